@@ -1,0 +1,36 @@
+"""The standard leads: their many spellings, and how they depend on each other."""
+
+import re
+
+STANDARD_LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
+CHEST_LEADS = STANDARD_LEADS[6:]
+INDEPENDENT_LEADS = ("I", "II", *CHEST_LEADS)
+
+# Each limb lead as a combination of I and II (Einthoven's and Goldberger's laws).
+LIMB_LEADS = {
+    "I": (1.0, 0.0),
+    "II": (0.0, 1.0),
+    "III": (-1.0, 1.0),
+    "aVR": (-0.5, -0.5),
+    "aVL": (1.0, -0.5),
+    "aVF": (-0.5, 1.0),
+}
+
+_SPELLINGS = (
+    {lead.lower(): lead for lead in STANDARD_LEADS}
+    | {prefix + lead.lower(): lead for prefix in ("d", "l", "ml") for lead in ("I", "II", "III")}
+    | {prefix + str(n): "I" * n for prefix in ("d", "l") for n in (1, 2, 3)}
+    | {f"c{n}": f"V{n}" for n in range(1, 7)}
+)
+_FILLERS = {"mdc", "ecg", "ekg", "lead", "einthoven", "goldberger", "wilson", "ref", "mv", "uv", "µv", "μv", "v"}
+
+
+def standard_name(name: str) -> str | None:
+    """The standard lead that `name` spells ('avr', 'DII', 'Lead I (Einthoven)', 'MDC_ECG_LEAD_V1'), or None."""
+    text = re.sub(r"\b(v)[ _](\d)", r"\1\2", name.lower())
+    if re.search(r"-\s*avr", text) and not re.search(r"(ecg|ekg|lead)-avr", text):
+        return None  # the Cabrera lead -aVR has the opposite sign
+    words = [word for word in re.findall(r"[^\W_]+", text) if word not in _FILLERS]
+    if len(words) != 1:
+        return None
+    return _SPELLINGS.get(re.sub(r"^(ecg|ekg)?(lead)?", "", words[0]))

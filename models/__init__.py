@@ -1,0 +1,1 @@
+"""Shipped classifier weights, each with its card."""
