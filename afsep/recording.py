@@ -47,12 +47,9 @@ class Recording:
     notes: tuple[str, ...]
 
     def __init__(self, signals: ArrayLike, fs: float, leads: Sequence[str], *, notes: Sequence[str] = ()) -> None:
-        names = _lead_names(leads)
+        names = lead_names(leads)
         samples = _sample_matrix(signals, len(names))
-        try:
-            rate = float(fs)
-        except (TypeError, ValueError, OverflowError):
-            raise InputError(f"the sampling rate must be a number in Hz, not {fs!r}") from None
+        rate = sampling_rate(fs)
         check_layout(rate, names, samples.shape[1])
         for field, value in (("signals", samples), ("fs", rate), ("leads", names), ("notes", tuple(notes))):
             object.__setattr__(self, field, value)
@@ -85,7 +82,16 @@ def check_layout(fs: float, leads: Sequence[str], n_samples: int) -> None:
         raise InputError(f"duplicate lead names: {', '.join(map(repr, repeated))}; rename the leads with --leads")
 
 
-def _lead_names(leads: Sequence[str]) -> tuple[str, ...]:
+def sampling_rate(fs: float) -> float:
+    """What a caller gave as a rate, as a number."""
+    try:
+        return float(fs)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"the sampling rate must be a number in Hz, not a {type(fs).__name__}") from None
+
+
+def lead_names(leads: Sequence[str]) -> tuple[str, ...]:
+    """What a caller gave as lead names, as a tuple."""
     try:
         names = tuple(leads)
     except TypeError:

@@ -1,0 +1,40 @@
+"""Files that store frames, in which each channel has its own number of samples (WFDB, EDF)."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from afsep.arrays import Floats
+from afsep.io.stored import Channel, Stored
+
+FrameReader = Callable[[int, int], Sequence[Floats]]
+_MARGIN = 10  # resample_poly's filter reaches this many samples of the slower rate
+
+
+def at_one_rate(
+    read_frames: FrameReader, n_frames: int, frame_rate: float | None, channels: Sequence[Channel], sizes: Sequence[int]
+) -> Stored:
+    """Bring channels of `sizes` samples a frame to the rate of the fastest ECG lead.
+
+    `read_frames(first, last)` gives each channel's samples in those frames.
+    """
+    pairs = list(zip(channels, sizes, strict=True))
+    size = max([n for c, n in pairs if c.is_ecg] or [n for c, n in pairs if c.is_voltage] or sizes)
+    resampled = [channel.is_voltage and n != size for channel, n in pairs]
+    margin = max((-(-_MARGIN // min(n, size)) for n, odd in zip(sizes, resampled, strict=True) if odd), default=0)
+
+    def read(start: int, stop: int) -> Floats:
+        first, last = max(start // size - margin, 0), min(-(-stop // size) + margin, n_frames)
+        signals = np.full((len(channels), (last - first) * size), np.nan)
+        for row, values in enumerate(read_frames(first, last)):
+            if resampled[row]:
+                from scipy.signal import resample_poly
+
+                signals[row] = resample_poly(values, size, sizes[row], padtype="edge")
+            elif sizes[row] == size:
+                signals[row] = values
+        return signals[:, start - first * size : stop - first * size]
+
+    names = ", ".join(channel.name or "unnamed" for channel, odd in zip(channels, resampled, strict=True) if odd)
+    notes = [f"Channels stored at another rate were resampled to that of the fastest lead: {names}."] if names else []
+    return Stored(read, n_frames * size, None if frame_rate is None else frame_rate * size, channels, notes)

@@ -1,0 +1,157 @@
+"""From what a file says, and what the user says, to a record in mV. Every format passes through here."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from afsep.arrays import Floats
+from afsep.errors import InputError
+from afsep.io.stored import Channel, Reader, Stored
+from afsep.io.units import POSSIBLE_MV, millivolts, plausible_unit, qrs_size
+from afsep.leads import LIMB_LEADS, STANDARD_LEADS, standard_name
+from afsep.recording import check_layout, lead_names, sampling_rate
+
+
+@dataclass(frozen=True)
+class Settled:
+    """The rows of a `Stored` that are leads, each with its name and its factor to mV."""
+
+    source: Reader
+    rows: list[int]
+    scales: Floats
+    fs: float
+    leads: tuple[str, ...]
+    notes: tuple[str, ...]
+    n_samples: int
+
+    def read(self, start: int, stop: int) -> Floats:
+        """Samples `start` to `stop` of every lead, (leads, samples) in mV."""
+        start, stop, _ = slice(start, stop).indices(self.n_samples)
+        if stop <= start:
+            return np.empty((len(self.leads), 0))
+        signals = self.source(start, stop)[self.rows] * self.scales[:, None]
+        signals[np.isinf(signals)] = np.nan
+        return signals
+
+
+def settle(stored: Stored, fs: float | None, leads: Sequence[str] | None, units: str | None) -> Settled:
+    """What the user gives wins over what the file states, and a note tells where the two differ."""
+    notes = list(stored.notes)
+    channels = _renamed(stored.channels, leads)
+    rows = [row for row, channel in enumerate(channels) if channel.is_voltage]
+    aside = ", ".join(_tidy(c.name) or f"channel {n}" for n, c in enumerate(channels, 1) if not c.is_voltage)
+    if not rows:
+        raise InputError("no channel is an ECG lead, by its name or its unit; name the leads with --leads")
+    if aside:
+        notes.append(f"Channels that are not ECG voltages were set aside: {aside}.")
+    rate = _rate(stored.fs, fs, notes)
+    kept = [channels[row] for row in rows]
+    if len(kept) > 1 and all(channel.name.strip().lower() in ("ecg", "ekg") for channel in kept):
+        kept = [Channel("", channel.unit) for channel in kept]  # the kind of signal, not a lead's name
+    names = tuple(_tidy(channel.name) or f"ECG{number}" for number, channel in enumerate(kept, 1))
+    check_layout(rate, names, stored.n_samples)
+
+    def read(start: int, stop: int) -> Floats:
+        return np.asarray(stored.read(start, stop)[rows], float)
+
+    if not any(channel.name for channel in kept):
+        names = _unnamed(read, stored.n_samples, rate, names, notes)
+    scales = _scales(read, stored.n_samples, rate, kept, units, notes)
+    return Settled(stored.read, rows, scales, rate, names, tuple(notes), stored.n_samples)
+
+
+def _tidy(name: str) -> str:
+    return " ".join("".join(letter if letter.isprintable() else " " for letter in name).split())
+
+
+def _renamed(channels: Sequence[Channel], leads: Sequence[str] | None) -> list[Channel]:
+    """The user names either every channel, or those that are leads."""
+    renamed = list(channels)
+    if leads is None:
+        return renamed
+    names = lead_names(leads)
+    rows = [row for row, channel in enumerate(channels) if len(names) == len(channels) or channel.is_voltage]
+    if len(names) != len(rows):
+        raise InputError(f"--leads gives {len(names)} names for {len(rows)} leads; name each, in the file's order")
+    for row, name in zip(rows, names, strict=True):
+        renamed[row] = Channel(name, channels[row].unit)
+    return renamed
+
+
+def _rate(stated: float | None, given: float | None, notes: list[str]) -> float:
+    if given is None:
+        if stated is None:
+            raise InputError("the file states no sampling rate and has no time column; give the rate with --fs")
+        return float(stated)
+    rate = sampling_rate(given)
+    if stated is not None and abs(rate - stated) > 1e-3 * stated:
+        notes.append(f"The file states {stated:g} Hz, but it was read at {rate:g} Hz, as --fs says.")
+    return rate
+
+
+def _unnamed(read: Reader, n_samples: int, fs: float, neutral: tuple[str, ...], notes: list[str]) -> tuple[str, ...]:
+    """Only the limb leads can prove their names, by their laws; twelve leads that start with them are standard."""
+    if len(neutral) in (6, 12):
+        starts = np.linspace(0, max(n_samples - 2 * fs, 0), 5).astype(int)
+        steps = np.hstack([np.diff(read(start, min(start + round(2 * fs), n_samples))[:6], 1) for start in starts])
+        steps = steps[:, np.isfinite(steps).all(axis=0)]
+        # Sums over 20 ms, so that the rounding of each sample does not count, nor a filtered baseline.
+        width = round(0.02 * fs)
+        steps = steps[:, : steps.shape[1] // width * width].reshape(6, -1, width).sum(axis=2)
+        power = np.sum(steps**2) / 6
+        for limbs in (STANDARD_LEADS[:6], ("I", "II", "III", "aVL", "aVR", "aVF")):
+            errors = steps - np.array([LIMB_LEADS[lead] for lead in limbs]) @ steps[:2]
+            if np.sum(errors**2, axis=1).max() < 0.02 * power:
+                names = (*limbs, *STANDARD_LEADS[6:])[: len(neutral)]
+                notes.append(
+                    f"The file names no leads. They were taken as {', '.join(names)}, since the first six obey "
+                    "Einthoven's and Goldberger's laws in that order; name them with --leads if that is wrong."
+                )
+                return names
+    notes.append(f"The file names no leads, so they are called {', '.join(neutral)}; name them with --leads.")
+    return neutral
+
+
+def _scales(
+    read: Reader, n_samples: int, fs: float, channels: list[Channel], units: str | None, notes: list[str]
+) -> Floats:
+    """Each lead's factor to mV."""
+    scales = np.array([millivolts(channel.unit) or np.nan for channel in channels])
+    if units is not None:
+        given = millivolts(units) if isinstance(units, str) else None
+        if given is None:
+            raise InputError(f"--units must be V, mV or uV, or a step such as 4.88uV, not {units!r}")
+        if np.any(scales[np.isfinite(scales)] != given):
+            notes.append(f"The file states other units, but it was read in {units}, as --units says.")
+        scales[:] = given
+    # Surface leads set the scale where there are any: electrograms and unknown channels have other sizes.
+    surface = np.array([standard_name(channel.name) is not None for channel in channels])
+    unstated = np.isnan(scales)
+    judged = unstated if unstated.any() else np.ones(len(channels), bool)
+    judged = judged & surface if (judged & surface).any() else judged
+    factors = np.nan_to_num(scales, nan=1.0)[judged, None]
+    size = qrs_size(lambda start, stop: read(start, stop)[judged] * factors, n_samples, fs)
+    if unstated.any():
+        stated = np.unique(scales[~unstated])
+        unit = plausible_unit(size)
+        if len(stated) == 1 and (unit is None or not surface[unstated].any()):
+            scales[unstated] = stated[0]
+            notes.append("Some channels state no units, and were read in those of the others.")
+        elif unit is None:
+            raise InputError(
+                f"the file states no units, and its beats span {size:.3g}, which is usual in none of V, mV and uV; "
+                "give the units with --units"
+            )
+        else:
+            scales[unstated] = millivolts(unit)
+            notes.append(
+                f"The file states no units. They were taken as {unit}, in which the largest QRS spans "
+                f"{size * scales[unstated][0]:.1f} mV; set them with --units if that is wrong."
+            )
+    elif size and not POSSIBLE_MV[0] <= size <= POSSIBLE_MV[1]:
+        notes.append(
+            f"In the stated units the largest waves span {size:.3g} mV, which is implausible for a QRS: "
+            "amplitudes may be wrong; set the units with --units."
+        )
+    return scales

@@ -1,0 +1,89 @@
+"""What a file says about its signals, before any of it is trusted: every reader returns a `Stored`."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from afsep.arrays import Floats
+from afsep.errors import InputError
+from afsep.io.units import millivolts
+from afsep.leads import standard_name
+
+Reader = Callable[[int, int], Floats]
+
+_OTHER_SIGNAL = re.compile(
+    r"(?<![a-z])(resp[a-z]*|breath[a-z]*|atmung|(air)?flow|thor[a-z]*|abdo[a-z]*|pleth[a-z]*|ppg|s[ap]o2|(et)?co2|a?bp|nibp"
+    r"|art|cvp|pap|icp|pressure|hr|rr|rate|pulse|temp[a-z]*|acc|accel[a-z]*|gyro[a-z]*|activity|position|battery|marker"
+    r"|events?|trigger|status|annotations?|labels?|comments?|id|patient|subject|age|sex)(?![a-z])"
+)
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One stored signal. An empty `name` or `unit` is one that the file does not state."""
+
+    name: str = ""
+    unit: str = ""
+
+    @property
+    def is_ecg(self) -> bool:
+        """Whether the name says that this is an ECG lead."""
+        name = self.name.lower()
+        return bool(standard_name(name) or (re.search("ecg|ekg", name) and not _OTHER_SIGNAL.search(name)))
+
+    @property
+    def is_voltage(self) -> bool:
+        """Whether this can be a lead: neither its name nor its unit says that it is something else."""
+        other_unit = bool(self.unit) and millivolts(self.unit) is None
+        return self.is_ecg or not (other_unit or _OTHER_SIGNAL.search(self.name.lower()))
+
+
+@dataclass(frozen=True)
+class Stored:
+    """`read(start, stop)` gives (channels, samples) in each channel's own unit; `fs` is None if not stated."""
+
+    read: Reader
+    n_samples: int
+    fs: float | None
+    channels: Sequence[Channel]
+    notes: Sequence[str] = ()
+
+
+def in_memory(signals: Floats, fs: float | None, channels: Sequence[Channel], notes: Sequence[str] = ()) -> Stored:
+    return Stored(lambda start, stop: signals[:, start:stop], signals.shape[1], fs, channels, notes)
+
+
+def read_values(path: Path, dtype: str | np.dtype, offset: int, count: int) -> np.ndarray:
+    """`count` values from byte `offset` on. Plain reads, since the pages of a memory map would pile up."""
+    with path.open("rb") as file:
+        file.seek(offset)
+        values = np.fromfile(file, dtype, count)
+    if len(values) < count:
+        raise InputError("the file ends before its last sample; copy or export it again")
+    return values
+
+
+def check_length(path: Path, needed: int) -> None:
+    """Refuse a file with fewer bytes than its header promises."""
+    size = path.stat().st_size
+    if size < needed:
+        raise InputError(
+            f"{path.name} is shorter than its header says ({size:,} of {needed:,} bytes); copy or export it again"
+        )
+
+
+def with_gaps(pieces: Sequence[tuple[int, int, Reader]], n_channels: int) -> Reader:
+    """A reader of `pieces`, each (first sample, length, reader), with NaN between them."""
+
+    def read(start: int, stop: int) -> Floats:
+        signals = np.full((n_channels, stop - start), np.nan)
+        for first, length, piece in pieces:
+            low, high = max(start, first), min(stop, first + length)
+            if low < high:
+                signals[:, low - start : high - start] = piece(low - first, high - first)
+        return signals
+
+    return read

@@ -1,0 +1,49 @@
+"""Text as people save it, in any common encoding."""
+
+import codecs
+from pathlib import Path
+
+from afsep.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+HEAD_BYTES = 1 << 20
+
+
+def encoding_of(data: bytes) -> str:
+    """The encoding of text that starts with `data`: what it marks, else UTF-16, UTF-8 or Windows-1252."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[0:400:2], data[1:400:2]
+    for high, low, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if high.count(0) > len(high) / 2 and not low.count(0):
+            return encoding
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(data)
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
+
+
+def decode(data: bytes) -> str:
+    """`data` as text, with plain newlines."""
+    text = data.decode(encoding_of(data), errors="replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a\0")
+
+
+def head(path: Path, size: int = HEAD_BYTES) -> bytes:
+    with path.open("rb") as file:
+        return file.read(size)
+
+
+def check_size(path: Path, megabytes: int, way_out: str = "save it as WFDB or EDF") -> None:
+    """Refuse a file that is too large for a reader that must hold all of it."""
+    size = path.stat().st_size / 1e6
+    if size > megabytes:
+        raise InputError(f"the file has {size:.0f} MB, and the limit for its format is {megabytes} MB; {way_out}")
