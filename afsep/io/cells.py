@@ -1,0 +1,96 @@
+"""The cells of a delimited text file, as people and spreadsheets write them."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from afsep.arrays import Floats, Mask
+
+DELIMITERS = "\t;|,"  # a comma comes last, since it may also be a decimal mark
+_MISSING = {"", "-", "--", "?", ".", "na", "n/a", "#n/a", "#nv", "<na>", "nan", "null", "none", "#num!", "#div/0!"}
+_FORMULA = re.compile(r"'*(\s*[=+\-@]|[\t\r])")
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+") for mark in ".,"}
+_OTHER = {".": ",", ",": "."}
+
+
+def as_text(cell: str) -> str:
+    """`cell` behind an apostrophe if a spreadsheet would run it as a formula."""
+    return "'" + cell if _FORMULA.match(cell) and not _NUMBER.fullmatch(cell) else cell
+
+
+def from_text(cell: str) -> str:
+    """Undo `as_text`."""
+    return cell[1:] if cell.startswith("'") and as_text(cell[1:]) == cell else cell
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    """The cells of one line. A space as `delimiter` stands for any run of blanks."""
+    if '"' in line:
+        with suppress(csv.Error):
+            text = line.strip() if delimiter == " " else line
+            return next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
+    return line.split(None if delimiter == " " else delimiter)
+
+
+def likeliest_delimiter(lines: Sequence[str]) -> str:
+    """The delimiter that cuts the most lines into one same number of cells."""
+
+    def agreeing(delimiter: str) -> int:
+        widths = Counter(len(split(line, delimiter)) for line in lines)
+        return max((count for width, count in widths.items() if width > 1), default=0)
+
+    best = max(DELIMITERS, key=agreeing)
+    return best if agreeing(best) > len(lines) / 4 else ","
+
+
+def is_missing(cell: str) -> bool:
+    return cell.strip(" \t\xa0'\"").lower() in _MISSING
+
+
+def number(cell: str, mark: str = ".") -> float | None:
+    """The number in `cell`, NaN if it says that there is none, or None if it is text. `mark` is the decimal mark."""
+    if is_missing(cell):
+        return np.nan
+    text = cell.strip(" \t\xa0'\"").replace("−", "-")
+    text = re.sub(r"(?<=\d)[ '’\xa0\u202f](?=\d{3}(?!\d))", "", text) if len(text) < 16 else text
+    if "." in text and "," in text:
+        mark = "." if text.rfind(".") > text.rfind(",") else ","
+    whole, point, fraction = text.partition(mark)
+    if _GROUPED[_OTHER[mark]].fullmatch(whole):
+        whole = whole.replace(_OTHER[mark], "")
+    text = (whole + point + fraction).replace(",", ".")
+    return float(text) if _NUMBER.fullmatch(text) or text.lower().lstrip("+-") in ("inf", "infinity", "nan") else None
+
+
+def decimal_mark(cells: Sequence[str]) -> str | None:
+    """The decimal mark of a column, or None if it shows neither a point nor a comma."""
+    joined = "".join(cells)
+    if "." not in joined and "," not in joined:
+        return None
+    seen = None
+    for cell in cells:
+        text = cell.strip(" \t\xa0'\"").replace("−", "-")
+        last = max(text.rfind("."), text.rfind(","))
+        if last >= 0 and not is_missing(text):
+            seen = text[last]
+            if not _GROUPED[seen].fullmatch(text):
+                return seen
+    # All are like 1,234. Beside whole numbers in the hundreds, and none in the thousands, that is a thousand.
+    digits = {len(text) for cell in cells if (text := cell.strip().lstrip("-−")).isdigit()}
+    return _OTHER[seen] if seen and max(digits, default=0) == 3 else seen
+
+
+def numbers(cells: Sequence[str], mark: str | None) -> tuple[Floats, Mask]:
+    """The numbers in a column, and which of its cells are text instead."""
+    plain = [cell.replace(",", ".") for cell in cells] if mark == "," else cells
+    joined = "".join(cells)
+    if "_" not in joined and (mark != "," or "." not in joined):
+        with suppress(ValueError):
+            return np.array(plain, float), np.zeros(len(cells), bool)
+    values = [number(cell, mark or ".") for cell in cells]
+    return np.array(values, float), np.array([value is None for value in values], bool)
