@@ -1,5 +1,7 @@
 """Reading and writing files."""
 
+from afsep.io.finding import find_records, record_files
 from afsep.io.reading import open_record, read
+from afsep.io.writing import write
 
-__all__ = ["open_record", "read"]
+__all__ = ["find_records", "open_record", "read", "record_files", "write"]

@@ -8,6 +8,7 @@ import numpy as np
 from afsep.arrays import Floats
 from afsep.errors import InputError
 from afsep.io.stored import Channel, Reader, Stored
+from afsep.io.text import one_line
 from afsep.io.units import POSSIBLE_MV, millivolts, plausible_unit, qrs_size
 from afsep.leads import LIMB_LEADS, STANDARD_LEADS, standard_name
 from afsep.recording import check_layout, lead_names, sampling_rate
@@ -40,16 +41,16 @@ def settle(stored: Stored, fs: float | None, leads: Sequence[str] | None, units:
     notes = list(stored.notes)
     channels = _renamed(stored.channels, leads)
     rows = [row for row, channel in enumerate(channels) if channel.is_voltage]
-    aside = ", ".join(_tidy(c.name) or f"channel {n}" for n, c in enumerate(channels, 1) if not c.is_voltage)
+    aside = ", ".join(one_line(c.name) or f"channel {n}" for n, c in enumerate(channels, 1) if not c.is_voltage)
     if not rows:
         raise InputError("no channel is an ECG lead, by its name or its unit; name the leads with --leads")
     if aside:
         notes.append(f"Channels that are not ECG voltages were set aside: {aside}.")
-    rate = _rate(stored.fs, fs, notes)
+    rate = _rate(stored, fs, notes)
     kept = [channels[row] for row in rows]
     if len(kept) > 1 and all(channel.name.strip().lower() in ("ecg", "ekg") for channel in kept):
         kept = [Channel("", channel.unit) for channel in kept]  # the kind of signal, not a lead's name
-    names = tuple(_tidy(channel.name) or f"ECG{number}" for number, channel in enumerate(kept, 1))
+    names = tuple(one_line(channel.name) or f"ECG{number}" for number, channel in enumerate(kept, 1))
     check_layout(rate, names, stored.n_samples)
 
     def read(start: int, stop: int) -> Floats:
@@ -59,10 +60,6 @@ def settle(stored: Stored, fs: float | None, leads: Sequence[str] | None, units:
         names = _unnamed(read, stored.n_samples, rate, names, notes)
     scales = _scales(read, stored.n_samples, rate, kept, units, notes)
     return Settled(stored.read, rows, scales, rate, names, tuple(notes), stored.n_samples)
-
-
-def _tidy(name: str) -> str:
-    return " ".join("".join(letter if letter.isprintable() else " " for letter in name).split())
 
 
 def _renamed(channels: Sequence[Channel], leads: Sequence[str] | None) -> list[Channel]:
@@ -79,10 +76,11 @@ def _renamed(channels: Sequence[Channel], leads: Sequence[str] | None) -> list[C
     return renamed
 
 
-def _rate(stated: float | None, given: float | None, notes: list[str]) -> float:
+def _rate(stored: Stored, given: float | None, notes: list[str]) -> float:
+    stated = stored.fs
     if given is None:
         if stated is None:
-            raise InputError("the file states no sampling rate and has no time column; give the rate with --fs")
+            raise InputError(f"{stored.why_no_rate}; give the rate with --fs")
         return float(stated)
     rate = sampling_rate(given)
     if stated is not None and abs(rate - stated) > 1e-3 * stated:

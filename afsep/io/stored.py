@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from afsep.arrays import Floats
+from afsep.arrays import Floats, Ints
 from afsep.errors import InputError
 from afsep.io.units import millivolts
 from afsep.leads import standard_name
@@ -50,6 +50,7 @@ class Stored:
     fs: float | None
     channels: Sequence[Channel]
     notes: Sequence[str] = ()
+    why_no_rate: str = "the file states no sampling rate and has no time column"
 
 
 def in_memory(signals: Floats, fs: float | None, channels: Sequence[Channel], notes: Sequence[str] = ()) -> Stored:
@@ -66,6 +67,12 @@ def read_values(path: Path, dtype: str | np.dtype, offset: int, count: int) -> n
     return values
 
 
+def from_24_bits(data: np.ndarray) -> Ints:
+    """Little-endian signed integers of three bytes each."""
+    low, middle, high = data.astype(np.int32).reshape(-1, 3).T
+    return ((low | middle << 8 | high << 16) ^ 0x800000) - 0x800000
+
+
 def check_length(path: Path, needed: int) -> None:
     """Refuse a file with fewer bytes than its header promises."""
     size = path.stat().st_size
@@ -73,6 +80,11 @@ def check_length(path: Path, needed: int) -> None:
         raise InputError(
             f"{path.name} is shorter than its header says ({size:,} of {needed:,} bytes); copy or export it again"
         )
+
+
+def shifted(read: Reader, first: int) -> Reader:
+    """A reader that starts at sample `first` of `read`."""
+    return lambda start, stop: read(first + start, first + stop)
 
 
 def with_gaps(pieces: Sequence[tuple[int, int, Reader]], n_channels: int) -> Reader:

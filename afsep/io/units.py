@@ -21,7 +21,7 @@ _MILLIVOLTS = {
 }
 _READINGS = {"V": 1e3, "mV": 1.0, "µV": 1e-3}
 
-# Peak-to-peak QRS of the largest lead, in mV. Units are inferred inside the first range, and doubted outside the second.
+# Peak-to-peak QRS of the largest lead, in mV. Units are inferred inside the first range, doubted outside the second.
 USUAL_MV = (0.25, 12.0)
 POSSIBLE_MV = (0.02, 50.0)
 

@@ -11,7 +11,7 @@ import numpy as np
 from afsep.arrays import Floats, Ints
 from afsep.errors import InputError
 from afsep.io.frames import at_one_rate
-from afsep.io.stored import Channel, Reader, Stored, check_length, read_values, with_gaps
+from afsep.io.stored import Channel, Reader, Stored, check_length, from_24_bits, read_values, with_gaps
 from afsep.io.wfdb_header import Header, Signal, read_header
 
 DEFAULT_GAIN = 200.0
@@ -90,12 +90,6 @@ def _digital(signal: Signal, start: int, count: int) -> Ints:
     low, middle, high = np.pad(data, (0, -len(data) % 3)).astype(np.int32).reshape(-1, 3).T
     values = np.column_stack([low | (middle & 0x0F) << 8, high | (middle & 0xF0) << 4]).ravel()
     return (values[skip : skip + count] ^ 0x800) - 0x800
-
-
-def from_24_bits(data: np.ndarray) -> Ints:
-    """Little-endian signed integers of three bytes each."""
-    low, middle, high = data.astype(np.int32).reshape(-1, 3).T
-    return ((low | middle << 8 | high << 16) ^ 0x800000) - 0x800000
 
 
 def _by_library(path: Path, first: int, last: int) -> Sequence[Floats]:

@@ -1,0 +1,135 @@
+"""Time and index columns of a table: they are dropped, but give the sampling rate and show missing rows."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from afsep.arrays import Floats
+from afsep.io.stored import Channel, Stored, shifted, with_gaps
+from afsep.leads import standard_name
+from afsep.recording import MAX_FS, MIN_FS
+
+SECONDS = (
+    dict.fromkeys(("s", "sec", "secs", "second", "seconds", "hh:mm:ss", "hh:mm:ss.mmm"), 1.0)
+    | dict.fromkeys(("ms", "msec", "millis", "millisecond", "milliseconds"), 1e-3)
+    | dict.fromkeys(("us", "µs", "μs", "microseconds"), 1e-6)
+    | {"ns": 1e-9, "min": 60.0, "minutes": 60.0}
+)
+_TIME = re.compile(r"time|elapsed|zeit|tiempo|\b(t|temps|tempo)\b")
+_INDEX = re.compile(r"index|idx|n|no\.?|nr\.?|#|row|sample(s|[ _]?(#|no\.?|nr|number|index))?|unnamed: 0")
+_HEAD, _BLOCK = 20_000, 1000
+
+
+@dataclass(frozen=True)
+class _Ticks:
+    step: float
+    error: float  # of the step, from the rounding of the times
+    jumps: list[tuple[int, float]]  # the row after each, and its size
+
+
+def is_time(channel: Channel) -> bool:
+    name = channel.name.lower()
+    return not standard_name(name) and bool(_TIME.search(name) or name in SECONDS or channel.unit.lower() in SECONDS)
+
+
+def is_rising(values: Floats) -> bool:
+    """Whether `values` only climb, as no ECG does."""
+    steps = np.diff(np.asarray(values[:_HEAD], float))
+    steps = steps[np.isfinite(steps)]
+    return len(steps) >= 10 and np.mean(steps < 0) <= 0.01 and np.mean(steps > 0) > 0.3
+
+
+def without_clocks(stored: Stored) -> Stored:
+    """`stored` without its time and index columns, with their rate, and with NaN where they skip rows."""
+    head = stored.read(0, min(stored.n_samples, _HEAD))
+    times, counters = [], []
+    for row, channel in enumerate(stored.channels):
+        if is_time(channel):
+            times.append(row)
+        elif channel.is_voltage and not channel.is_ecg and is_rising(head[row]):
+            counts = _INDEX.fullmatch(channel.name.lower()) or np.nanmedian(np.diff(head[row])) == 1
+            (counters if counts else times).append(row)
+        elif _INDEX.fullmatch(channel.name.lower()) and np.nanmedian(np.diff(head[row], append=0)) == 1:
+            counters.append(row)  # one that wraps around
+    rows = [row for row in range(len(head)) if row not in times + counters]
+    result = replace(
+        stored, read=lambda start, stop: stored.read(start, stop)[rows], channels=[stored.channels[r] for r in rows]
+    )
+    for row in times + counters:
+        if ticks := _ticks(stored, row):
+            if row in times:
+                result = _with_rate(result, stored.channels[row], ticks)
+            elif times:
+                result = _uneven(result)
+            return _with_jumps(result, ticks)
+    return _uneven(result) if times else result
+
+
+def _uneven(stored: Stored) -> Stored:
+    fault = "the time column does not rise evenly"
+    return replace(stored, why_no_rate=fault, notes=[*stored.notes, f"{fault.capitalize()}, and was not used."])
+
+
+def _ticks(stored: Stored, row: int) -> _Ticks | None:
+    """The steady step of a column, or None if it has none."""
+    first = np.diff(np.asarray(stored.read(0, min(stored.n_samples, _HEAD))[row], float))
+    if not np.isfinite(first).all() or not np.any(first > 0):
+        return None
+    low, usual, high = np.percentile(first[first > 0], [5, 50, 95])
+    # Times that are rounded to their own step, such as whole ms at 977 Hz, take a double step now and then.
+    coarse = abs(np.log10(usual) - round(np.log10(usual))) < 1e-3
+    limit = max((2.5 if coarse else 1.6) * usual, usual + 2 * (high - low))
+    total, count, rounding, means = 0.0, 0, 0.0, []
+    jumps: list[tuple[int, float]] = []
+    for start in range(0, stored.n_samples - 1, _HEAD):
+        steps = np.diff(np.asarray(stored.read(start, min(start + _HEAD + 1, stored.n_samples))[row], float))
+        if not np.all(steps >= 0) or not np.isfinite(steps).all():
+            return None
+        jumps += [(start + int(n) + 1, float(steps[n])) for n in np.flatnonzero(steps > limit)]
+        steps = steps[steps <= limit]
+        if len(steps) == 0:
+            return None
+        total, count, rounding = total + steps.sum(), count + len(steps), max(rounding, np.ptp(steps))
+        means += list(steps[: len(steps) // _BLOCK * _BLOCK].reshape(-1, _BLOCK).mean(axis=1))
+    step = total / count
+    if not step or len(jumps) > max(count / 50, 1) or np.any(np.abs(np.array(means) - step) > 0.05 * step):
+        return None
+    return _Ticks(float(step), float(rounding * (len(jumps) + 1) / count), jumps)
+
+
+def _with_rate(stored: Stored, channel: Channel, ticks: _Ticks) -> Stored:
+    unit = SECONDS.get(channel.unit.lower()) or SECONDS.get(channel.name.lower())
+    notes = list(stored.notes)
+    if unit is None:
+        # The limits on the rate span less than a factor of 1000, so at most one unit fits.
+        fits = [name for name in ("s", "ms", "µs", "ns") if MIN_FS <= round(1 / (ticks.step * SECONDS[name])) <= MAX_FS]
+        if not fits or ticks.step == 1:
+            return replace(stored, why_no_rate="the time column states no unit, and may only count samples")
+        unit = SECONDS[fits[0]]
+        if stored.fs is None and not (is_time(channel) and unit == 1):
+            notes.append(
+                f"A rising column was taken as time in {fits[0]}, which gives {1 / (ticks.step * unit):.6g} Hz; "
+                "set the rate with --fs if that is wrong."
+            )
+    exact = 1 / (ticks.step * unit)
+    slack = exact * (ticks.error / ticks.step + 1e-7)
+    fs = next((round(exact, digits) for digits in range(7) if abs(round(exact, digits) - exact) <= slack), exact)
+    if stored.fs is not None and abs(stored.fs - fs) > 0.01 * fs:
+        fault = f"the file states {stored.fs:g} Hz, but its time column gives {fs:g} Hz"
+        return replace(stored, fs=None, why_no_rate=fault)
+    return replace(stored, fs=stored.fs or fs, notes=notes)
+
+
+def _with_jumps(stored: Stored, ticks: _Ticks) -> Stored:
+    if not ticks.jumps:
+        return stored
+    rows = [0, *(row for row, _ in ticks.jumps), stored.n_samples]
+    missing = [0, *(round(size / ticks.step) - 1 for _, size in ticks.jumps)]
+    pieces, skipped = [], 0
+    for first, last, gap in zip(rows[:-1], rows[1:], missing, strict=True):
+        skipped += gap
+        pieces.append((first + skipped, last - first, shifted(stored.read, first)))
+    note = f"The time or index column skips {skipped} samples; they were kept as gaps."
+    read = with_gaps(pieces, len(stored.channels))
+    return replace(stored, read=read, n_samples=stored.n_samples + skipped, notes=[*stored.notes, note])

@@ -1,0 +1,61 @@
+"""MATLAB output: `signals` (leads by samples), `fs`, `leads`, `units` and `comment`. Version 5, or 7.3 above 2 GB."""
+
+import struct
+from pathlib import Path
+
+import numpy as np
+
+from afsep.io.atomic import atomic_file
+from afsep.io.stretches import stretches
+from afsep.recording import Record
+
+V5_MAX_BYTES = 2**31 - 1000
+
+
+def write_mat(record: Record, stem: Path, comment: str) -> list[Path]:
+    path = Path(f"{stem}.mat")
+    size = 8 * len(record.leads) * record.n_samples
+    with atomic_file(path) as draft:
+        (_version_5 if size <= V5_MAX_BYTES else _version_73)(record, draft, comment)
+    return [path]
+
+
+def _preamble(version: str, code: int) -> bytes:
+    """The first 128 bytes, without the usual date, so that equal records give equal files."""
+    return (
+        f"MATLAB {version} MAT-file, written by afsep".ljust(116).encode() + bytes(8) + struct.pack("<H", code) + b"IM"
+    )
+
+
+def _version_5(record: Record, path: Path, comment: str) -> None:
+    from scipy.io import savemat
+
+    small = {"fs": record.fs, "leads": np.array(record.leads, object), "units": "mV", "comment": comment}
+    count, size = len(record.leads), 8 * len(record.leads) * record.n_samples
+    with path.open("wb") as file:
+        savemat(file, small)
+        # savemat needs a whole array, so the last variable is written here: its tag, flags, shape, name and data tag.
+        file.write(struct.pack("<10I", 14, 56 + size, 6, 8, 6, 0, 5, 8, count, record.n_samples))
+        file.write(struct.pack("<2I8s2I", 1, 7, b"signals", 9, size))
+        for _, signals in stretches(record):
+            file.write(signals.T.astype("<f8").tobytes())
+        file.seek(0)
+        file.write(_preamble("5.0", 0x0100))
+
+
+def _version_73(record: Record, path: Path, comment: str) -> None:
+    import h5py
+
+    with h5py.File(path, "w", userblock_size=512, locking=False) as file:
+        for name, texts in (("leads", record.leads), ("units", ["mV"]), ("comment", [comment or " "])):
+            codes = [list(map(ord, text.ljust(max(map(len, texts))))) for text in texts]
+            file[name] = np.minimum(codes, 0xFFFD).astype("<u2").T
+            file[name].attrs.update(MATLAB_class=np.bytes_("char"), MATLAB_int_decode=np.int32(2))
+        file["fs"] = [[record.fs]]
+        file.create_dataset("signals", (record.n_samples, len(record.leads)), "<f8")
+        for name in ("fs", "signals"):
+            file[name].attrs["MATLAB_class"] = np.bytes_("double")
+        for start, signals in stretches(record):
+            file["signals"][start : start + signals.shape[1]] = signals.T
+    with path.open("rb+") as raw:
+        raw.write(_preamble("7.3", 0x0200))
