@@ -1,0 +1,68 @@
+"""Refusals of arrays and settings, shared by the solvers."""
+
+from collections.abc import Sequence
+from numbers import Integral, Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from afsep.arrays import Floats
+from afsep.errors import InputError
+
+MIN_SAMPLES = 4
+
+
+def real_array(values: ArrayLike, name: str) -> Floats:
+    try:
+        if not np.iscomplexobj(values):
+            return np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{name} must be a rectangular array of real numbers")
+
+
+def checked_segments(segments: Sequence[ArrayLike]) -> list[Floats]:
+    """Each segment as (leads, samples); a single lead may come as a vector."""
+    arrays = [np.atleast_2d(real_array(segment, "signals")) for segment in segments]
+    if not arrays:
+        raise InputError("there are no segments; give a list of (leads, samples) arrays")
+    for array in arrays:
+        if array.ndim != 2 or len(array) == 0 or array.shape[1] < MIN_SAMPLES:
+            raise InputError(f"signals must be (leads, samples) with {MIN_SAMPLES} samples or more, not {array.shape}")
+        if len(array) != len(arrays[0]):
+            raise InputError(f"coupled segments need the same leads, but have {len(arrays[0])} and {len(array)}")
+    return arrays
+
+
+def checked_weights(weights: Sequence[ArrayLike] | None, segments: Sequence[Floats]) -> Floats | None:
+    """The segments' weights, end to end."""
+    if weights is None:
+        return None
+    arrays = [real_array(part, "weights") for part in weights]
+    if [array.shape for array in arrays] != [segment.shape[1:] for segment in segments]:
+        raise InputError("weights must hold one value for each sample of each segment")
+    joined = np.concatenate(arrays)
+    if not np.all((joined >= 0) & (joined <= 1)):
+        raise InputError("weights must lie between 0 (missing) and 1 (fully trusted)")
+    return joined
+
+
+def checked_start(start: ArrayLike, leads: int) -> Floats:
+    mixing = real_array(start, "start")
+    if mixing.ndim != 2 or len(mixing) != leads or not mixing.size:
+        raise InputError(f"start must be a mixing matrix of shape ({leads}, blocks), not {mixing.shape}")
+    if not (np.isfinite(mixing).all() and mixing.any(axis=0).all()):
+        raise InputError("start has a column that is zero or not finite; leave that column out")
+    return mixing / np.abs(mixing).max(axis=0)
+
+
+def check_counts(**counts: int | None) -> None:
+    for name, count in counts.items():
+        if count is not None and not (isinstance(count, Integral) and count >= 1):
+            raise InputError(f"{name} must be a whole number of 1 or more, not {count!r}")
+
+
+def check_levels(**levels: float | None) -> None:
+    for name, level in levels.items():
+        if level is not None and not (isinstance(level, Real) and 0 <= level < np.inf):
+            raise InputError(f"{name} must be a finite number of 0 or more, not {level!r}")

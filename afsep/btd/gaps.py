@@ -1,0 +1,40 @@
+"""A first guess at samples that are missing or doubtful, so that the start is not misled by them."""
+
+import numpy as np
+
+from afsep.arrays import Floats
+from afsep.btd.kernels import invert_positive, window_precision
+from afsep.btd.problem import Problem
+from afsep.btd.start import SKETCH_ROWS
+from afsep.btd.structures import Hankel
+
+
+def fill(problem: Problem, basis: Floats, noise: float, rounds: int = 30, tol: float = 0.2) -> Floats:
+    """The data with each doubtful sample drawn towards what its neighbours predict.
+
+    Each principal component is taken as a stationary Gaussian signal, observed with an extra variance of
+    noise² (1 / weight - 1). Its covariance and its posterior mean are estimated in turn.
+    """
+    from scipy.linalg import solveh_banded
+
+    observed, filled = basis.T @ problem.data, basis.T @ problem.trusted
+    for span in problem.spans:
+        weights = problem.weights[span]
+        if weights.min() == 1 or not weights.any():
+            continue
+        window = Hankel(len(weights), min(SKETCH_ROWS, max(len(weights) // 4, 2)))
+        rows, columns = window.shape
+        trust = weights / np.maximum(1 - weights, 1e-30) / noise**2
+        for seen, guess in zip(observed[:, span], filled[:, span], strict=True):
+            before = 0.0
+            for _ in range(rounds if guess.any() else 0):
+                matrix = window.matrix(guess)
+                gram = matrix @ matrix.T
+                inverse = invert_positive(gram + 1e-11 * np.trace(gram) * np.eye(rows))
+                if inverse[0, 0] < (1 + tol) * before:  # one over the error of linear prediction
+                    break
+                before = inverse[0, 0]
+                bands = window_precision(inverse * columns / rows, columns)
+                bands[0] += trust
+                guess[:] = solveh_banded(bands, trust * seen, lower=True, check_finite=False)
+    return basis @ filled
