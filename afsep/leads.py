@@ -1,6 +1,7 @@
 """The standard leads: their many spellings, and how they depend on each other."""
 
 import re
+import unicodedata
 
 STANDARD_LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
 CHEST_LEADS = STANDARD_LEADS[6:]
@@ -19,18 +20,22 @@ LIMB_LEADS = {
 _SPELLINGS = (
     {lead.lower(): lead for lead in STANDARD_LEADS}
     | {prefix + lead.lower(): lead for prefix in ("d", "l", "ml") for lead in ("I", "II", "III")}
-    | {prefix + str(n): "I" * n for prefix in ("d", "l") for n in (1, 2, 3)}
+    | {prefix + str(n): "I" * n for prefix in ("d", "l", "ml") for n in (1, 2, 3)}
+    | {lead[1:].lower(): lead for lead in ("aVR", "aVL", "aVF")}
     | {f"c{n}": f"V{n}" for n in range(1, 7)}
 )
-_FILLERS = {"mdc", "ecg", "ekg", "lead", "einthoven", "goldberger", "wilson", "ref", "mv", "uv", "µv", "μv", "v"}
+_FILLER = re.compile(
+    r"mdc|e[ck]g|lead|channel|ableitung|afleiding|d[eé]riva\w+|einthoven|goldberger|wilson|ref|in"
+    r"|[muμ]?v|(milli|micro)?volts?"
+)
 
 
 def standard_name(name: str) -> str | None:
     """The standard lead that `name` spells ('avr', 'DII', 'Lead I (Einthoven)', 'MDC_ECG_LEAD_V1'), or None."""
-    text = re.sub(r"\b(v)[ _](\d)", r"\1\2", name.lower())
-    if re.search(r"-\s*avr", text) and not re.search(r"(ecg|ekg|lead)-avr", text):
+    text = re.sub(r"\b(v)[ _](\d)", r"\1\2", unicodedata.normalize("NFKC", name).lower())
+    if re.search(r"(^|[\s(_])[-−]\s*avr", text) and not re.search(r"\w - avr", text):
         return None  # the Cabrera lead -aVR has the opposite sign
-    words = [word for word in re.findall(r"[^\W_]+", text) if word not in _FILLERS]
+    words = [word for word in re.findall(r"[^\W_]+", text) if not _FILLER.fullmatch(word)]
     if len(words) != 1:
         return None
     return _SPELLINGS.get(re.sub(r"^(ecg|ekg)?(lead)?", "", words[0]))

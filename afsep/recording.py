@@ -106,7 +106,7 @@ def _sample_matrix(signals: ArrayLike, n_leads: int) -> Floats:
         given = np.asanyarray(signals)
         if given.dtype.kind not in "fiuO":
             raise TypeError
-        samples = np.array(np.ma.filled(given.astype(float), np.nan), ndmin=2, order="C")
+        samples = np.array(np.ma.filled(given.astype(float, copy=False), np.nan), ndmin=2, order="C")
     except (TypeError, ValueError, OverflowError):
         raise InputError("signals must be a rectangular array of real numbers, (leads, samples) in mV") from None
     if samples.ndim == 2 and len(samples) != n_leads and samples.shape[1] == n_leads:

@@ -77,7 +77,12 @@ def _root(text: str) -> str:
 def _parse(parser: Any, path: Path) -> Stored:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        leads = [lead for lead in parser.parse(path).leads if len(lead.samples)]
+        try:
+            leads = [lead for lead in parser.parse(path).leads if len(lead.samples)]
+        except Exception as error:
+            if not str(error).startswith("No rhythm"):
+                raise
+            leads = []
     if not leads:
         raise InputError("the file holds no rhythm strip; export the ECG with its rhythm data")
     if len({lead.sampling_rate for lead in leads}) > 1:
@@ -94,7 +99,10 @@ def _parse(parser: Any, path: Path) -> Stored:
         scaled = lead.is_raw and lead.resolution_unit
         row[: len(lead.samples)] = lead.samples * lead.resolution + lead.offset if scaled else lead.samples
     channels = [Channel(lead.label, lead.resolution_unit if lead.is_raw else lead.units) for lead in leads]
-    return in_memory(signals, leads[0].sampling_rate or None, channels, notes)
+    # The library rounds the rate to whole Hz, and gives the true one in a warning.
+    exact = (float(found[1]) for w in caught if (found := re.search(r"rate ([\d.]+) Hz is not an int", str(w.message))))
+    fs = next((rate for rate in exact if abs(rate - leads[0].sampling_rate) <= 0.5), leads[0].sampling_rate)
+    return in_memory(signals, fs or None, channels, notes)
 
 
 def _without_calibration(stored: Stored) -> Stored:

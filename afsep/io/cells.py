@@ -11,7 +11,10 @@ import numpy as np
 from afsep.arrays import Floats, Mask
 
 DELIMITERS = "\t;|,"  # a comma comes last, since it may also be a decimal mark
-_MISSING = {"", "-", "--", "?", ".", "na", "n/a", "#n/a", "#nv", "<na>", "nan", "null", "none", "#num!", "#div/0!"}
+# Also Excel's error values in any language, and the NaN of Windows' C library.
+_MISSING = re.compile(
+    r"-{0,2}|[?.]|n/?a|<na>|nan|null|none|missing|#n/[ad]|#nv|#[\w/¡]+!|-?(1[.,]#(ind|qnan|inf)0*|nan\(ind\))"
+)
 _FORMULA = re.compile(r"'*(\s*[=+\-@]|[\t\r])")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+") for mark in ".,"}
@@ -49,7 +52,7 @@ def likeliest_delimiter(lines: Sequence[str]) -> str:
 
 
 def is_missing(cell: str) -> bool:
-    return cell.strip(" \t\xa0'\"").lower() in _MISSING
+    return bool(_MISSING.fullmatch(cell.strip(" \t\xa0'\"").lower()))
 
 
 def number(cell: str, mark: str = ".") -> float | None:

@@ -16,9 +16,9 @@ SECONDS = (
     | dict.fromkeys(("us", "µs", "μs", "microseconds"), 1e-6)
     | {"ns": 1e-9, "min": 60.0, "minutes": 60.0}
 )
-_TIME = re.compile(r"time|elapsed|zeit|tiempo|\b(t|temps|tempo)\b")
-_INDEX = re.compile(r"index|idx|n|no\.?|nr\.?|#|row|sample(s|[ _]?(#|no\.?|nr|number|index))?|unnamed: 0")
-_HEAD, _BLOCK = 20_000, 1000
+_TIME = re.compile(r"time|elapsed|zeit|tiempo|\b(t|tm|temps|tempo|tijd|tid|czas)\b")
+_INDEX = re.compile(r"index|idx|i|n|no\.?|nr\.?|#|row|sample(s|[ _]?(#|no\.?|nr|number|index))?|unnamed: 0")
+_HEAD, _BLOCK, _DAY = 20_000, 1000, 86_400
 
 
 @dataclass(frozen=True)
@@ -45,13 +45,13 @@ def without_clocks(stored: Stored) -> Stored:
     head = stored.read(0, min(stored.n_samples, _HEAD))
     times, counters = [], []
     for row, channel in enumerate(stored.channels):
-        if is_time(channel):
+        if is_time(channel) and (not channel.is_ecg or is_rising(head[row])):
             times.append(row)
         elif channel.is_voltage and not channel.is_ecg and is_rising(head[row]):
             counts = _INDEX.fullmatch(channel.name.lower()) or np.nanmedian(np.diff(head[row])) == 1
             (counters if counts else times).append(row)
-        elif _INDEX.fullmatch(channel.name.lower()) and np.nanmedian(np.diff(head[row], append=0)) == 1:
-            counters.append(row)  # one that wraps around
+        elif _INDEX.fullmatch(channel.name.lower()) and np.mean(np.diff(head[row], append=0) == 1) > 0.8:
+            counters.append(row)  # one that wraps around, or is called i
     rows = [row for row in range(len(head)) if row not in times + counters]
     result = replace(
         stored, read=lambda start, stop: stored.read(start, stop)[rows], channels=[stored.channels[r] for r in rows]
@@ -73,7 +73,12 @@ def _uneven(stored: Stored) -> Stored:
 
 def _ticks(stored: Stored, row: int) -> _Ticks | None:
     """The steady step of a column, or None if it has none."""
-    first = np.diff(np.asarray(stored.read(0, min(stored.n_samples, _HEAD))[row], float))
+
+    def steps_from(start: int) -> Floats:
+        steps = np.diff(np.asarray(stored.read(start, min(start + _HEAD + 1, stored.n_samples))[row], float))
+        return np.where(np.abs(steps + _DAY) < 1.5, steps + _DAY, steps)  # a time of day starts again at midnight
+
+    first = steps_from(0)
     if not np.isfinite(first).all() or not np.any(first > 0):
         return None
     low, usual, high = np.percentile(first[first > 0], [5, 50, 95])
@@ -83,7 +88,7 @@ def _ticks(stored: Stored, row: int) -> _Ticks | None:
     total, count, rounding, means = 0.0, 0, 0.0, []
     jumps: list[tuple[int, float]] = []
     for start in range(0, stored.n_samples - 1, _HEAD):
-        steps = np.diff(np.asarray(stored.read(start, min(start + _HEAD + 1, stored.n_samples))[row], float))
+        steps = steps_from(start)
         if not np.all(steps >= 0) or not np.isfinite(steps).all():
             return None
         jumps += [(start + int(n) + 1, float(steps[n])) for n in np.flatnonzero(steps > limit)]
@@ -94,6 +99,8 @@ def _ticks(stored: Stored, row: int) -> _Ticks | None:
         means += list(steps[: len(steps) // _BLOCK * _BLOCK].reshape(-1, _BLOCK).mean(axis=1))
     step = total / count
     if not step or len(jumps) > max(count / 50, 1) or np.any(np.abs(np.array(means) - step) > 0.05 * step):
+        return None
+    if sum(size for _, size in jumps) > 100 * total:  # a mistyped time, rather than a pause
         return None
     return _Ticks(float(step), float(rounding * (len(jumps) + 1) / count), jumps)
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from afsep.arrays import Floats
 from afsep.errors import InputError
-from afsep.io import cells
+from afsep.io import cells, labchart
 from afsep.io.clocks import is_time, without_clocks
 from afsep.io.csv_header import Row, describe
 from afsep.io.stored import Channel, Stored
@@ -150,7 +150,7 @@ def _parse(lines: Iterable[tuple[int, Sequence]], titles: list[list[str]], place
             if channels[column].is_ecg:
                 where = place.format(line=first[start][0], column=column + 1)
                 raise InputError(f"from {where} on, a lead holds text instead of numbers; correct or remove it")
-            channels[column] = Channel(channels[column].name, "text")
+            channels[column] = Channel(channels[column].name, is_other=True)
         elif cell and _seconds(cell) is not None:
             channels[column] = Channel(channels[column].name, "s")
     wanted = [n for n in columns if channels[n].is_voltage or is_time(channels[n])]
@@ -179,6 +179,8 @@ def _without_blanks(lines: Iterable[Line], width: int, keep_gaps: bool, notes: l
         if not any(row):
             empty += 1
             continue
+        if row[0] == "Interval=":
+            raise InputError(labchart.SEVERAL_BLOCKS)
         opening = (row[0] or "").lstrip()[:1]
         if (opening.isalpha() or opening in ("#", "%")) and not any(_value(cell) is not None for cell in row if cell):
             held += [] if opening in "#%" else [line]

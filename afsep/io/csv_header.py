@@ -3,7 +3,8 @@
 import re
 from collections.abc import Sequence
 
-from afsep.io.cells import number
+from afsep.io import labchart
+from afsep.io.cells import from_text, number
 from afsep.io.clocks import SECONDS
 from afsep.io.stored import Channel
 from afsep.io.units import millivolts
@@ -11,33 +12,20 @@ from afsep.leads import standard_name
 
 Row = Sequence[str]
 
-_OTHER_UNITS = {
-    "%",
-    "mmhg",
-    "kpa",
-    "bpm",
-    "1/min",
-    "ohm",
-    "ω",
-    "g",
-    "mg",
-    "°c",
-    "degc",
-    "l/min",
-    "l/s",
-    "nu",
-    "au",
-    "a.u.",
-}
+_OTHER_UNITS = re.compile(r"%|mmhg|kpa|bpm|1/min|ohm|ω|m?g|°c|degc|l/min|l/s|nu|au|a\.u\.")
 _RATE = re.compile(
-    r"\b(?:fs|sfreq|sampl\w*[ _]?(?:rate|freq\w*)|abtast\w+)\W{0,8}(?:hz\W{1,8})?"
+    r"\b(?:fs|sfreq|sampl\w*[ _]?(?:rate|freq\w*)|abtast\w+|[eé]chantillonnage|muestreo|campionamento)"
+    r"\W{0,8}(?:hz\W{1,8})?"
     r"(\d+(?:\.\d+|,\d\d?(?!\d))?)(?![.,]?\d)\s*(k?)"
 )
+_PERSONAL = re.compile(r"(?i)\d[-./:]\d|\d{4}|[:=]|^(name|nom|mrs?|ms|dr)\b\.? \w|^(name|patient|male|female)$")
 _UNITS = re.compile(r"\b(?:units?|einheit|amplitudes? in)\W{1,8}(\w+)\W*$")
 
 
 def describe(above: Sequence[Row], columns: Sequence[int], width: int) -> tuple[list[Channel], float | None]:
     """The channel in each of `width` columns, of which `columns` hold numbers, and the rate if a title states it."""
+    if described := labchart.from_header(above, width):
+        return described
     rows = [_cleaned(row, width) for row in above]
     unit_row = next((row for row in reversed(rows) if _is_unit_row(row, columns)), None)
     candidates = [row for row in reversed(rows) if row is not unit_row and _is_name_row(row, columns, width)]
@@ -57,6 +45,7 @@ def describe(above: Sequence[Row], columns: Sequence[int], width: int) -> tuple[
 
 def named_channel(text: str) -> Channel:
     """Part a name from its unit: 'V1 (mV)', 'V1 [uV]', 'V1/mV', 'time_ms'."""
+    text = re.sub(r"(?:\.\.?|_)([^\W_]+)[._]$", r" (\1)", text)  # what R and MATLAB make of brackets
     if found := re.fullmatch(r"(.*?)\s*[(\[](?:in )?([^()\[\]]+)[)\]]", text):
         if _is_unit(found[2]):
             return Channel(found[1], found[2])
@@ -68,7 +57,7 @@ def named_channel(text: str) -> Channel:
 
 
 def _cleaned(row: Row, width: int) -> list[str]:
-    cells = [cell.strip().strip("'").strip() for cell in row]
+    cells = [from_text(cell.strip()).strip("'").strip() for cell in row]
     if cells and re.match(r"[#%]", cells[0]) and (len(cells[0]) > 1 or len(cells) > width):  # NumPy's savetxt
         cells = [cells[0].lstrip("#% "), *cells[1:]] if len(cells[0]) > 1 else cells[1:]
     if len(cells) == width - 1 > 1 and all(cells):  # R writes no name above its row names
@@ -77,7 +66,7 @@ def _cleaned(row: Row, width: int) -> list[str]:
 
 
 def _is_unit(text: str) -> bool:
-    return millivolts(text) is not None or text.lower() in SECONDS or text.lower() in _OTHER_UNITS
+    return millivolts(text) is not None or text.lower() in SECONDS or bool(_OTHER_UNITS.fullmatch(text.lower()))
 
 
 def _is_unit_row(row: Row, columns: Sequence[int]) -> bool:
@@ -93,6 +82,8 @@ def _is_name_row(row: Row, columns: Sequence[int], width: int) -> bool:
     channels = [named_channel(name) for name in names]
     if any(standard_name(channel.name) for channel in channels):
         return 2 * len(names) >= len(columns)
+    if any(_PERSONAL.search(cell) for cell in names) or any(re.fullmatch(r"\d{4,}", cell) for cell in row):
+        return False
     full = all(row[column] for column in columns if column > 0)
     known = r"(?i)(ecg|ekg|lead|ch(annel)?|sig(nal)?|value|voltage|amplitude|time|t|sample)[ _]?\w{0,3}"
     return full and (len(names) > 2 or any(c.unit or re.fullmatch(known, c.name) for c in channels))

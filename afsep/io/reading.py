@@ -5,12 +5,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from afsep.arrays import Floats
 from afsep.errors import InputError
 from afsep.io.finding import main_file
 from afsep.io.formats import format_of
 from afsep.io.refusals import refusing
 from afsep.io.settle import settle
+from afsep.io.stretches import stretches
 from afsep.recording import Record, Recording
 
 MAX_VALUES = 250_000_000  # 2 GB
@@ -57,4 +60,7 @@ def read(
     with refusing(Path(path)):
         if record.n_samples * len(record.leads) > MAX_VALUES:
             raise InputError("the record is too long to hold in memory; give its path to afsep.extract instead")
-    return Recording(record.read(0, record.n_samples), record.fs, record.leads, notes=record.notes)
+    signals = np.empty((len(record.leads), record.n_samples))
+    for start, stretch in stretches(record):
+        signals[:, start : start + stretch.shape[1]] = stretch
+    return Recording(signals, record.fs, record.leads, notes=record.notes)

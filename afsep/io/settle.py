@@ -1,5 +1,6 @@
 """From what a file says, and what the user says, to a record in mV. Every format passes through here."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -7,10 +8,11 @@ import numpy as np
 
 from afsep.arrays import Floats
 from afsep.errors import InputError
-from afsep.io.stored import Channel, Reader, Stored
+from afsep.io.limbs import proven_order, slopes
+from afsep.io.stored import Channel, Reader, Stored, sorted_out
 from afsep.io.text import one_line
 from afsep.io.units import POSSIBLE_MV, millivolts, plausible_unit, qrs_size
-from afsep.leads import LIMB_LEADS, STANDARD_LEADS, standard_name
+from afsep.leads import CHEST_LEADS, standard_name
 from afsep.recording import check_layout, lead_names, sampling_rate
 
 
@@ -39,7 +41,7 @@ class Settled:
 def settle(stored: Stored, fs: float | None, leads: Sequence[str] | None, units: str | None) -> Settled:
     """What the user gives wins over what the file states, and a note tells where the two differ."""
     notes = list(stored.notes)
-    channels = _renamed(stored.channels, leads)
+    channels = _renamed(sorted_out(stored.channels), leads)
     rows = [row for row, channel in enumerate(channels) if channel.is_voltage]
     aside = ", ".join(one_line(c.name) or f"channel {n}" for n, c in enumerate(channels, 1) if not c.is_voltage)
     if not rows:
@@ -56,8 +58,9 @@ def settle(stored: Stored, fs: float | None, leads: Sequence[str] | None, units:
     def read(start: int, stop: int) -> Floats:
         return np.asarray(stored.read(start, stop)[rows], float)
 
-    if not any(channel.name for channel in kept):
-        names = _unnamed(read, stored.n_samples, rate, names, notes)
+    if leads is None and _are_numbered(names):
+        names = _numbered(read, stored.n_samples, rate, [one_line(channel.name) for channel in kept], notes)
+    kept = [Channel(name, channel.unit) for name, channel in zip(names, kept, strict=True)]
     scales = _scales(read, stored.n_samples, rate, kept, units, notes)
     return Settled(stored.read, rows, scales, rate, names, tuple(notes), stored.n_samples)
 
@@ -68,6 +71,8 @@ def _renamed(channels: Sequence[Channel], leads: Sequence[str] | None) -> list[C
     if leads is None:
         return renamed
     names = lead_names(leads)
+    if not all(map(one_line, names)):
+        raise InputError("--leads holds an empty name; name each lead, in the file's order")
     rows = [row for row, channel in enumerate(channels) if len(names) == len(channels) or channel.is_voltage]
     if len(names) != len(rows):
         raise InputError(f"--leads gives {len(names)} names for {len(rows)} leads; name each, in the file's order")
@@ -79,7 +84,7 @@ def _renamed(channels: Sequence[Channel], leads: Sequence[str] | None) -> list[C
 def _rate(stored: Stored, given: float | None, notes: list[str]) -> float:
     stated = stored.fs
     if given is None:
-        if stated is None:
+        if stated is None or not stated > 0:
             raise InputError(f"{stored.why_no_rate}; give the rate with --fs")
         return float(stated)
     rate = sampling_rate(given)
@@ -88,25 +93,24 @@ def _rate(stored: Stored, given: float | None, notes: list[str]) -> float:
     return rate
 
 
-def _unnamed(read: Reader, n_samples: int, fs: float, neutral: tuple[str, ...], notes: list[str]) -> tuple[str, ...]:
-    """Only the limb leads can prove their names, by their laws; twelve leads that start with them are standard."""
-    if len(neutral) in (6, 12):
-        starts = np.linspace(0, max(n_samples - 2 * fs, 0), 5).astype(int)
-        steps = np.hstack([np.diff(read(start, min(start + round(2 * fs), n_samples))[:6], 1) for start in starts])
-        steps = steps[:, np.isfinite(steps).all(axis=0)]
-        # Sums over 20 ms, so that the rounding of each sample does not count, nor a filtered baseline.
-        width = round(0.02 * fs)
-        steps = steps[:, : steps.shape[1] // width * width].reshape(6, -1, width).sum(axis=2)
-        power = np.sum(steps**2) / 6
-        for limbs in (STANDARD_LEADS[:6], ("I", "II", "III", "aVL", "aVR", "aVF")):
-            errors = steps - np.array([LIMB_LEADS[lead] for lead in limbs]) @ steps[:2]
-            if np.sum(errors**2, axis=1).max() < 0.02 * power:
-                names = (*limbs, *STANDARD_LEADS[6:])[: len(neutral)]
-                notes.append(
-                    f"The file names no leads. They were taken as {', '.join(names)}, since the first six obey "
-                    "Einthoven's and Goldberger's laws in that order; name them with --leads if that is wrong."
-                )
-                return names
+def _are_numbered(names: Sequence[str]) -> bool:
+    """Whether the names only count columns, as ECG1, Var2 and 'Channel 3' do, or R's V1 to V12."""
+    parts = [re.fullmatch(r"(\D*)(\d{1,3})", name) for name in names]
+    numbers = [int(part[2]) for part in parts if part and parts[0] and part[1] == parts[0][1]]
+    return len(numbers) == len(names) and bool(np.all(np.diff(numbers) == 1))
+
+
+def _numbered(read: Reader, n_samples: int, fs: float, stated: Sequence[str], notes: list[str]) -> tuple[str, ...]:
+    """Names for leads that the file only counts. The limb leads can prove an order, by their laws."""
+    if order := proven_order(slopes(read, n_samples, fs)):
+        notes.append(
+            f"The file names no leads. They were taken as {', '.join(order)}, since the limb leads obey their laws "
+            "(such as I + III = II) in that order; name them with --leads if that is wrong."
+        )
+        return order
+    if all(stated) and (len(stated) <= len(CHEST_LEADS) or not any(map(standard_name, stated))):
+        return tuple(stated)
+    neutral = tuple(f"ECG{number}" for number in range(1, len(stated) + 1))
     notes.append(f"The file names no leads, so they are called {', '.join(neutral)}; name them with --leads.")
     return neutral
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +17,8 @@ Reader = Callable[[int, int], Floats]
 _OTHER_SIGNAL = re.compile(
     r"(?<![a-z])(resp[a-z]*|breath[a-z]*|atmung|(air)?flow|thor[a-z]*|abdo[a-z]*|pleth[a-z]*|ppg|s[ap]o2|(et)?co2|a?bp|nibp"
     r"|art|cvp|pap|icp|pressure|hr|rr|rate|pulse|temp[a-z]*|acc|accel[a-z]*|gyro[a-z]*|activity|position|battery|marker"
-    r"|events?|trigger|status|annotations?|labels?|comments?|id|patient|subject|age|sex)(?![a-z])"
+    r"|events?|trigger|status|annotations?|labels?|comments?|id|patient|subject|age|sex|date"
+    r"|e[eom]g|eda|gsr|pcg|snore|sync|ttl)(?![a-z])"
 )
 
 
@@ -27,18 +28,29 @@ class Channel:
 
     name: str = ""
     unit: str = ""
+    is_other: bool = False  # known to be no lead, whatever its name
 
     @property
     def is_ecg(self) -> bool:
         """Whether the name says that this is an ECG lead."""
-        name = self.name.lower()
+        name = "" if self.is_other else self.name.lower()
         return bool(standard_name(name) or (re.search("ecg|ekg", name) and not _OTHER_SIGNAL.search(name)))
 
     @property
     def is_voltage(self) -> bool:
         """Whether this can be a lead: neither its name nor its unit says that it is something else."""
         other_unit = bool(self.unit) and millivolts(self.unit) is None
-        return self.is_ecg or not (other_unit or _OTHER_SIGNAL.search(self.name.lower()))
+        return self.is_ecg or not (self.is_other or other_unit or _OTHER_SIGNAL.search(self.name.lower()))
+
+
+def sorted_out(channels: Sequence[Channel]) -> list[Channel]:
+    """In a sleep study or an EEG, the channels that are called ECG are the only leads."""
+    names = [channel.name.strip().lower() for channel in channels]
+    scalp = set() if {"c5", "c6"} & set(names) and "cz" not in names else {"c1", "c2", "c3", "c4", "c5", "c6"}
+    leads = [channel for channel, name in zip(channels, names, strict=True) if channel.is_ecg and name not in scalp]
+    if not leads or any(standard_name(channel.name) for channel in leads):
+        return list(channels)
+    return [channel if channel in leads else replace(channel, is_other=True) for channel in channels]
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ _MILLIVOLTS = {
     "milli": 1.0,
     "u": 1e-3,
     "μ": 1e-3,
+    "æ": 1e-3,  # µ in the DOS code pages
     "mc": 1e-3,
     "micro": 1e-3,
     "n": 1e-6,

@@ -9,6 +9,7 @@ import numpy as np
 
 from afsep.arrays import Floats
 from afsep.errors import InputError
+from afsep.io import labchart
 from afsep.io.clocks import is_rising, is_time, without_clocks
 from afsep.io.csv_header import named_channel
 from afsep.io.stored import Channel, Stored
@@ -54,6 +55,8 @@ def from_matrix(matrix: Matrix, fs: float | None = None, channels: list[Channel]
 
 def from_variables(variables: Mapping[str, Any]) -> Stored:
     """`variables` maps dotted names to arrays, `Matrix` objects or lists of strings."""
+    if set(variables) >= labchart.MAT_VARIABLES:
+        return labchart.from_mat(variables)
     found, clocks = {}, {}
     for name, value in variables.items():
         is_table = isinstance(value, np.ndarray) and value.dtype.kind in "fiu" and np.squeeze(value).ndim <= 2
@@ -64,6 +67,8 @@ def from_variables(variables: Mapping[str, Any]) -> Stored:
                 clocks[name] = stored
             elif not stored or not is_rising(stored.read(0, min(stored.n_samples, 1000))[0]):  # beat positions
                 found[name] = matrix
+    longest = max((max(matrix.shape) for matrix in found.values()), default=0)
+    found = {name: m for name, m in found.items() if min(m.shape) > 1 or 50 * max(m.shape) > longest}  # RR intervals
     by_lead = [name for name, matrix in found.items() if min(matrix.shape) == 1 and standard_name(_last(name))]
     if by_lead and all(min(m.shape) == 1 for m in found.values()) and len({max(found[n].shape) for n in by_lead}) == 1:
         parts = [from_matrix(found[name]) for name in by_lead]
@@ -76,7 +81,9 @@ def from_variables(variables: Mapping[str, Any]) -> Stored:
         listed = ", ".join(f"{name} ({m.shape[0]}×{m.shape[1]})" for name, m in list(found.items())[:20])
         raise InputError(f"several variables could be the ECG: {listed}; save a file with only one of them")
     else:
-        raise InputError("no variable is a matrix of real numbers, leads by samples; save the ECG as a plain matrix")
+        raise InputError(
+            "no variable is a matrix of real numbers, leads by samples; save the ECG as a matrix, not a table"
+        )
     count, n_samples = sum(len(part.channels) for part in parts), parts[0].n_samples
     units = _texts(variables, _UNITS, count) or _texts(variables, _UNITS, 1) * count or [""] * count
     channels = [Channel(name, unit) for name, unit in zip(names or [""] * count, units, strict=True)]

@@ -11,8 +11,12 @@ import numpy as np
 from afsep.arrays import Floats, Ints
 from afsep.errors import InputError
 from afsep.io.frames import at_one_rate
+from afsep.io.limbs import law_error, slopes
 from afsep.io.stored import Channel, Reader, Stored, check_length, from_24_bits, read_values, with_gaps
+from afsep.io.units import millivolts, plausible_unit, qrs_size
 from afsep.io.wfdb_header import Header, Signal, read_header
+from afsep.leads import standard_name
+from afsep.recording import MAX_FS, MIN_FS
 
 DEFAULT_GAIN = 200.0
 # Bits a sample takes in the file, and bits of its value. The lowest value marks a gap.
@@ -24,17 +28,51 @@ _RARE = (8, 310, 311, 508, 516, 524)
 
 def load(path: Path) -> Stored:
     header = read_header(path)
-    return _segments(header) if header.segments else _single(path, header)
+    if header.segments:
+        return _segments(header)
+    stored = _single(path, header)
+    return _with_one_gain(stored, header.signals) or stored
+
+
+def _with_one_gain(stored: Stored, signals: list[Signal]) -> Stored | None:
+    """Undo gains that are no calibration, which shows where the stored integers obey I + III = II and the mV do not.
+
+    LUDB's gains, for one, scale every lead to 1 mV peak to peak.
+    """
+    rows = [row for row, signal in enumerate(signals) if standard_name(signal.name) and millivolts(signal.unit)]
+    names = [signals[row].name for row in rows]
+    gains = np.array([signals[row].gain or DEFAULT_GAIN for row in rows])
+    if len(set(gains)) < 2 or not MIN_FS <= (stored.fs or 0) <= MAX_FS or not stored.n_samples:
+        return None
+    fs = stored.fs or 0
+    per_mv = gains / np.array([millivolts(signals[row].unit) for row in rows])
+
+    def integers(start: int, stop: int) -> Floats:
+        return stored.read(start, stop)[rows] * gains[:, None]
+
+    steps = slopes(integers, stored.n_samples, fs)
+    if not law_error(steps, names) < min(0.002, law_error(steps / per_mv[:, None], names) / 10):
+        return None
+    gain = float(np.median(per_mv))
+    if 2 * np.sum(per_mv == gain) <= len(rows) and plausible_unit(qrs_size(integers, stored.n_samples, fs)) == "µV":
+        gain = 1000.0
+    factors = np.ones((len(signals), 1))
+    factors[rows, 0] = per_mv / gain
+    note = (
+        "Amplitudes are not calibrated: the header's gains break I + III = II, which the stored integers obey. "
+        f"The gains were ignored, and a step of every lead was taken as {1000 / gain:.3g} µV."
+    )
+    return replace(stored, read=lambda start, stop: stored.read(start, stop) * factors, notes=[*stored.notes, note])
 
 
 def _single(path: Path, header: Header) -> Stored:
     signals = header.signals
     files = [list(group) for _, group in groupby(signals, key=lambda signal: signal.file)]
-    n_frames = min(_frames_in(file, header.n_frames) for file in files)
+    n_frames = min(_frames_in(path, file, header.n_frames) for file in files)
 
     def read_frames(first: int, last: int) -> Sequence[Floats]:
         if any(signal.format in _RARE for signal in signals):
-            return _by_library(path, first, last)
+            return _by_library(path, signals, first, last)
         return [values for file in files for values in _read_file(file, first, last, n_frames)]
 
     channels = [Channel(signal.name, signal.unit) for signal in signals]
@@ -45,11 +83,13 @@ def _single(path: Path, header: Header) -> Stored:
     return replace(stored, notes=notes)
 
 
-def _frames_in(signals: list[Signal], stated: int | None) -> int:
+def _frames_in(header: Path, signals: list[Signal], stated: int | None) -> int:
     """The number of frames, once the file is known to hold them."""
     first = signals[0]
     if not first.file.is_file():
-        raise InputError(f"the signal file {first.file.name} is missing; put it beside the header")
+        # Any other name than the record's own may be the patient's.
+        name = first.file.name if first.file.stem == header.stem else "that the header names"
+        raise InputError(f"the signal file {name} is missing; put it beside the header")
     if any(signal.format != first.format for signal in signals):
         raise InputError("the header gives several formats for one signal file; correct it")
     if first.format in _RARE and stated:
@@ -92,11 +132,14 @@ def _digital(signal: Signal, start: int, count: int) -> Ints:
     return (values[skip : skip + count] ^ 0x800) - 0x800
 
 
-def _by_library(path: Path, first: int, last: int) -> Sequence[Floats]:
+def _by_library(path: Path, signals: list[Signal], first: int, last: int) -> Sequence[Floats]:
     import wfdb
 
-    record = wfdb.rdrecord(str(path.resolve().with_suffix("")), sampfrom=first, sampto=last, smooth_frames=False)
-    return record.e_p_signal
+    name = str(path.absolute().with_suffix(""))
+    # The package sums differences from where it starts to read, so these must be read from the record's start.
+    start = 0 if any(signal.format == 8 for signal in signals) else first
+    record = wfdb.rdrecord(name, sampfrom=start, sampto=last, smooth_frames=False)
+    return [x[(first - start) * signal.size :] for x, signal in zip(record.e_p_signal, signals, strict=True)]
 
 
 def _segments(header: Header) -> Stored:

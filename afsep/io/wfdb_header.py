@@ -18,7 +18,7 @@ _RECORD = re.compile(
 _SIGNAL = re.compile(
     r"(?P<file>\S+|.+?\.\w+)\s+(?P<format>\d+)(?:x(?P<size>[1-9]\d*))?(?::(?P<skew>\d+))?(?:\+(?P<offset>\d+))?"
     rf"(?:\s+(?P<gain>{_NUMBER})(?:\((?P<baseline>-?\d+)\))?(?:/(?P<unit>\S*))?"
-    r"(?:\s+\d+(?:\s+(?P<zero>-?\d+)(?:\s+(?P<initial>-?\d+)(?:\s+-?\d+(?:\s+\d+(?:\s+(?P<name>.*))?)?)?)?)?)?)?"
+    r"(?:\s+\d+(?:\s+(?P<zero>-?\d+)(?:\s+-?\d+(?:\s+-?\d+(?:\s+\d+(?:\s+(?P<name>.*))?)?)?)?)?)?)?"
 )
 
 
@@ -31,7 +31,6 @@ class Signal:
     offset: int
     gain: float  # 0 if not calibrated
     baseline: int
-    initial: int
     unit: str
     name: str
 
@@ -49,7 +48,8 @@ class Header:
 
 def read_header(path: Path) -> Header:
     check_size(path, 10, "it is no WFDB header")
-    numbered = enumerate(map(str.strip, decode(path.read_bytes()).split("\n")), start=1)
+    text = decode(path.read_bytes())
+    numbered = enumerate(map(str.strip, text.split("\n")), start=1)
     lines = [(number, line) for number, line in numbered if line and not line.startswith("#")]
     if not lines:
         raise InputError("the WFDB header has no record line; copy or export it again")
@@ -65,6 +65,8 @@ def read_header(path: Path) -> Header:
     n_frames = int(record["frames"] or 0) or None
     if record["segments"]:
         return Header(fs, n_frames, [], [_segment(path, *line) for line in rest], notes)
+    if re.search(r"(?im)^#.*\b(un|not )calibrated", text):
+        notes.append("A comment in the header says that amplitudes are not calibrated.")
     return Header(fs, n_frames, [_signal(path, *line) for line in rest], [], notes)
 
 
@@ -109,7 +111,6 @@ def _signal(header: Path, number: int, line: str) -> Signal:
         offset=int(field["offset"] or 0),
         gain=_float(field["gain"]),
         baseline=int(field["baseline"] or zero),
-        initial=int(field["initial"] or zero),
         unit=field["unit"] or "mV",
         name=field["name"] or "",
     )

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from afsep.errors import InputError
 from afsep.io.atomic import atomic_file
 from afsep.io.edf import END, FIELDS
 from afsep.io.stretches import peaks, stretches
@@ -18,9 +19,11 @@ _TIMES_BYTES = 80  # room for a data record's start and for the end of the recor
 
 def write_edf(record: Record, stem: Path, comment: str) -> list[Path]:
     path = Path(f"{stem}.edf")
-    size, duration = _data_record(record.fs)
+    size, duration = _data_record(record.fs, record.n_samples)
     n_records = -(-record.n_samples // size)
     limits = [float(f"{max(peak * 1.01, 0.1):.3g}") for peak in peaks(record)]
+    if max(limits) >= 1e6:
+        raise InputError("the signal exceeds 1000 V, which an EDF header cannot state; check the units")
     remark = f"+0\x14{one_line(comment)}\x14\0".encode(errors="replace") if comment.strip() else b""
     log_size = (_TIMES_BYTES + len(remark) + 1) // 2
     with atomic_file(path) as draft, draft.open("wb") as file:
@@ -37,11 +40,15 @@ def write_edf(record: Record, stem: Path, comment: str) -> list[Path]:
     return [path]
 
 
-def _data_record(fs: float) -> tuple[int, float]:
-    """The samples and seconds of a data record of 1 to 4 s whose duration, in eight characters, gives `fs` best."""
-    sizes = np.arange(round(fs), 4 * round(fs))
+def _data_record(fs: float, n_samples: int) -> tuple[int, float]:
+    """The samples and seconds of a data record.
+
+    Its duration, in eight characters, must give `fs` best; then it should need no padding, and then be close to 1 s.
+    """
+    sizes = np.arange(round(fs / 10), round(4 * fs))
     durations = np.round(sizes / fs, 6)
-    best = np.argmin(np.maximum(np.abs(sizes / durations / fs - 1), 1e-13))
+    errors = np.maximum(np.abs(sizes / durations / fs - 1), 1e-13)
+    best = np.lexsort((np.abs(np.log(durations)), n_samples % sizes > 0, errors))[0]
     return int(sizes[best]), float(durations[best])
 
 
