@@ -1,0 +1,1 @@
+"""ECG basics: filters, lead quality, beats, TQ intervals and segments."""

@@ -1,0 +1,1 @@
+"""Source indices, f-wave measures and the complexity index."""

@@ -1,0 +1,60 @@
+"""The separation methods. To add one, write a module with `separate(ecg, options)` and give it a row here."""
+
+import warnings
+from dataclasses import dataclass, replace
+from importlib import import_module
+
+from afsep.btd.result import ConvergenceWarning
+from afsep.ecg.prepare import Ecg
+from afsep.errors import InputError
+from afsep.separation.base import Options, Separation
+
+
+@dataclass(frozen=True)
+class Method:
+    function: str  # "module" for its `separate`, or "module:function"; imported when first used
+    summary: str
+    options: tuple[str, ...] = ()  # the `Options` it honours, beside the seed
+    min_leads: int = 1  # independent ones
+    min_beats: int = 1
+    piece_seconds: float = 30.0  # longer records are analysed in overlapping pieces
+
+
+METHODS = {
+    "auto": Method(
+        "auto", "Ventricular attenuation, then CAGL", ("blocks", "rank", "gamma", "segment"), piece_seconds=16.0
+    ),
+    # Block term decompositions, as published
+    # Cancellation
+    # Blind and semi-blind separation
+}
+
+
+def check_method(name: str, options: Options) -> Method:
+    """The method of that name, if it takes these options."""
+    if not isinstance(name, str) or name not in METHODS:
+        raise InputError(f"unknown method {name!r}; choose one of {', '.join(METHODS)}")
+    for option in options.given():
+        if option not in METHODS[name].options:
+            users = ", ".join(other for other, method in METHODS.items() if option in method.options)
+            raise InputError(f"method {name!r} has no setting {option!r}; it applies to {users}")
+    return METHODS[name]
+
+
+def separate(name: str, ecg: Ecg, options: Options) -> Separation:
+    """Run one method on one prepared ECG."""
+    method = check_method(name, options)
+    for count, least, what in ((len(ecg.leads), method.min_leads, "leads"), (len(ecg.beats), method.min_beats, "beats")):
+        if count < least:
+            raise InputError(f"method {name!r} needs {least} usable {what} or more, and there are {count}; try 'auto'")
+    module, _, function = method.function.partition(":")
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ConvergenceWarning)
+        result: Separation = getattr(import_module(f"{__name__}.{module}"), function or "separate")(ecg, options)
+    unsettled = [warning for warning in caught if warning.category is ConvergenceWarning]
+    for warning in caught:
+        if warning not in unsettled:
+            warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
+    if unsettled:
+        return replace(result, notes=(*result.notes, "The solver stopped at its iteration limit in some segments."))
+    return result

@@ -1,0 +1,63 @@
+"""Finding the QRS complexes in all leads at once."""
+
+import numpy as np
+from scipy import ndimage, signal
+
+from afsep.arrays import Floats, Ints
+from afsep.ecg.filters import band
+
+MIN_CONTRAST = 3.6  # QRS level over background; band-limited noise stays near 2.5
+
+
+def qrs_envelopes(x: Floats, fs: float, low: float = 8.0, high: float = 30.0) -> Floats:
+    """Each lead's RMS in the QRS band, over about 0.1 s."""
+    power = ndimage.gaussian_filter1d(band(x, fs, low, high, order=2) ** 2, 0.025 * fs, truncate=3)
+    return np.sqrt(power)
+
+
+def detect_beats(x: Floats, fs: float) -> Ints:
+    """Sample indices of the beats in cleaned signals; empty if nothing stands out as a QRS does.
+
+    Polarity plays no part. Each lead votes by how far its complexes stand above its own background,
+    so a noisy lead, or one with large f-waves, counts for little.
+    """
+    sharp = qrs_envelopes(x, fs)
+    level = _beat_level(sharp, fs) + 1e-12
+    contrast = level / (np.quantile(sharp, 0.2, axis=1) + 1e-3 * level)
+    if contrast.max() < MIN_CONTRAST or level.max() < 1e-6:
+        return np.zeros(0, int)
+    votes = np.clip(contrast - 2.5, 0, 15)
+    votes /= votes.sum()
+    broad = qrs_envelopes(x, fs, 4.0, 15.0)
+    strength = votes @ np.minimum(sharp / level[:, None], 3)
+    width = votes @ np.minimum(broad / (_beat_level(broad, fs)[:, None] + 1e-12), 3)
+
+    # Wide ectopic beats have little power in the QRS band, but as much as any beat just below it.
+    score = np.maximum(strength, np.sqrt(strength * width))
+    peaks = signal.find_peaks(np.pad(score, 1), height=0.25, distance=round(0.2 * fs))[0] - 1
+    if not len(peaks):
+        return peaks
+    # Large ectopic beats must not set the level that ordinary beats are held to.
+    usual = np.quantile(score[peaks][score[peaks] > 0.4], 0.3) if score[peaks].max() > 0.4 else 1.0
+    background = np.quantile(score, 0.2)
+    peaks = peaks[score[peaks] > background + 0.42 * (min(usual, 1.0) - background)]
+    return _without_p_and_t(peaks, strength, width, fs)
+
+
+def _beat_level(envelopes: Floats, fs: float) -> Floats:
+    """A typical beat's height in each lead: the median of the maxima of 1.5 s stretches."""
+    stretches = np.array_split(envelopes, max(1, int(envelopes.shape[1] / fs / 1.5)), axis=1)
+    return np.median([stretch.max(1) for stretch in stretches], axis=0)
+
+
+def _without_p_and_t(peaks: Ints, strength: Floats, width: Floats, fs: float) -> Ints:
+    """Drop peaks that lie close to a much sharper one."""
+    lag = (peaks[:, None] - peaks) / fs
+    relative = strength[peaks][:, None] / strength[peaks]
+    sharpness = strength[peaks] / width[peaks]
+    blunt = sharpness[:, None] < 0.75 * sharpness
+    t_wave = (lag > 0) & (lag < 0.42) & (((relative < 0.7) & blunt) | (relative < 0.3))
+    p_wave = (lag < 0) & (lag > -0.26) & (relative < 0.45)
+    # Before the first sample there may have been a beat too.
+    orphan = (peaks < 0.35 * fs) & (strength[peaks] < 0.6) & (sharpness < 0.75 * np.median(sharpness))
+    return peaks[~((t_wave | p_wave).any(1) | orphan)]

@@ -1,0 +1,51 @@
+"""Reducing the leads to an independent set, and the map that restores the others."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from afsep.arrays import Floats
+from afsep.leads import LIMB_LEADS, STANDARD_LEADS, standard_name
+
+MAX_ANALYSED = 16
+_V1_STAND_INS = ("V1", "V2", "II", "III", "aVF", "V3")
+
+
+def ecg_rows(leads: Sequence[str]) -> list[int]:
+    """The rows to analyse: the standard leads in standard order or, where there are none, the first channels."""
+    names = [standard_name(lead) for lead in leads]
+    standard = [names.index(lead) for lead in STANDARD_LEADS if lead in names]
+    return standard or list(range(min(len(leads), MAX_ANALYSED)))
+
+
+def reference_lead(names: Sequence[str]) -> int:
+    """The position of V1, or of the lead that best stands in for it."""
+    return next((names.index(lead) for lead in _V1_STAND_INS if lead in names), 0)
+
+
+def independent_leads(x: Floats, names: Sequence[str]) -> tuple[list[int], Floats, bool]:
+    """Independent rows of cleaned `x`, the matrix E with x ≈ E x[rows], and whether the limb leads obey their laws.
+
+    Limb leads are reduced by name, because rounding hides their dependence from a rank test. Where they break
+    I + III = II, as under per-lead gains, the dependence is fitted instead.
+    """
+    limbs = [row for row, name in enumerate(names) if name in LIMB_LEADS]
+    kept: list[int] = []
+    expansion, lawful = np.zeros((len(x), len(x))), True
+    first = [] if reference_lead(names) in limbs else [reference_lead(names)]
+    for row in dict.fromkeys([*first, *range(len(x))]):
+        basis, tolerance = kept, min(0.01 * x[row].std(), 0.002)
+        if row in limbs[2:] and set(limbs[:2]) <= set(kept):
+            basis, tolerance = limbs[:2], 0.15 * x[row].std() + 0.002
+            law = np.linalg.solve(np.transpose([LIMB_LEADS[names[b]] for b in basis]), LIMB_LEADS[names[row]])
+            if (x[row] - law @ x[basis]).std() < 0.05 * x[basis].std() + 0.002:
+                expansion[row, basis] = law
+                continue
+            lawful = False
+        weights = np.linalg.lstsq(x[basis].T, x[row])[0] if basis else np.zeros(0)
+        if basis and (x[row] - weights @ x[basis]).std() < tolerance:
+            expansion[row, basis] = weights
+        else:
+            expansion[row, row] = 1
+            kept.append(row)
+    return sorted(kept), expansion[:, sorted(kept)], lawful

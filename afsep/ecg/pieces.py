@@ -1,0 +1,75 @@
+"""Walking through a record of any length in overlapping pieces, each screened and prepared by itself."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from afsep.arrays import Floats, Ints, Mask
+from afsep.ecg.independent import ecg_rows
+from afsep.ecg.prepare import FS, Ecg, prepare
+from afsep.ecg.quality import screen
+from afsep.ecg.segments import covered, overlapping, runs
+from afsep.errors import InputError
+from afsep.recording import Record
+
+MIN_SECONDS = 0.5
+OVERLAP_SECONDS = 2.0
+LONG_GAP_SECONDS = 3.0  # a longer gap splits a piece in two; a shorter one is carried inside it
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """Where an `Ecg` lies in its record: the way back to the record's leads and rate."""
+
+    start: int
+    stop: int
+    fs: float
+    expansion: Floats  # (the record's leads, the Ecg's); a row of NaN for a lead that was left out
+    gaps: Ints  # (start, stop), counted from `start`
+
+    def samples(self, at: Floats | Ints) -> Ints:
+        """The record's samples for the `Ecg`'s."""
+        return np.minimum(self.start + np.round(at * self.fs / FS).astype(int), self.stop)
+
+
+def pieces(record: Record, seconds: float) -> Iterator[tuple[Frame, Ecg] | InputError]:
+    """Each analysable piece of at most `seconds`, in order; or the reason why one is not."""
+    if record.n_samples < MIN_SECONDS * record.fs:
+        raise InputError(f"the record lasts {record.n_samples / record.fs:.2f} s; at least {MIN_SECONDS} s are needed")
+    rows = np.array(ecg_rows(record.leads))
+    for start, stop in spans(record.n_samples, record.fs, seconds):
+        x = np.asarray(record.read(start, stop), float)[rows]
+        faults, gaps = screen(x, record.fs)
+        stretches = _stretches(gaps, record.fs) if len(faults) < len(rows) else []
+        if not stretches:
+            cause = " or ".join(sorted(set(faults.values()))) if len(faults) == len(rows) else "broken up by gaps or noise"
+            yield InputError(f"no usable signal: every lead is {cause}")
+        live = np.delete(np.arange(len(rows)), list(faults))
+        notes = [f"Lead {record.leads[rows[row]]} is {fault}: it was left out." for row, fault in faults.items()]
+        for a, b in stretches:
+            try:
+                names = [record.leads[row] for row in rows[live]]
+                ecg = prepare(x[live, a:b], record.fs, names, gaps[a:b] if gaps[a:b].any() else None)
+            except InputError as error:
+                yield error
+                continue
+            expansion = np.full((len(record.leads), len(ecg.leads)), np.nan)
+            expansion[rows[live]] = ecg.expansion
+            lost = gaps[a:b] | covered((runs(~ecg.valid) * record.fs / FS).round().astype(int), b - a)
+            yield Frame(start + a, start + b, record.fs, expansion, runs(lost)), replace(ecg, notes=(*notes, *ecg.notes))
+
+
+def spans(n_samples: int, fs: float, seconds: float) -> list[tuple[int, int]]:
+    """The fewest equal, overlapping (start, stop) of at most `seconds` that cover the record."""
+    overlap = round(OVERLAP_SECONDS * fs)
+    count = max(1, -(-(n_samples - overlap) // (round(seconds * fs) - overlap)))
+    return overlapping(n_samples, -(-(n_samples - overlap) // count) + overlap, overlap)
+
+
+def _stretches(gaps: Mask, fs: float) -> list[tuple[int, int]]:
+    """What lies between long gaps, if there is enough of it. Beside a long stretch, one of a beat or two is dropped."""
+    found = runs(gaps)
+    cuts = (found[:, 1] - found[:, 0] > LONG_GAP_SECONDS * fs) | (found[:, 0] == 0) | (found[:, 1] == len(gaps))
+    least = 2.0 if len(gaps) > 4 * fs else MIN_SECONDS
+    return [(int(a), int(b)) for a, b in runs(~covered(found[cuts], len(gaps))) if (~gaps[a:b]).sum() >= least * fs]

@@ -1,0 +1,46 @@
+"""Cutting a signal into overlapping segments, and joining them again without seams."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from afsep.arrays import Floats, Ints, Mask
+
+
+def overlapping(n_samples: int, length: int, overlap: int) -> list[tuple[int, int]]:
+    """The fewest evenly spread (start, stop) of one `length` that cover the signal and share at least `overlap`."""
+    if n_samples <= length:
+        return [(0, n_samples)]
+    count = -(-(n_samples - overlap) // (length - overlap))
+    return [(int(start), int(start) + length) for start in np.linspace(0, n_samples - length, count).round()]
+
+
+def join(parts: Iterable[tuple[int, Floats]], n_samples: int) -> Floats:
+    """Average (start, signals) parts, each weighted most at its middle. NaN where no part reaches."""
+    total, weight = np.zeros((1, n_samples)), np.zeros(n_samples)
+    for start, part in parts:
+        if len(total) != len(part):
+            total = np.zeros((len(part), n_samples))
+        n = part.shape[1]
+        taper = np.sin(np.pi * (np.arange(n) + 0.5) / n) ** 2
+        total[:, start : start + n] += part * taper
+        weight[start : start + n] += taper
+    return total / np.where(weight > 0, weight, np.nan)
+
+
+def runs(mask: Mask) -> Ints:
+    """The (start, stop) of each run of True, as an (n, 2) array."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+def covered(intervals: Iterable[Iterable[int]], n_samples: int) -> Mask:
+    """True inside the (start, stop) intervals, which may reach past either end."""
+    mask = np.zeros(n_samples, bool)
+    for start, stop in intervals:
+        mask[max(start, 0) : max(stop, 0)] = True
+    return mask
+
+
+def windows(x: Floats, centres: Ints, before: int, after: int) -> Floats:
+    """(windows, leads, before + after) around each centre; the edge value stands in beyond the ends."""
+    return np.take(x, centres[:, None] + np.arange(-before, after), axis=1, mode="clip").transpose(1, 0, 2)

@@ -1,0 +1,53 @@
+"""Grouping beats by QRS shape, and aligning each group to a fraction of a sample."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from afsep.arrays import Floats, Ints
+from afsep.ecg.filters import band
+from afsep.ecg.segments import windows
+
+SAME_SHAPE = 0.88  # correlation over all leads
+
+
+def group_beats(x: Floats, fs: float, beats: Ints) -> tuple[Floats, Ints]:
+    """Aligned beat positions in (fractional) samples, and a shape number for each; 0 is the commonest."""
+    half, reach = round(0.09 * fs), round(0.05 * fs)
+    sharp = band(x, fs, 4.0, 40.0, order=2)
+    shifted = sliding_window_view(windows(sharp, beats, half + reach, half + reach), 2 * half, axis=2)
+    # A beat cut by either end of the signal is compared on the part that is there.
+    inside = windows(np.pad(np.ones((1, x.shape[1] - 2)), ((0, 0), (1, 1))), beats, half + reach, half + reach)
+    present = sliding_window_view(inside[:, 0], 2 * half, axis=1)
+    energy = np.einsum("bkst,bkst,bst->bs", shifted, shifted, present)
+
+    def match(template: Floats) -> Floats:
+        cross = np.einsum("bkst,kt,bst->bs", shifted, template, present)
+        return cross / np.sqrt(energy * (present @ (template**2).sum(0)) + 1e-30)
+
+    shapes, positions = np.full(len(beats), -1), beats.astype(float)
+    flat = shifted[:, :, reach].reshape(len(beats), -1)
+    flat = flat / (np.linalg.norm(flat, axis=1, keepdims=True) + 1e-30)
+    while (free := np.flatnonzero(shapes < 0)).size:
+        seed = free[np.argmax((np.clip(flat[free] @ flat[free].T, 0, 1) ** 4).sum(1))]
+        template = shifted[seed, :, reach]
+        for _ in range(2):
+            fit = match(template)
+            members = np.union1d(free[fit[free].max(1) > SAME_SHAPE], [seed])
+            lags = fit[members].argmax(1)
+            template = shifted[members, :, lags].mean(0)
+        positions[members] += [_peak(row) - reach for row in match(template)[members]]
+        shapes[members] = shapes.max() + 1
+    return np.clip(positions, 0, x.shape[1] - 1), by_frequency(shapes)
+
+
+def by_frequency(shapes: Ints) -> Ints:
+    """The same groups, numbered from the commonest."""
+    return np.argsort(np.argsort(-np.bincount(shapes), kind="stable"))[shapes]
+
+
+def _peak(row: Floats) -> float:
+    """Where a parabola through the largest value and its neighbours peaks."""
+    i = int(row.argmax())
+    if not 0 < i < len(row) - 1 or (curve := row[i - 1] - 2 * row[i] + row[i + 1]) >= 0:
+        return float(i)
+    return float(i + 0.5 * (row[i - 1] - row[i + 1]) / curve)

@@ -1,0 +1,44 @@
+"""The four published rules, each of which picks one source in a segment (thesis 5.3 and 5.4.3)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from afsep.arrays import Floats
+
+MIN_V1_POWER = 1e-4  # mV²
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Among the sources that pass the tests, take the best by one index."""
+
+    index: str
+    highest: bool = True
+    needs_df: bool = True  # DF from 3 to 9 Hz
+    needs_power: bool = False  # in V1
+
+    def scores(self, sources: pd.DataFrame) -> Floats:
+        """The order of preference: 1 to 2 for sources that pass the tests, 0 to 1 for the others."""
+        value = sources[self.index].to_numpy(float) * (1 if self.highest else -1)
+        passes = np.ones(len(sources), bool)
+        if self.needs_df:
+            passes &= sources["df"].between(3, 9).to_numpy()
+        if self.needs_power:
+            passes &= sources["v1_power"].to_numpy() > MIN_V1_POWER
+        return passes + 0.5 + np.arctan(value) / np.pi
+
+    def probabilities(self, sources: pd.DataFrame) -> Floats:
+        """1 for the pick of each `segment`, else 0. Where no source passes the tests, the best by the index is taken."""
+        scores = pd.Series(self.scores(sources))
+        picks = scores.groupby(sources["segment"].to_numpy()).idxmax()
+        return scores.index.isin(picks).astype(float)
+
+
+RULES = {
+    "sc": Rule("sc"),
+    "pm1": Rule("sc", needs_power=True),
+    "pm2": Rule("kurtosis", needs_power=True),
+    "nmse-tq": Rule("nmse_tq", highest=False, needs_df=False),
+}
