@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
@@ -59,8 +60,8 @@ def number(cell: str, mark: str = ".") -> float | None:
     """The number in `cell`, NaN if it says that there is none, or None if it is text. `mark` is the decimal mark."""
     if is_missing(cell):
         return np.nan
-    text = cell.strip(" \t\xa0'\"").replace("−", "-")
-    text = re.sub(r"(?<=\d)[ '’\xa0\u202f](?=\d{3}(?!\d))", "", text) if len(text) < 16 else text
+    text = unicodedata.normalize("NFKC", cell).strip(" \t'\"").replace("−", "-")
+    text = re.sub(r"(?<=\d)[ '’](?=\d{3}(?!\d))", "", text) if len(text) < 16 else text
     if "." in text and "," in text:
         mark = "." if text.rfind(".") > text.rfind(",") else ","
     whole, point, fraction = text.partition(mark)

@@ -1,4 +1,4 @@
-"""Time and index columns of a table: they are dropped, but give the sampling rate and show missing rows."""
+"""Time, index and rate columns of a table: they are dropped, but give the sampling rate and show missing rows."""
 
 import re
 from dataclasses import dataclass, replace
@@ -16,6 +16,7 @@ SECONDS = (
     | dict.fromkeys(("us", "µs", "μs", "microseconds"), 1e-6)
     | {"ns": 1e-9, "min": 60.0, "minutes": 60.0}
 )
+RATE = re.compile(r"(fs|sr|sf|sfreq|srate|fsample|freq|frequency|hz|sampl(e|ing)(rate|freq|frequency))(hz)?")
 _TIME = re.compile(r"time|elapsed|zeit|tiempo|\b(t|tm|temps|tempo|tijd|tid|czas)\b")
 _INDEX = re.compile(r"index|idx|i|n|no\.?|nr\.?|#|row|sample(s|[ _]?(#|no\.?|nr|number|index))?|unnamed: 0")
 _HEAD, _BLOCK, _DAY = 20_000, 1000, 86_400
@@ -33,6 +34,10 @@ def is_time(channel: Channel) -> bool:
     return not standard_name(name) and bool(_TIME.search(name) or name in SECONDS or channel.unit.lower() in SECONDS)
 
 
+def is_rate(channel: Channel) -> bool:
+    return bool(RATE.fullmatch(re.sub(r"[\W_]", "", channel.name.lower())))
+
+
 def is_rising(values: Floats) -> bool:
     """Whether `values` only climb, as no ECG does."""
     steps = np.diff(np.asarray(values[:_HEAD], float))
@@ -43,16 +48,21 @@ def is_rising(values: Floats) -> bool:
 def without_clocks(stored: Stored) -> Stored:
     """`stored` without its time and index columns, with their rate, and with NaN where they skip rows."""
     head = stored.read(0, min(stored.n_samples, _HEAD))
-    times, counters = [], []
+    times, counters, rates = [], [], []
+    # R calls the columns of any matrix V1, V2 and so on.
+    from_r = [channel.name for channel in stored.channels[:7]] == [f"V{n}" for n in range(1, 8)]
     for row, channel in enumerate(stored.channels):
-        if is_time(channel) and (not channel.is_ecg or is_rising(head[row])):
+        if is_rate(channel) and np.nanmin(head[row], initial=np.inf) == np.nanmax(head[row], initial=0):
+            rates.append(row)
+            stored = replace(stored, fs=float(np.nanmax(head[row])))
+        elif is_time(channel) and (not channel.is_ecg or is_rising(head[row])):
             times.append(row)
-        elif channel.is_voltage and not channel.is_ecg and is_rising(head[row]):
+        elif channel.is_voltage and (from_r or not channel.is_ecg) and is_rising(head[row]):
             counts = _INDEX.fullmatch(channel.name.lower()) or np.nanmedian(np.diff(head[row])) == 1
             (counters if counts else times).append(row)
         elif _INDEX.fullmatch(channel.name.lower()) and np.mean(np.diff(head[row], append=0) == 1) > 0.8:
             counters.append(row)  # one that wraps around, or is called i
-    rows = [row for row in range(len(head)) if row not in times + counters]
+    rows = [row for row in range(len(head)) if row not in times + counters + rates]
     result = replace(
         stored, read=lambda start, stop: stored.read(start, stop)[rows], channels=[stored.channels[r] for r in rows]
     )
@@ -71,11 +81,22 @@ def _uneven(stored: Stored) -> Stored:
     return replace(stored, why_no_rate=fault, notes=[*stored.notes, f"{fault.capitalize()}, and was not used."])
 
 
+def _steps(times: Floats) -> Floats:
+    """The steps of `times`. Blank times take the usual step, if the times around them bear that out."""
+    steps, known = np.diff(times), np.flatnonzero(np.isfinite(times))
+    sound = np.isfinite(steps)
+    if sound.all() or not sound.any():
+        return steps
+    usual, spans = steps[sound].mean(), np.diff(known)
+    bridged = np.abs(np.diff(times[known]) / spans - usual)[spans > 1] < 0.3 * usual
+    return np.where(sound, steps, usual) if bridged.all() else steps
+
+
 def _ticks(stored: Stored, row: int) -> _Ticks | None:
     """The steady step of a column, or None if it has none."""
 
     def steps_from(start: int) -> Floats:
-        steps = np.diff(np.asarray(stored.read(start, min(start + _HEAD + 1, stored.n_samples))[row], float))
+        steps = _steps(np.asarray(stored.read(start, min(start + _HEAD + 1, stored.n_samples))[row], float))
         return np.where(np.abs(steps + _DAY) < 1.5, steps + _DAY, steps)  # a time of day starts again at midnight
 
     first = steps_from(0)
@@ -114,7 +135,7 @@ def _with_rate(stored: Stored, channel: Channel, ticks: _Ticks) -> Stored:
         if not fits or ticks.step == 1:
             return replace(stored, why_no_rate="the time column states no unit, and may only count samples")
         unit = SECONDS[fits[0]]
-        if stored.fs is None and not (is_time(channel) and unit == 1):
+        if stored.fs is None and not (is_time(channel) and unit == 1 and ticks.step > 2e-4):
             notes.append(
                 f"A rising column was taken as time in {fits[0]}, which gives {1 / (ticks.step * unit):.6g} Hz; "
                 "set the rate with --fs if that is wrong."

@@ -16,7 +16,7 @@ import numpy as np
 from afsep.arrays import Floats
 from afsep.errors import InputError
 from afsep.io import cells, labchart
-from afsep.io.clocks import is_time, without_clocks
+from afsep.io.clocks import is_rate, is_time, without_clocks
 from afsep.io.csv_header import Row, describe
 from afsep.io.stored import Channel, Stored
 from afsep.io.text import check_size, encoding_of, head
@@ -26,6 +26,7 @@ MAX_MB, MAX_MB_WIDE = 20_000, 100
 _SAMPLE, _BATCH_CELLS = 400, 200_000
 _GAP_ROWS = 5  # fewer rows of empty cells are a spreadsheet's blank lines; more are missing samples
 _CLOCK = re.compile(r"(?:(\d{1,4}):)?(\d\d?):(\d\d(?:[.,]\d{1,9})?)(?: [\d/]+)?$")
+_WRAPPED = re.compile(r'"(?!-?\d+,\d+")[^"]+"')  # a spreadsheet took each line for one cell
 
 Line = tuple[int, Row]
 
@@ -41,6 +42,11 @@ def load(path: Path) -> Stored:
         if any(len(text) > 10_000 for _, text in sample):
             check_size(path, MAX_MB_WIDE)
         sample += islice(texts, _SAMPLE)
+        if all(_WRAPPED.fullmatch(text) for _, text in sample[len(sample) // 2 :]):
+            texts = (
+                (n, text.removeprefix('"').removesuffix('"').replace('""', '"')) for n, text in chain(sample, texts)
+            )
+            sample = list(islice(texts, _SAMPLE))
         delimiter = _delimiter([text for _, text in sample])
         lines: Iterable[Line] = ((n, cells.split(text, delimiter)) for n, text in chain(sample, texts))
         first = list(islice(lines, _SAMPLE))
@@ -104,8 +110,10 @@ def _value(cell: str) -> float | None:
 
 
 def _seconds(cell: str) -> float | None:
-    """A time of day or a date and time, in seconds."""
+    """A time of day, a date and time, or one of MATLAB's durations, in seconds."""
     text = cell.strip(" '[]")
+    if text.endswith(" sec"):
+        return cells.number(text[:-4])
     if ":" in text and len(text) < 40 and text[0].isdigit():
         with suppress(ValueError):
             moment = datetime.fromisoformat(text)
@@ -153,7 +161,7 @@ def _parse(lines: Iterable[tuple[int, Sequence]], titles: list[list[str]], place
             channels[column] = Channel(channels[column].name, is_other=True)
         elif cell and _seconds(cell) is not None:
             channels[column] = Channel(channels[column].name, "s")
-    wanted = [n for n in columns if channels[n].is_voltage or is_time(channels[n])]
+    wanted = [n for n in columns if channels[n].is_voltage or is_time(channels[n]) or is_rate(channels[n])]
     while start and not any(first[start - 1][1]):
         start -= 1
     notes: list[str] = []
@@ -163,9 +171,9 @@ def _parse(lines: Iterable[tuple[int, Sequence]], titles: list[list[str]], place
         block = _block(batch, channels, marks, place)
         used |= np.isfinite(block).any(axis=0)
         spool.append(block)
-    # A delimiter at the end of each line makes a column without a name or a value.
-    kept = [n for n, channel in enumerate(channels) if used[n] or channel.name or used[n:].any()]
-    kept = [n for n in kept if n in columns or channels[n].name]
+    # A margin, or a delimiter at the end of each line, makes a column without a name or a value.
+    used[columns] |= [any((cell or "").strip() for _, row in first[start:] for cell in row[n : n + 1]) for n in columns]
+    kept = [n for n in range(width) if channels[n].name or (n in columns and used[: n + 1].any() and used[n:].any())]
     stored = Stored(lambda a, b: spool.read(a, b)[kept], spool.n_rows, fs, [channels[n] for n in kept], notes)
     return without_clocks(stored)
 
@@ -182,8 +190,10 @@ def _without_blanks(lines: Iterable[Line], width: int, keep_gaps: bool, notes: l
         if row[0] == "Interval=":
             raise InputError(labchart.SEVERAL_BLOCKS)
         opening = (row[0] or "").lstrip()[:1]
-        if (opening.isalpha() or opening in ("#", "%")) and not any(_value(cell) is not None for cell in row if cell):
-            held += [] if opening in "#%" else [line]
+        if opening in ("#", "%") and not cells.is_missing(row[0]):
+            continue
+        if not (opening.isdigit() or opening in "-+.") and not any(_value(cell) is not None for cell in row if cell):
+            held.append(line)
             if len(held) < 20:
                 continue
         if empty >= _GAP_ROWS and keep_gaps:
@@ -214,7 +224,7 @@ def _block(batch: list[Line], channels: list[Channel], marks: dict[int, str | No
         if None in texts:
             if channels[column].name or any(texts):
                 raise refusal(texts.index(None), column, "is missing, as in a file that was cut short")
-        elif is_time(channels[column]) and ":" in "".join(texts[:_SAMPLE]):
+        elif is_time(channels[column]) and re.search(":|sec", "".join(texts[:_SAMPLE])):
             block[:, column] = np.array([_seconds(text) for text in texts], float)
         else:
             marks[column] = marks[column] or cells.decimal_mark(texts)

@@ -56,7 +56,8 @@ def settle(stored: Stored, fs: float | None, leads: Sequence[str] | None, units:
     check_layout(rate, names, stored.n_samples)
 
     def read(start: int, stop: int) -> Floats:
-        return np.asarray(stored.read(start, stop)[rows], float)
+        signals = stored.read(start, stop)[rows]
+        return np.where(np.isinf(signals), np.nan, signals)
 
     if leads is None and _are_numbered(names):
         names = _numbered(read, stored.n_samples, rate, [one_line(channel.name) for channel in kept], notes)

@@ -24,11 +24,10 @@ def encoding_of(data: bytes) -> str:
     for high, low, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
         if high.count(0) > len(high) / 2 and not low.count(0):
             return encoding
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(data)
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"
+    # Legacy text hardly ever forms a UTF-8 sequence, so a stray byte among many of these changes nothing.
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(data)
+    stray = text.count("\ufffd") - data.count("\ufffd".encode())
+    return "cp1252" if 3 * stray > len(text) - len(text.encode("ascii", "ignore")) else "utf-8"
 
 
 def decode(data: bytes) -> str:

@@ -10,13 +10,12 @@ import numpy as np
 from afsep.arrays import Floats
 from afsep.errors import InputError
 from afsep.io import labchart
-from afsep.io.clocks import is_rising, is_time, without_clocks
+from afsep.io.clocks import RATE, is_rising, is_time, without_clocks
 from afsep.io.csv_header import named_channel
 from afsep.io.stored import Channel, Stored
-from afsep.leads import standard_name
+from afsep.leads import STANDARD_LEADS, standard_name
 from afsep.recording import MAX_LEADS
 
-_RATE = re.compile(r"(fs|sr|sf|sfreq|srate|fsample|freq|frequency|hz|sampl(e|ing)(rate|freq|frequency))(hz)?")
 _LEADS = re.compile(r"(lead|channel|chan|ch|sig|signal)(s|names?|labels?)|labels?")
 _UNITS = re.compile(r"(sig|signal|phys|physical)?units?")
 _MIN_SAMPLES = 25  # half a second at the lowest rate
@@ -71,6 +70,7 @@ def from_variables(variables: Mapping[str, Any]) -> Stored:
     found = {name: m for name, m in found.items() if min(m.shape) > 1 or 50 * max(m.shape) > longest}  # RR intervals
     by_lead = [name for name, matrix in found.items() if min(matrix.shape) == 1 and standard_name(_last(name))]
     if by_lead and all(min(m.shape) == 1 for m in found.values()) and len({max(found[n].shape) for n in by_lead}) == 1:
+        by_lead.sort(key=lambda name: STANDARD_LEADS.index(str(standard_name(_last(name)))))  # variables have no order
         parts = [from_matrix(found[name]) for name in by_lead]
         names = [_last(name) for name in by_lead]
         others = [_last(name) for name in found if name not in by_lead]
@@ -113,6 +113,6 @@ def _texts(variables: Mapping[str, Any], pattern: re.Pattern[str], count: int) -
 
 
 def _rate(variables: Mapping[str, Any]) -> float | None:
-    arrays = [value for value in _named(variables, _RATE) if isinstance(value, np.ndarray)]
+    arrays = [value for value in _named(variables, RATE) if isinstance(value, np.ndarray)]
     rates = {float(rate) for array in arrays if array.dtype.kind in "fiu" for rate in array.flat[:MAX_LEADS]}
     return rates.pop() if len(rates) == 1 else None

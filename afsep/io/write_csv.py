@@ -17,7 +17,8 @@ def write_csv(record: Record, stem: Path, comment: str) -> list[Path]:
     path = Path(f"{stem}.csv")
     row = "%.7f" + ",%.6f" * len(record.leads) + "\n"
     with atomic_file(path) as draft, draft.open("w", encoding="utf-8", errors="replace", newline="") as file:
-        for line in comment.splitlines():
+        # The true rate comes last, so that no other rate in the comment can pass for it.
+        for line in [*comment.splitlines(), f"sampling rate: {record.fs:.12g} Hz"] if comment else []:
             # A spreadsheet cuts the comment into cells too, and none may start a formula.
             file.write("# " + re.sub(r"([,;])(?=[ \"]*[=+\-@])", r"\1'", one_line(line)) + "\n")
         names = [as_text(f"{one_line(lead)} (mV)") for lead in record.leads]

@@ -47,10 +47,12 @@ def _version_73(record: Record, path: Path, comment: str) -> None:
     import h5py
 
     with h5py.File(path, "w", userblock_size=512, locking=False) as file:
-        for name, texts in (("leads", record.leads), ("units", ["mV"]), ("comment", [comment or " "])):
-            codes = [list(map(ord, text.ljust(max(map(len, texts))))) for text in texts]
-            file[name] = np.minimum(codes, 0xFFFD).astype("<u2").T
+        cells = {f"#refs#/{number}": lead for number, lead in enumerate(record.leads)}
+        for name, text in (cells | {"units": "mV", "comment": comment}).items():
+            file[name] = np.frombuffer((text or " ").encode("utf-16-le", "replace"), "<u2")[:, None]
             file[name].attrs.update(MATLAB_class=np.bytes_("char"), MATLAB_int_decode=np.int32(2))
+        file.create_dataset("leads", data=[[file[name].ref] for name in cells], dtype=h5py.ref_dtype)
+        file["leads"].attrs["MATLAB_class"] = np.bytes_("cell")
         file["fs"] = [[record.fs]]
         file.create_dataset("signals", (record.n_samples, len(record.leads)), "<f8")
         for name in ("fs", "signals"):

@@ -1,0 +1,123 @@
+"""MATLAB and NumPy files."""
+
+import h5py
+import numpy as np
+import pytest
+from scipy.io import savemat
+
+from afsep import Recording
+from afsep.leads import STANDARD_LEADS as LEADS
+
+
+def save_v73(path, variables):
+    """As MATLAB lays HDF5 out: transposed, with text as UTF-16 codes, cells as references and structs as groups."""
+
+    def put(group, name, value):
+        if isinstance(value, dict):
+            node, kind = group.create_group(name), "struct"
+            for key, item in value.items():
+                put(node, key, item)
+        elif isinstance(value, str):
+            node, kind = group.create_dataset(name, data=np.array([[ord(c)] for c in value], "u2")), "char"
+        elif np.asarray(value).dtype == object:
+            refs = [[put(group.file.require_group("#refs#"), f"{name}{n}", v).ref] for n, v in enumerate(value)]
+            node, kind = group.create_dataset(name, data=refs, dtype=h5py.ref_dtype), "cell"
+        else:
+            node, kind = group.create_dataset(name, data=np.atleast_2d(value).T, compression="gzip"), "double"
+        node.attrs["MATLAB_class"] = np.bytes_(kind)
+        return node
+
+    with h5py.File(path, "w", userblock_size=512) as file:
+        for name, value in variables.items():
+            put(file, name, value)
+    with path.open("rb+") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+
+
+SAVERS = {"5": savemat, "7": lambda path, variables: savemat(path, variables, do_compression=True), "7.3": save_v73}
+CELLS, TIME = np.array(LEADS, object), np.arange(1000) / 500
+LAYOUTS = {
+    "matrix and rate": lambda x: {"x": x, "Fs": 500},
+    "columns": lambda x: {"x": x.T, "sampling_rate": 500.0},
+    "struct": lambda x: {"ECG": {"name": "Doe", "age": 70, "data": x * 1e3, "fs": 500, "leads": CELLS, "units": "uV"}},
+    "time vector": lambda x: {"signal": x.T, "tm": TIME},
+    "time column": lambda x: {"data": np.vstack([TIME, x]).T},
+    "a variable a lead": lambda x: dict(zip(LEADS, x, strict=True)) | {"fs": 500},
+    "beat positions": lambda x: {"x": x, "fs": 500, "peaks": np.arange(30) * 33.0},
+}
+
+
+@pytest.mark.parametrize("version", SAVERS)
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_matlab(ecg, tmp_path, same, version, layout):
+    SAVERS[version](tmp_path / "r.mat", LAYOUTS[layout](ecg.signals))
+    assert "Doe" not in str(same(tmp_path / "r.mat").notes)
+
+
+@pytest.mark.parametrize("version", SAVERS)
+def test_matlab_refusals(ecg, tmp_path, refused, version):
+    path, save = tmp_path / "r.mat", SAVERS[version]
+    save(path, {"raw": ecg.signals, "s": {"filtered": ecg.signals}})
+    refused(path, r"several variables.*raw \(12×1000\), s.filtered")
+    save(path, {"name": "Doe", "fs": 500})
+    refused(path, "no variable is a matrix")
+    save(path, {"x": ecg.signals})
+    refused(path, "--fs")
+    path.write_bytes(path.read_bytes()[:-3000])
+    refused(path, "shorter|cut short")
+
+
+@pytest.mark.parametrize("version", ["4", "5"])
+def test_labchart(ecg, tmp_path, same, version):
+    starts = 1.0 + 1000 * np.arange(12)[:, None]
+    variables = {"data": ecg.signals.ravel() / 1000, "datastart": starts, "dataend": starts + 999}
+    variables |= {"samplerate": np.full((12, 1), 500.0), "unittextmap": np.full((12, 1), 2.0)}
+    savemat(tmp_path / "r.mat", variables | {"titles": list(LEADS), "unittext": ["mV", "V"]}, format=version)
+    assert same(tmp_path / "r.mat").notes == ()
+
+
+def test_matlab_4(microvolts, tmp_path, same):
+    savemat(tmp_path / "r.mat", {"val": microvolts}, format="4")
+    same(tmp_path / "r.mat", fs=500)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda x: x,
+        lambda x: x.T,
+        lambda x: x.T.copy(),
+        lambda x: x[None].astype(">f4"),
+        lambda x: np.round(x * 1000).astype("i2"),
+        lambda x: np.rec.fromarrays(x, names=LEADS),
+    ],
+)
+def test_npy(ecg, tmp_path, same, change):
+    np.save(tmp_path / "r.npy", change(ecg.signals))
+    same(tmp_path / "r.npy", fs=500)
+
+
+def test_npz(ecg, tmp_path, same):
+    np.savez_compressed(tmp_path / "r.npz", x=ecg.signals[::-1], fs=500, leads=LEADS[::-1], units="mV")
+    assert same(tmp_path / "r.npz", Recording(ecg.signals[::-1], 500, LEADS[::-1])).notes == ()
+
+
+@pytest.mark.parametrize(
+    ("array", "cause"),
+    [
+        (np.array([{"name": "Doe"}]), "pickled"),
+        (np.zeros((3, 12, 100)), "one ECG"),
+        (np.zeros((12, 100), complex), "real numbers"),
+        (np.zeros((12, 0)), "no samples"),
+        (np.zeros((300, 300), "i1"), "256 leads"),
+    ],
+)
+def test_npy_refusals(tmp_path, refused, array, cause):
+    np.save(tmp_path / "r.npy", array)
+    refused(tmp_path / "r.npy", cause, fs=500)
+
+
+def test_npy_that_claims_terabytes(tmp_path, refused):
+    with (tmp_path / "r.npy").open("wb") as file:
+        np.lib.format.write_array_header_1_0(file, {"descr": "<f8", "fortran_order": False, "shape": (12, 10**11)})
+    refused(tmp_path / "r.npy", "shorter than its header", fs=500)

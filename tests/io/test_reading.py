@@ -1,0 +1,162 @@
+"""What holds for every format: names, units, overrides, limits, and files that are no ECG."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+
+from afsep import InputError, Recording
+from afsep.io import find_records, open_record, read, record_files, write
+from afsep.leads import STANDARD_LEADS as LEADS
+from afsep.leads import standard_name
+
+SPELLINGS = {
+    "I": ["i", "DI", "D1", "Lead I (Einthoven)", "lead_I", "LeadI", "Ⅰ"],
+    "II": ["DII", "MLII", "MDC_ECG_LEAD_II", "ECG II", " II ", "Ableitung II", "Dérivation II", "II (mV)"],
+    "aVR": ["avr", "AVR", "ECG-aVR", "Lead - aVR", "VR"],
+    "V1": ["v1", "ECG V1", "V 1", "C1", "V1-Ref", "ecgV1", "V1 in mV"],
+    None: ["ECG1", "-aVR", "Lead -aVR", "V7", "V3R", "vx", "V1-V2", "EEG C3", "time", "", "V"],
+}
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(signals, **variables):
+        np.savez(tmp_path / "r.npz", x=signals, fs=500, **variables)
+        return tmp_path / "r.npz"
+
+    return save
+
+
+@pytest.mark.parametrize("lead", SPELLINGS)
+def test_spellings(lead):
+    assert [name for name in SPELLINGS[lead] if standard_name(name) != lead] == []
+
+
+def test_names_and_order_stay_as_given(ecg, saved, same):
+    names = ["ECG V1", "vx", "avr", "DII"]
+    same(saved(ecg.signals[:4], leads=names), Recording(ecg.signals[:4], 500, names))
+
+
+@pytest.mark.parametrize("rows", [range(12), [0, 1, 2, *range(6, 12)], [0, 1, *range(6, 12), 2, 3, 4, 5]])
+def test_unnamed_leads_are_named_where_the_laws_prove_it(ecg, saved, same, rows):
+    expected = Recording(ecg.signals[rows], 500, [LEADS[row] for row in rows])
+    assert "names no leads" in same(saved(expected.signals), expected).notes[0]
+
+
+@pytest.mark.parametrize("names", [{}, {"leads": [f"V{n}" for n in range(1, 13)]}])
+def test_unnamed_leads_are_not_guessed(ecg, saved, names):
+    record = read(saved(ecg.signals[::-1], **names))
+    assert not any(map(standard_name, record.leads))
+    assert "--leads" in record.notes[0]
+
+
+def test_chest_leads_alone_keep_their_names(ecg, saved):
+    assert read(saved(ecg.signals[6:], leads=LEADS[6:])).leads == LEADS[6:]
+
+
+def test_duplicates_are_refused_unless_renamed(ecg, saved, same, refused):
+    path = saved(ecg.signals, leads=["I", "lead I", *LEADS[2:]])
+    refused(path, "duplicate lead names: 'I'.*--leads")
+    refused(path, "2 names for 12 leads", leads=["I", "II"])
+    same(path, leads=LEADS)
+
+
+@pytest.mark.parametrize(("scale", "unit"), [(1, "mV"), (1000, "µV"), (1e-3, "V")])
+def test_units_come_from_the_qrs_and_are_reported(ecg, saved, same, scale, unit):
+    assert f"taken as {unit}," in same(saved(ecg.signals * scale, leads=LEADS)).notes[0]
+
+
+def test_doubtful_units_are_asked_for(ecg, saved, same, refused):
+    path = saved(ecg.signals * 25)
+    refused(path, "--units")
+    refused(path, "--units must be", units="furlong")
+    same(path, units="40uV")
+
+
+def test_implausible_units_are_doubted(ecg, saved):
+    assert "implausible" in read(saved(ecg.signals * 1000, leads=LEADS, units="mV")).notes[0]
+
+
+def test_overrides_win_and_are_reported(ecg, saved, same):
+    path = saved(ecg.signals, leads=LEADS, units="V")
+    assert len(same(path, Recording(ecg.signals, 250, LEADS), fs=250, units="mV").notes) == 2
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "cause"),
+    [
+        ("r.csv", b"", "empty"),
+        ("r.hea", b"", "empty"),
+        ("r.pdf", b"%PDF-1.7 Doe", "PDF"),
+        ("r.edf", b"%PDF-1.7 Doe", "PDF"),
+        ("r.ecg", bytes(range(256)) * 4, "not ISHNE"),
+        ("r.xlsx", b"PK\3\4" + bytes(100), "save it as CSV"),
+        ("r.mat", b"# Created by Octave 9", "-v7"),
+        ("r.dat", bytes(range(256)), "r.hea is missing"),
+        ("r.bin", bytes(range(256)), "afsep reads WFDB"),
+    ],
+)
+def test_files_that_are_no_ecg(tmp_path, refused, name, content, cause):
+    (tmp_path / name).write_bytes(content)
+    refused(tmp_path / name, cause)
+
+
+def test_paths_that_are_no_file(tmp_path, refused):
+    refused(tmp_path / "absent.hea", "no such file")
+    refused(tmp_path, "folder")
+
+
+@pytest.mark.parametrize(
+    ("shape", "fs", "cause"),
+    [
+        ((1, 99), 49, "Hz"),
+        ((1, 99), 32_001, "Hz"),
+        ((1, 99), np.nan, "Hz"),
+        ((257, 9), 500, "256"),
+        ((1, 0), 500, "no"),
+    ],
+)
+def test_limits(shape, fs, cause):
+    with pytest.raises(InputError, match=cause):
+        Recording(np.zeros(shape), fs, [f"ch{n}" for n in range(shape[0])])
+
+
+def test_recording_keeps_its_own_copy():
+    signals = np.ones((1, 100))
+    record = Recording(signals, 500, ["I"])
+    signals[:] = 0
+    assert record.signals.all()
+    assert not record.signals.flags.writeable
+
+
+def test_48_hours_are_read_in_pieces(ecg, microvolts, tmp_path, refused):
+    n_samples = 48 * 3600 * 500
+    with (tmp_path / "r.dat").open("wb") as file:  # sparse: only the end takes space
+        file.seek(24 * (n_samples - 1000))
+        file.write(microvolts.T.tobytes())
+    lines = [f"r.dat 16 1000 16 0 0 0 0 {lead}\n" for lead in LEADS]
+    (tmp_path / "r.hea").write_text("".join([f"r 12 500 {n_samples}\n", *lines]))
+    tracemalloc.start()
+    end = open_record(tmp_path / "r.hea").read(n_samples - 1000, n_samples)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    np.testing.assert_allclose(end, ecg.signals)
+    assert peak < 5e6
+    refused(tmp_path / "r.hea", "too long to hold")
+
+
+def test_a_folders_side_files_are_no_records(ecg, tmp_path):
+    records = [write(ecg, tmp_path / "sub" / f"é {format}", format)[0] for format in ("csv", "edf", "mat", "wfdb")]
+    records.append(write(ecg, tmp_path / "a1", "wfdb")[0])
+    for name in ("broken.edf", "empty.csv", "scan.pdf"):  # to be refused, not passed over
+        records.append(tmp_path / name)
+        records[-1].touch()
+    sides = {"LICENSE.txt": "Use it.", "RECORDS": "a1\n", "SHA256SUMS.txt": "0f a1.hea", "README.md": "# ECGs"}
+    sides |= {"a1.atr": "\1\2", "a1.ii": "\1\2", ".DS_Store": "\0", "cohort.csv": "record,rhythm\na1,AF\n"}
+    for name, text in sides.items():
+        (tmp_path / name).write_text(text)
+    write(ecg, tmp_path / "out" / "atrial", "wfdb")
+    (tmp_path / "out" / "result.json").write_text("{}")
+    assert find_records([tmp_path, tmp_path / "a1.dat", tmp_path / "sub"]) == sorted(records)
+    assert record_files(tmp_path / "a1") == [tmp_path / "a1.hea", tmp_path / "a1.dat"]
