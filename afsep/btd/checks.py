@@ -34,6 +34,18 @@ def checked_segments(segments: Sequence[ArrayLike]) -> list[Floats]:
     return arrays
 
 
+def checked_tensors(tensors: Sequence[ArrayLike]) -> list[Floats]:
+    arrays = [real_array(tensor, "the tensor") for tensor in tensors]
+    if not arrays:
+        raise InputError("there are no tensors; give a list of (K, I, J) arrays")
+    for array in arrays:
+        if array.ndim != 3 or not array.size:
+            raise InputError(f"a tensor must have shape (K, I, J), not {array.shape}; signals need a structure")
+        if len(array) != len(arrays[0]):
+            raise InputError(f"coupled tensors need the same first axis, but have {len(arrays[0])} and {len(array)}")
+    return arrays
+
+
 def checked_weights(weights: Sequence[ArrayLike] | None, segments: Sequence[Floats]) -> Floats | None:
     """The segments' weights, end to end."""
     if weights is None:
@@ -48,6 +60,8 @@ def checked_weights(weights: Sequence[ArrayLike] | None, segments: Sequence[Floa
 
 
 def checked_start(start: ArrayLike, leads: int) -> Floats:
+    if isinstance(start, str):
+        raise InputError(f"start must be a mixing matrix, 'random' or None, not {start!r}")
     mixing = real_array(start, "start")
     if mixing.ndim != 2 or len(mixing) != leads or not mixing.size:
         raise InputError(f"start must be a mixing matrix of shape ({leads}, blocks), not {mixing.shape}")
@@ -56,10 +70,10 @@ def checked_start(start: ArrayLike, leads: int) -> Floats:
     return mixing / np.abs(mixing).max(axis=0)
 
 
-def check_counts(**counts: int | None) -> None:
+def check_counts(least: int = 1, /, **counts: int | None) -> None:
     for name, count in counts.items():
-        if count is not None and not (isinstance(count, Integral) and count >= 1):
-            raise InputError(f"{name} must be a whole number of 1 or more, not {count!r}")
+        if count is not None and not (isinstance(count, Integral) and count >= least):
+            raise InputError(f"{name} must be a whole number of {least} or more, not {count!r}")
 
 
 def check_levels(**levels: float | None) -> None:

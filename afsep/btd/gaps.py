@@ -5,8 +5,7 @@ import numpy as np
 from afsep.arrays import Floats
 from afsep.btd.kernels import invert_positive, window_precision
 from afsep.btd.problem import Problem
-from afsep.btd.start import SKETCH_ROWS
-from afsep.btd.structures import Hankel
+from afsep.btd.structures import SKETCH_ROWS, Hankel
 
 
 def fill(problem: Problem, basis: Floats, noise: float, rounds: int = 30, tol: float = 0.2) -> Floats:

@@ -8,13 +8,12 @@ The last term is the group lasso γ (|A|₂₁ + |B|₂₁ + |C|₂₁) of thesi
 term takes the place of the thesis's Cadzow step: it draws each block to the structure, and the cost can only fall.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from afsep.arrays import Floats
-from afsep.btd.kernels import sweep_columns, sweep_mixing
+from afsep.btd.kernels import root_sum, sweep_columns, sweep_mixing
 from afsep.btd.problem import Problem
 from afsep.btd.start import FLOOR
 
@@ -43,8 +42,7 @@ class Terms:
     def approach(self, target: Floats, weight: float) -> Floats:
         """One sweep over A, then B, towards the target under the penalty weight Σ √σ. Returns the new matrix."""
         sweep_columns(self.a, self.sigma, self.b @ target.T, self.b @ self.b.T, weight)
-        sweep_columns(self.b, self.sigma, self.a @ target, self.a @ self.a.T, weight)
-        if not self.sigma.all():
+        if sweep_columns(self.b, self.sigma, self.a @ target, self.a @ self.a.T, weight):
             alive = self.sigma > 0
             self.a, self.sigma, self.b = self.a[alive], self.sigma[alive], self.b[alive]
         return (self.a.T * self.sigma) @ self.b
@@ -72,7 +70,7 @@ class GroupLasso:
 
     def prune(self) -> None:
         """Measure each block's Σ √σ, and drop the blocks that have no term left."""
-        sizes = np.array([sum(np.sqrt(terms.sigma).sum() for terms in block) for block in self.blocks])
+        sizes = np.array([sum(root_sum(terms.sigma) for terms in block) for block in self.blocks])
         alive = np.flatnonzero(sizes)
         self.sizes: Floats = sizes[alive].astype(float)
         if len(alive) < len(self.blocks):

@@ -40,12 +40,13 @@ def half_threshold(value: float, weight: float) -> float:
 
 
 @compiled
-def sweep_columns(a: Floats, sigma: Floats, target: Floats, gram: Floats, weight: float) -> None:
+def sweep_columns(a: Floats, sigma: Floats, target: Floats, gram: Floats, weight: float) -> int:
     """Minimise |Z - Σ σ_l a_l b_l'|² / 2 + weight Σ √σ_l over each (σ_l, a_l) in turn, in place.
 
     The rows of a and b have unit norm; target = b Z' and gram = b b'. A pruned term gets σ_l = 0.
+    Returns how many did.
     """
-    rank, size = a.shape
+    (rank, size), pruned = a.shape, 0
     for term in range(rank):
         g = target[term]
         for other in range(rank):
@@ -58,6 +59,17 @@ def sweep_columns(a: Floats, sigma: Floats, target: Floats, gram: Floats, weight
         if sigma[term] > 0:
             for i in range(size):
                 a[term, i] = g[i] / norm
+        else:
+            pruned += 1
+    return pruned
+
+
+@compiled
+def root_sum(values: Floats) -> float:
+    total = 0.0
+    for value in values:
+        total += math.sqrt(value)
+    return total
 
 
 @compiled

@@ -12,10 +12,11 @@ from afsep.btd.group_lasso import GroupLasso
 from afsep.btd.problem import Problem
 from afsep.btd.result import Decomposition, warn_unless_converged
 from afsep.btd.start import FLOOR, Survey
-from afsep.btd.structures import Hankel
+from afsep.btd.structures import Hankel, Loewner, Partition
 from afsep.errors import InputError
 
 RANK = 40
+PUBLISHED_GAMMAS = tuple(np.linspace(8e-4, 3.3e-3, 30).tolist())  # thesis 8.2.2.1
 
 
 class Options(TypedDict, total=False):
@@ -57,6 +58,26 @@ def coupled_cagl(
     return solve(hankel_problem(segments, weights, options), **options)
 
 
+def agl(tensor: ArrayLike, **options: Unpack[Options]) -> Decomposition:
+    """Split any tensor (K, I, J) into blocks c ∘ A B' of low rank. The keywords are those of `cagl`."""
+    return solve(Problem.of_tensors([tensor]), **options)
+
+
+def lcagl(signals: ArrayLike, *, partition: Partition = "interleaved", **options: Unpack[Options]) -> Decomposition:
+    """Split signals (leads, samples) into sources whose Löwner matrices have low rank: rational functions of time.
+
+    A Löwner matrix ignores a constant, so the sources have zero mean. The other keywords are those of `cagl`.
+    """
+    return solve(Problem.of_signals([signals], lambda size: Loewner(size, partition)), **options)
+
+
+def coupled_lcagl(
+    segments: Sequence[ArrayLike], *, partition: Partition = "interleaved", **options: Unpack[Options]
+) -> Decomposition:
+    """`lcagl` of segments of any lengths that share one mixing matrix. Their sources come back end to end."""
+    return solve(Problem.of_signals(segments, lambda size: Loewner(size, partition)), **options)
+
+
 def hankel_problem(segments: Sequence[ArrayLike], weights: Sequence[ArrayLike] | None, options: Options) -> Problem:
     arrays = checked_segments(segments)
     check_counts(rank=options.get("rank"))
@@ -80,6 +101,7 @@ def solve(
     seed: int = 0,
 ) -> Decomposition:
     check_counts(blocks=blocks, rank=rank, max_iter=max_iter)
+    check_counts(0, seed=seed)
     check_levels(noise=noise, tol=tol)
     gammas = None if gamma is None else real_array(gamma, "gamma").ravel()
     if gammas is not None and not (gammas.size and np.all((gammas > 0) & np.isfinite(gammas))):
@@ -105,6 +127,8 @@ def solve(
         mixing = survey.mixing(level, basis @ draws)
     else:
         mixing = survey.mixing(level, checked_start(start, len(problem.data))[:, :blocks])
+    if noise is None and start is None:
+        level, mixing = survey.refine(level, mixing, blocks)
 
     state = GroupLasso(problem, mixing, rank or RANK, level * problem.noise_norm)
     if gammas is None:

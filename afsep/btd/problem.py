@@ -1,13 +1,15 @@
 """The data of a decomposition, as every solver sees them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from afsep.arrays import Floats
+from afsep.btd.checks import checked_segments, checked_tensors
 from afsep.btd.result import Decomposition
-from afsep.btd.structures import Structure
+from afsep.btd.structures import Structure, Unstructured
 from afsep.errors import InputError
 
 
@@ -30,6 +32,17 @@ class Problem:
         self.scale = float(peak * (norm or 1.0))
         self.data = data / self.scale
         self.trusted = self.data * self.weights  # the data as the start sees them; `gaps.fill` improves on this
+
+    @classmethod
+    def of_tensors(cls, tensors: Sequence[ArrayLike]) -> "Problem":
+        arrays = checked_tensors(tensors)
+        return cls([array.reshape(len(array), -1) for array in arrays], [Unstructured(*a.shape[1:]) for a in arrays])
+
+    @classmethod
+    def of_signals(cls, segments: Sequence[ArrayLike], structure: Callable[[int], Structure]) -> "Problem":
+        arrays = checked_segments(segments)
+        by_size = {size: structure(size) for size in {array.shape[1] for array in arrays}}
+        return cls(arrays, [by_size[array.shape[1]] for array in arrays])
 
     def metric(self, signals: Floats) -> Floats:
         """G s, where s' G t is the weighted inner product of the matrices of s and t."""

@@ -1,5 +1,7 @@
 """What a solver learns from the data before it iterates: the noise level and a first mixing matrix."""
 
+import itertools
+
 import numpy as np
 
 from afsep.arrays import Floats
@@ -8,7 +10,6 @@ from afsep.btd.problem import Problem
 
 # Gram matrices square the condition number, so nothing below this share of the data's norm can be resolved.
 FLOOR = 1e-7
-SKETCH_ROWS = 24
 SMOOTHING = 0.1
 
 
@@ -29,14 +30,28 @@ class Survey:
         self.noise_quartile = 0.9 * (1 - 0.5 * np.sqrt(min(rows / columns, 1))) ** 2
 
     def sketch(self, signals: Floats) -> Floats:
-        rows = min(SKETCH_ROWS, *(structure.shape[0] for structure in self.problem.structures))
+        rows = min(structure.sketch_rows for structure in self.problem.structures)
         return np.concatenate([part.sketch(signals[..., span], rows) for part, span in self.problem.parts()], axis=-1)
 
-    def noise(self) -> float:
+    def noise(self, spectra: Floats | None = None) -> float:
         """The standard deviation of the noise: the lower eigenvalues of the weaker components hold no signal."""
-        count, rows = self.spectra.shape
-        lower = np.sort(self.spectra[:, rows // 4])[count // 4] / self.noise_quartile
+        spectra = self.spectra if spectra is None else spectra
+        count, rows = spectra.shape
+        lower = np.sort(spectra[:, rows // 4])[count // 4] / self.noise_quartile
         return max(float(np.sqrt(max(lower, 0.0) / self.noise_gain)), FLOOR / np.sqrt(self.noise_gain))
+
+    def noise_after(self, mixing: Floats) -> float:
+        """The same, read from the unmixed sources: their ranks are low even where their sum fills every component."""
+        unmixing = np.linalg.pinv(mixing, rcond=1e-6)
+        sketches = self.sketch(unmixing / np.linalg.norm(unmixing, axis=1, keepdims=True) @ self.problem.trusted)
+        return self.noise(np.linalg.eigvalsh(sketches @ sketches.mT))
+
+    def refine(self, noise: float, mixing: Floats, blocks: int | None) -> tuple[float, Floats]:
+        """Unmix again for as long as that shows the noise to be much lower than was thought."""
+        while (lower := self.noise_after(mixing)) < noise / 2:
+            noise, count = lower, min(self.count(lower), blocks or len(mixing))
+            mixing = self.mixing(noise, count if count > mixing.shape[1] else mixing)
+        return noise, mixing
 
     def count(self, noise: float) -> int:
         """How many components it takes to hold all that rises above the noise."""
@@ -81,7 +96,7 @@ def unmix(covariance: Floats, noise: float, guess: Floats | None, sweeps: int = 
         pencil = white @ (flat @ invert_positive(mean).ravel()).reshape(blocks, blocks) @ white.T
         guess = np.linalg.eigh(pencil)[1].T @ white
     w, inverse = guess.copy(), np.linalg.inv(guess)
-    for sweep in range(sweeps):
+    for sweep in itertools.count():
         pairs = (w[:, :, None] * w[:, None, :]).reshape(blocks, -1)
         energies = pairs @ power.ravel()
         floors = np.maximum(noise * np.sum(w**2, axis=1) / energies, 1e-11)
@@ -92,6 +107,7 @@ def unmix(covariance: Floats, noise: float, guess: Floats | None, sweeps: int = 
         before = inverse.copy()
         update_rows(w, inverse, forms.reshape(blocks, blocks, blocks) / rows)
         change = w @ before
-        if np.all(smoothing == floors) and np.abs(change / np.diag(change)[:, None] - np.eye(blocks)).max() < tol:
+        still = np.abs(change / np.diag(change)[:, None] - np.eye(blocks)).max() < tol
+        if not np.any(smoothing > floors) and (still or sweep + 1 >= sweeps):
             break
     return w

@@ -1,12 +1,17 @@
 """Linear maps from a signal to a matrix. A solver takes one as an argument."""
 
-from typing import Protocol
+from functools import lru_cache
+from typing import Literal, Protocol
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from afsep.arrays import Floats
 from afsep.btd.kernels import antidiagonal_sums
+from afsep.errors import InputError
+
+Partition = Literal["interleaved", "block"]
+SKETCH_ROWS = 24
 
 
 class Structure(Protocol):
@@ -15,6 +20,7 @@ class Structure(Protocol):
     size: int
     shape: tuple[int, int]
     noise_norm: float  # about the largest singular value of M(white noise of unit variance)
+    sketch_rows: int  # the most rows that a sketch should have
 
     def matrix(self, signals: Floats) -> Floats:
         """M(s), along the last axis."""
@@ -36,6 +42,7 @@ class Hankel:
         rows = (size + 1) // 2 if rows is None else rows
         self.size, self.shape = size, (rows, size + 1 - rows)
         self.noise_norm = 1.15 * float(np.sqrt(self.shape).sum())
+        self.sketch_rows = min(SKETCH_ROWS, *self.shape)
         self.counts = np.convolve(np.ones(rows), np.ones(size + 1 - rows))
 
     def matrix(self, signals: Floats) -> Floats:
@@ -51,3 +58,72 @@ class Hankel:
 
     def sketch(self, signals: Floats, rows: int) -> Floats:
         return sliding_window_view(signals, self.size + 1 - min(rows, self.shape[0]), axis=-1)
+
+
+class Loewner:
+    """M(s)[i, j] = (s[x_i] - s[z_j]) / (x_i - z_j), whose rank is the degree of s as a rational function of time.
+
+    Time is counted in samples. M loses a constant, so `signal` returns the solution of zero mean.
+    """
+
+    def __init__(self, size: int, partition: Partition = "interleaved") -> None:
+        if partition not in ("interleaved", "block"):
+            raise InputError(f"partition must be 'interleaved' or 'block', not {partition!r}")
+        rows = (size + 1) // 2
+        self.size, self.shape = size, (rows, size - rows)
+        self.sketch_rows = min(SKETCH_ROWS, *self.shape)
+        halves = {"interleaved": (slice(0, None, 2), slice(1, None, 2)), "block": (slice(rows), slice(rows, None))}
+        self.x, self.z = halves[partition]
+        times = np.arange(size)
+        self.cauchy = 1 / np.subtract.outer(times[self.x], times[self.z])
+        # M'M is the Laplacian of a bipartite graph: the matrix of thesis 8.21, before its rows are scaled.
+        links = np.zeros((size, size))
+        links[self.x, self.z] = self.cauchy**2
+        links += links.T
+        self.laplacian = np.diag(links.sum(axis=1)) - links
+        self.inverse = np.linalg.inv(self.laplacian + 1 / size)
+        noise = self.matrix(np.random.default_rng(0).standard_normal((3, size)))
+        self.noise_norm = float(np.linalg.norm(noise, 2, axis=(1, 2)).mean())
+
+    def matrix(self, signals: Floats) -> Floats:
+        return (signals[..., self.x, None] - signals[..., None, self.z]) * self.cauchy
+
+    def signal(self, matrix: Floats) -> Floats:
+        weighted, adjoint = matrix * self.cauchy, np.empty(self.size)
+        adjoint[self.x], adjoint[self.z] = weighted.sum(axis=1), -weighted.sum(axis=0)
+        return self.inverse @ adjoint
+
+    def metric(self, signals: Floats) -> Floats:
+        return (signals - signals[..., :1]) @ self.laplacian  # so that a constant gives exactly zero
+
+    def sketch(self, signals: Floats, rows: int) -> Floats:
+        return random_rows(rows, self.shape[0]) @ self.matrix(signals)
+
+
+class Unstructured:
+    """M(s) lays s out row after row: the slices of any tensor."""
+
+    def __init__(self, rows: int, columns: int) -> None:
+        self.size, self.shape = rows * columns, (rows, columns)
+        self.noise_norm = float(np.sqrt(self.shape).sum())
+        self.sketch_rows = min(64, rows, columns)  # with no structure, only a rank below this tells blocks apart
+
+    def matrix(self, signals: Floats) -> Floats:
+        return signals.reshape(*signals.shape[:-1], *self.shape)
+
+    def signal(self, matrix: Floats) -> Floats:
+        return matrix.ravel()
+
+    def metric(self, signals: Floats) -> Floats:
+        return signals
+
+    def sketch(self, signals: Floats, rows: int) -> Floats:
+        matrices = self.matrix(signals)
+        wide = matrices if self.shape[0] <= self.shape[1] else matrices.mT
+        return random_rows(rows, min(self.shape)) @ wide
+
+
+@lru_cache(maxsize=32)
+def random_rows(rows: int, columns: int) -> Floats:
+    """Fixed orthonormal rows in general position: multiplying by them keeps any rank below their number."""
+    return np.linalg.qr(np.random.default_rng(0).standard_normal((columns, rows)))[0].T
