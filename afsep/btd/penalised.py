@@ -135,7 +135,7 @@ def solve(
         gammas = np.array([state.gamma_for(level * problem.noise_norm)])
     costs: list[float] = []
     for value in gammas:
-        path, converged = state.descend(value, max_iter, tol)
+        path, converged = state.descend(float(value), max_iter, tol)
         costs += path
     fit = problem.result(state.sources, state.mixing, state.factors(), costs, converged, float(gammas[-1]))
     warn_unless_converged(fit, tol)

@@ -31,7 +31,7 @@ class Problem:
         self.empty = bool(norm == 0)
         self.scale = float(peak * (norm or 1.0))
         self.data = data / self.scale
-        self.trusted = self.data * self.weights  # the data as the start sees them; `gaps.fill` improves on this
+        self.trusted: Floats = self.data * self.weights  # the data as the start sees them; `gaps.fill` improves on this
 
     @classmethod
     def of_tensors(cls, tensors: Sequence[ArrayLike]) -> "Problem":
