@@ -1,0 +1,106 @@
+"""A fitted classifier as plain data, and its file: safetensors arrays under a JSON header. NumPy alone runs it."""
+
+import hashlib
+import json
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from pkgutil import resolve_name
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from safetensors import SafetensorError, safe_open
+from safetensors.numpy import save
+from scipy.special import expit
+
+from afsep.arrays import Floats
+from afsep.classify.features import FEATURES, FEATURES_VERSION
+from afsep.errors import InputError
+from afsep.io.atomic import atomic_file
+
+VERSION = 1
+Arrays = dict[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Kind:
+    """Two "module:name" within afsep.classify, imported when first used."""
+
+    scores: str  # (model, sources) -> a score a source, higher if atrial; needs neither scikit-learn nor torch
+    estimator: str  # a `SourceClassifier`
+
+
+KINDS = {
+    "lda": Kind("scores:discriminant", "published:Lda"),
+    "qda": Kind("scores:discriminant", "published:Qda"),
+    "svm": Kind("scores:support_vectors", "published:Svm"),
+    "default": Kind("scores:perceptrons", "ensemble:Ensemble"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A selector: probability = expit(slope × score + offset), with both classes taken as equally likely."""
+
+    kind: str
+    arrays: Arrays = field(repr=False)
+    features: tuple[str, ...] = field(default=(), repr=False)  # the columns it reads; none if it reads the signal
+    settings: dict[str, Any] = field(default_factory=dict)  # the estimator's parameters
+    calibration: tuple[float, float] = (1.0, 0.0)  # slope and offset
+    features_version: int = FEATURES_VERSION
+    about: dict[str, Any] = field(default_factory=dict, repr=False)  # its data and scores, for the card
+
+    def scores(self, sources: pd.DataFrame) -> Floats:
+        if not len(sources):
+            return np.zeros(0)
+        return np.asarray(resolve_name(f"afsep.classify.{KINDS[self.kind].scores}")(self, sources), float)
+
+    def probabilities(self, sources: pd.DataFrame) -> Floats:
+        return expit(self.calibration[0] * self.scores(sources) + self.calibration[1])
+
+
+def save_model(model: Model, path: str | os.PathLike[str]) -> None:
+    arrays = {name: np.array(array, order="C") for name, array in model.arrays.items()}
+    fields = ("kind", "features", "settings", "calibration", "features_version", "about")
+    header = {"version": VERSION, **{name: getattr(model, name) for name in fields}}
+    header = json.loads(json.dumps(header, default=lambda value: value.tolist()))
+    with atomic_file(path) as draft:
+        draft.write_bytes(save(arrays, {"afsep": json.dumps(header | {"sha256": _digest(header, arrays)})}))
+
+
+def load_model(path: str | os.PathLike[str]) -> Model:
+    """Read a model file. One that is damaged, newer, or asks for features that this release lacks is refused."""
+    name = Path(path).name
+    damaged = InputError(f"{name} is damaged, or is not an afsep model; copy it again, or make one with `afsep train`")
+    try:
+        with safe_open(os.fspath(path), "numpy") as file:
+            header = json.loads(file.metadata()["afsep"])
+            if header["version"] > VERSION:
+                raise InputError(f"{name} was made by a newer afsep (format {header['version']}); upgrade afsep")
+            arrays = {key: file.get_tensor(key) for key in file.keys()}  # noqa: SIM118 (not a dict)
+        if header.pop("sha256") != _digest(header, arrays):
+            raise damaged
+        del header["version"]
+        model = Model(arrays=arrays, **header | {key: tuple(header[key]) for key in ("features", "calibration")})
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"cannot read the model {path}: {error.strerror or error}") from None
+    except (SafetensorError, ValueError, KeyError, TypeError):
+        raise damaged from None
+    if model.kind not in KINDS:
+        raise InputError(f"{name} is a model of kind {model.kind!r}, from a newer afsep; upgrade afsep")
+    # Features are only ever added, under new names, so a model runs wherever its names are known.
+    if unknown := [feature for feature in model.features if feature not in FEATURES]:
+        raise InputError(f"{name} needs the feature {unknown[0]!r}, which this afsep does not have; upgrade afsep")
+    if model.features and model.features_version > FEATURES_VERSION:
+        raise InputError(f"{name} uses the features of a newer afsep (version {model.features_version}); upgrade afsep")
+    return model
+
+
+def _digest(header: dict[str, Any], arrays: Arrays) -> str:
+    digest = hashlib.sha256(json.dumps(header, sort_keys=True).encode())
+    for name, array in sorted(arrays.items()):
+        digest.update(f"{name} {array.dtype} {array.shape}".encode() + array.tobytes())
+    return digest.hexdigest()
