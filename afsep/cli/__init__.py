@@ -1,0 +1,72 @@
+"""The `afsep` command. To add a command, write a module with one function and give it a row in `COMMANDS`.
+
+Every module in the table is imported at each start, so it imports heavy libraries inside its function.
+"""
+
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from afsep import __version__
+from afsep.cli.terminal import complain
+from afsep.worker import Failure
+
+COMMANDS: dict[str, str] = {  # what the user types: "module:function"
+}
+GROUPS = {"compare": "Compare separation methods, or classifiers.\n\nExample: afsep compare methods --help"}
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit status: 0 all done, 1 some input refused, 2 wrong call, 130 interrupted."""
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    try:
+        return _app()(words or ["--help"], prog_name="afsep", standalone_mode=False) or (0 if words else 2)
+    except (KeyboardInterrupt, typer.Abort):
+        return 130
+    except Exception as error:
+        if hasattr(error, "format_message"):  # Typer's own, whose classes have moved between its versions
+            command = getattr(getattr(error, "ctx", None), "command_path", "afsep")
+            complain(f"{error.format_message().removeprefix('Invalid value: ')} (see {command} --help)")
+            return 2
+        if os.environ.get("AFSEP_DEBUG"):
+            raise
+        complain(Failure.of(error).message)
+        return 1
+
+
+def _app() -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"max_content_width": 110},
+    )
+    app.callback()(_afsep)
+    groups = {"": app}
+    for words, place in COMMANDS.items():
+        group, _, name = words.rpartition(" ")
+        module, _, function = place.partition(":")
+        if group not in groups:
+            groups[group] = typer.Typer(help=GROUPS[group], rich_markup_mode=None)
+            app.add_typer(groups[group], name=group)
+        groups[group].command(name)(getattr(import_module(f"{__name__}.{module}"), function))
+    return app
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"afsep {__version__}")
+        raise typer.Exit
+
+
+def _afsep(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Extract the atrial f-waves from atrial fibrillation ECGs. Research software, not a medical device.
+
+    Example: afsep extract record.hea --out results
+    """

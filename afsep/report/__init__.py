@@ -1,0 +1,1 @@
+"""HTML pages, made from results alone. Each is one file that loads nothing from the network."""

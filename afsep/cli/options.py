@@ -1,0 +1,56 @@
+"""Options that several commands share. Use them as `jobs: Jobs = 1`."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from afsep.errors import InputError
+
+Inputs = Annotated[list[Path], Argument(metavar="INPUT...", readable=False, help="ECG files, or folders of them.")]
+Json = Annotated[bool, Option("--json", help="Print the result as JSON, for scripts.")]
+
+Jobs = Annotated[int, Option(min=1, max=1024, metavar="N", help="Processes to run at once on this machine.")]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster, whose workers see the same files.")
+]
+Timeout = Annotated[float, Option(min=1, metavar="SECONDS", help="Give up a record after so long without progress.")]
+
+Fs = Annotated[float | None, Option(metavar="HZ", help="The sampling rate, if the file lacks it or has it wrong.")]
+Leads = Annotated[str | None, Option(metavar="NAMES", help="A name for each lead, in the file's order: I,II,V1.")]
+Units = Annotated[str | None, Option(metavar="V|mV|uV", help="The samples' units, if the file lacks them.")]
+
+Method = Annotated[str, Option(metavar="NAME", help="The separation method; an unknown name lists them all.")]
+Selector = Annotated[
+    str, Option(metavar="NAME|FILE", help="What picks the atrial sources: a shipped model, a rule or a model file.")
+]
+Seed = Annotated[int, Option(min=0, max=2**32 - 1, metavar="N", help="Seeds whatever starts at random.")]
+Blocks = Annotated[int | None, Option(metavar="R", help="The number of blocks or sources, instead of the method's.")]
+Rank = Annotated[int | None, Option(metavar="L", help="The rank of each block.")]
+Discard = Annotated[int | None, Option(metavar="K", help="The periodic components that PBTD discards.")]
+Gamma = Annotated[float | None, Option(metavar="NUMBER", help="The weight of the group lasso penalty.")]
+Segment = Annotated[float | None, Option(metavar="SECONDS", help="The length of each decomposed segment.")]
+Reference = Annotated[str | None, Option(metavar="ica|pca", help="Where SCICA takes its reference from.")]
+
+
+def split_names(text: str | None) -> list[str] | None:
+    """The names in a list such as `--leads I,II,V1`."""
+    return None if text is None else [name.strip() for name in text.split(",")]
+
+
+def check_workers(jobs: int, scheduler: str | None) -> None:
+    """Refuse --jobs together with --scheduler."""
+    if jobs > 1 and scheduler is not None:
+        raise typer.BadParameter("give --jobs or --scheduler, not both: a cluster runs as many jobs as it has threads")
+
+
+@contextmanager
+def wrong_call() -> Iterator[None]:
+    """An `InputError` in this block is about the options, not an input, so the exit status is 2."""
+    try:
+        yield
+    except InputError as error:
+        raise typer.BadParameter(str(error)) from error

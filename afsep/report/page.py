@@ -1,0 +1,63 @@
+"""What every page is made with: the templates, and pictures and numbers to put in them."""
+
+import base64
+import io
+import math
+import os
+from functools import cache
+from numbers import Real
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from markupsafe import Markup
+
+from afsep import __version__
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# The stylesheet's colours, for figures.
+INK, GREY, ATRIAL, BLUE = "#1c2530", "#6b7683", "#c8321e", "#1f5fa8"
+
+
+def render(template: str, **context: Any) -> str:
+    """A template of templates/, filled in. Values are escaped; a page extends base.html, which needs a `title`."""
+    return _environment().get_template(template).render(context)
+
+
+def write_page(path: str | os.PathLike[str], template: str, **context: Any) -> None:
+    """Render a page to a file, which appears whole or not at all."""
+    from afsep.io.atomic import atomic_file
+
+    with atomic_file(path) as draft:
+        draft.write_bytes(render(template, **context).encode("utf-8", "replace"))
+
+
+def figure_image(figure: "Figure", description: str) -> Markup:
+    """An <img> that holds a `matplotlib.figure.Figure()`. Equal figures give equal bytes."""
+    png = io.BytesIO()
+    figure.savefig(png, format="png", dpi=144, metadata={"Software": None})
+    tag = Markup('<img src="data:image/png;base64,{}" alt="{}" width="{:.0f}">')
+    return tag.format(base64.b64encode(png.getvalue()).decode(), description, 96 * figure.get_figwidth())
+
+
+def number(value: Any, digits: int = 2) -> Any:
+    """A float with so many decimals, and a dash where a value is missing. Anything else stays as it is."""
+    if value is None or (isinstance(value, Real) and math.isnan(value)):
+        return "–"
+    return f"{value:z.{digits}f}" if isinstance(value, float) else value
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=FileSystemLoader(Path(__file__).with_name("templates")),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["number"] = number
+    environment.globals["version"] = __version__
+    return environment

@@ -1,0 +1,146 @@
+"""A process that runs one call at a time, so that a hang or a crash costs that call alone.
+
+It is a plain subprocess, because Dask's workers are daemons and may not use `multiprocessing`. Pickles pass only
+through the pipes between a process and its own child.
+"""
+
+import os
+import pickle
+import queue
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import IO, Any
+
+from afsep.errors import InputError
+
+IDLE_SECONDS = 20.0  # a worker stays warm for so long; then a user's cluster has its memory back
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+_idle: dict["Worker", threading.Timer] = {}
+_parent: IO[bytes] | None = None
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Why a call gave no result. `refused` marks an `InputError`: the fault lies in the input."""
+
+    message: str
+    refused: bool = False
+
+    @classmethod
+    def of(cls, error: BaseException) -> "Failure":
+        """Any exception, in one line."""
+        text = " ".join(str(error).split())
+        if isinstance(error, InputError):
+            return cls(text, refused=True)
+        if isinstance(error, OSError) and error.strerror:
+            return cls(f"{error.strerror}: {error.filename}" if error.filename else error.strerror)
+        if isinstance(error, MemoryError):
+            return cls("out of memory; use fewer --jobs")
+        return cls(f"unexpected {type(error).__name__}: {text[:300]}")
+
+
+def report_progress(share: float) -> None:
+    """From inside a call: say what share of it is done, which also starts its time limit again."""
+    if _parent is not None:
+        _send(_parent, ("progress", share))
+
+
+class Worker:
+    """The parent's end of the process."""
+
+    def __init__(self) -> None:
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-c", "from afsep.worker import serve; serve()"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+            start_new_session=True,  # Ctrl-C is for the parent to handle
+        )
+        self._messages: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
+        threading.Thread(target=self._listen, daemon=True).start()
+
+    @classmethod
+    def take(cls) -> "Worker":
+        """A warm worker if one is idle, or a new one."""
+        with suppress(KeyError):
+            while True:
+                worker, timer = _idle.popitem()
+                timer.cancel()
+                if worker._process.poll() is None:
+                    return worker
+        return cls()
+
+    def give_back(self) -> None:
+        timer = _idle[self] = threading.Timer(IDLE_SECONDS, lambda: _idle.pop(self, None) and self.kill())
+        timer.daemon = True
+        timer.start()
+
+    def call(self, request: bytes, time_limit: float, progress: Callable[[float], None] | None = None) -> bytes:
+        """The pickled result or `Failure` of a pickled (folder, function, item)."""
+        assert self._process.stdin
+        with suppress(OSError, ValueError):  # it has died, and the listener will say how
+            _send(self._process.stdin, request)
+        while True:
+            try:
+                kind, content = self._messages.get(timeout=min(time_limit, threading.TIMEOUT_MAX))
+            except queue.Empty:
+                self.kill()
+                return pickle.dumps(Failure(f"stopped after {time_limit:g} s without progress"))
+            if kind == "result":
+                return content
+            if kind == "ended":
+                cause = signal.strsignal(-content) if content < 0 else f"exit status {content}"
+                return pickle.dumps(Failure(f"the process working on it died ({cause}); memory may have run out"))
+            if progress:
+                progress(content)
+
+    def kill(self) -> None:
+        self._process.kill()
+        self._process.wait()
+
+    def _listen(self) -> None:
+        assert self._process.stdout
+        with suppress(EOFError, OSError, pickle.UnpicklingError), self._process:
+            while True:
+                self._messages.put(pickle.load(self._process.stdout))
+        self._messages.put(("ended", self._process.wait()))
+
+
+def serve() -> None:
+    """The child's end."""
+    global _parent
+    inbox, _parent = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # what a library prints must reach neither the pipe nor a command's output
+    requests: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+
+    def listen() -> None:
+        try:
+            while True:
+                requests.put(pickle.load(inbox))
+        finally:
+            os._exit(0)  # the parent is gone, perhaps killed: leave no orphan at work
+
+    threading.Thread(target=listen, daemon=True).start()
+    while True:
+        _send(_parent, ("result", _answer(requests.get())))
+
+
+def _answer(request: bytes) -> bytes:
+    try:
+        folder, function, item = pickle.loads(request)
+        with suppress(OSError):  # another machine may not have it
+            os.chdir(folder)
+        return pickle.dumps(function(item))
+    except Exception as error:
+        return pickle.dumps(Failure.of(error))
+
+
+def _send(pipe: IO[bytes], message: object) -> None:
+    pickle.dump(message, pipe)
+    pipe.flush()
