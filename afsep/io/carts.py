@@ -109,7 +109,7 @@ def _without_calibration(stored: Stored) -> Stored:
     """Philips carts may end all leads with a square pulse, between stretches of zeros, which would pass for a beat."""
     length = min(stored.n_samples // 2, round(2 * (stored.fs or 0)))
     tail = stored.read(stored.n_samples - length, stored.n_samples)
-    moving = np.flatnonzero(np.ptp(tail, axis=0) > 0) if len(tail) > 1 and length else []
+    moving = np.flatnonzero((tail != tail[:1]).any(axis=0))
     if len(moving) == 0 or len(np.unique(tail[0, moving[-1] + 1 :])) != 2 or length - moving[-1] < 0.05 * length:
         return stored
     extra = length - int(moving[-1]) - 1

@@ -42,13 +42,15 @@ def is_rising(values: Floats) -> bool:
     """Whether `values` only climb, as no ECG does."""
     steps = np.diff(np.asarray(values[:_HEAD], float))
     steps = steps[np.isfinite(steps)]
-    return len(steps) >= 10 and np.mean(steps < 0) <= 0.01 and np.mean(steps > 0) > 0.3
+    return bool(len(steps) >= 10 and np.mean(steps < 0) <= 0.01 and np.mean(steps > 0) > 0.3)
 
 
 def without_clocks(stored: Stored) -> Stored:
     """`stored` without its time and index columns, with their rate, and with NaN where they skip rows."""
     head = stored.read(0, min(stored.n_samples, _HEAD))
-    times, counters, rates = [], [], []
+    times: list[int] = []
+    counters: list[int] = []
+    rates: list[int] = []
     # R calls the columns of any matrix V1, V2 and so on.
     from_r = [channel.name for channel in stored.channels[:7]] == [f"V{n}" for n in range(1, 8)]
     for row, channel in enumerate(stored.channels):

@@ -52,7 +52,7 @@ def named_channel(text: str) -> Channel:
     elif found := re.fullmatch(r"(.+?)(?: in |\s*/\s*|[_ ])([^_ /]+)", text):
         is_name = found[2].lower() in ("v", "g") and not standard_name(found[1])  # 'Lead V'
         if _is_unit(found[2]) and not is_name:
-            return Channel(*found.groups())
+            return Channel(found[1], found[2])
     return Channel("" if re.fullmatch(r"\d+|Unnamed: \d+", text) else text)
 
 

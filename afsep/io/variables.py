@@ -75,7 +75,7 @@ def from_variables(variables: Mapping[str, Any]) -> Stored:
         names = [_last(name) for name in by_lead]
         others = [_last(name) for name in found if name not in by_lead]
     elif len(found) == 1:
-        parts, others = [from_matrix(*found.values())], []
+        parts, others = [from_matrix(matrix) for matrix in found.values()], []
         names = _texts(variables, _LEADS, len(parts[0].channels))
     elif found:
         listed = ", ".join(f"{name} ({m.shape[0]}×{m.shape[1]})" for name, m in list(found.items())[:20])

@@ -72,9 +72,10 @@ def test_any_text_gives_a_table_or_a_refusal(tmp_path_factory, text):
     path = tmp_path_factory.getbasetemp() / "any-table.csv"
     path.write_bytes(text.encode())
     try:
-        assert all(isinstance(cell, str) for cell in read_table(path).to_numpy().ravel())
+        sound = all(isinstance(cell, str) for cell in read_table(path).to_numpy().ravel())
     except InputError as error:
-        assert "\n" not in str(error)
+        sound = "\n" not in str(error)
+    assert sound
 
 
 @pytest.mark.parametrize(("atomic", "inside"), [(atomic_file, ""), (atomic_folder, "file")])
