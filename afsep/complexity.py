@@ -1,0 +1,142 @@
+"""The complexity index of a record: the rank of the atrial block, as published and over all beats."""
+
+import os
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from afsep.btd import ConvergenceWarning, Decomposition
+from afsep.classify.features import describe
+from afsep.classify.selectors import Selector, load_selector
+from afsep.ecg.filters import resample
+from afsep.ecg.pieces import pieces
+from afsep.ecg.prepare import FS, Ecg
+from afsep.errors import InputError
+from afsep.extraction import FOUND, NOT_FOUND, Extraction
+from afsep.io import open_record
+from afsep.measures.complexity import GAMMA, RATE, attenuated_fit, equal_windows, published_fit, whole_beats
+from afsep.pipeline import run
+from afsep.recording import Record
+from afsep.separation import METHODS, attenuation
+from afsep.separation.base import Options, Segment
+
+__all__ = ["Complexity", "measure_complexity"]
+
+MIN_BEATS = 3  # with an atrial block, for a median
+SAME_BEAT_SECONDS = 0.15
+
+
+@dataclass(frozen=True, eq=False)
+class Complexity:
+    """A record's complexity index. Each figure is None where no block is atrial; `finding` says why."""
+
+    published: int | None  # the atrial block's rank on the recorded beat with the longest TQ
+    published_beat: tuple[float, float] | None  # where that beat starts and stops, in seconds
+    beats: pd.DataFrame = field(repr=False)  # time_s and rank (NaN if no block is atrial), after attenuation
+    confidence: float  # as in `Extraction`
+    df_hz: float | None  # of the f-waves in V1, or in the lead that stood in for it
+    warnings: list[str] = field(repr=False)
+
+    @property
+    def median(self) -> float | None:
+        """Of the ranks in `beats`."""
+        return self._quantile(0.5)
+
+    @property
+    def iqr(self) -> float | None:
+        """Their interquartile range."""
+        low, high = self._quantile(0.25), self._quantile(0.75)
+        return None if low is None or high is None else high - low
+
+    @property
+    def finding(self) -> str:
+        """The result in a few words."""
+        if self.confidence < FOUND:
+            return f"{NOT_FOUND}, so there is no index"
+        first = f"published index {self.published}"
+        if self.published is None:
+            why = "no block is atrial on the beat with the longest TQ" if self.published_beat else "no beat has a TQ"
+            first = f"no published index ({why})"
+        atrial = f"{self.beats['rank'].count()} of {len(self.beats)} beats"
+        if self.median is None:
+            return f"{first}; no median ({atrial} have an atrial block, and it takes {MIN_BEATS})"
+        return f"{first}; median {self.median:g}, IQR {self.iqr:g} over {atrial}"
+
+    def _quantile(self, share: float) -> float | None:
+        ranks = self.beats["rank"]
+        return float(ranks.quantile(share)) if ranks.count() >= MIN_BEATS else None
+
+
+def measure_complexity(
+    recording_or_path: Record | str | os.PathLike[str],
+    *,
+    selector: str | os.PathLike[str] = "default",
+    gamma: float = GAMMA,
+    seed: int = 0,
+) -> Complexity:
+    """The complexity index of an ECG, from the stretches in which `extract` finds fibrillatory activity.
+
+    Args:
+        selector: What tells an atrial block, as in `extract`.
+        gamma: CAGL's final γ. A smaller one gives higher ranks: compare only indices made with the same.
+        seed: Seeds the random start of the published index.
+    """
+    Options(gamma=gamma, seed=seed)
+    record = open_record(recording_or_path) if isinstance(recording_or_path, str | os.PathLike) else recording_or_path
+    if not hasattr(record, "leads"):
+        raise InputError("give a file's path or a Recording; wrap an array as afsep.Recording(signals, fs, leads)")
+    judge = load_selector(selector)
+    extraction = run(record, "auto", "default", Options())
+    with threadpool_limits(1), warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)  # the ranks settle long before the cost
+        return _measure(record, extraction, judge, gamma, seed)
+
+
+def _measure(record: Record, extraction: Extraction, judge: Selector, gamma: float, seed: int) -> Complexity:
+    fibrillates = _fibrillates(extraction)
+    rows: list[tuple[float, float]] = []
+    longest: tuple[int, int, int, float, Ecg] | None = None
+    for item in pieces(record, METHODS["auto"].piece_seconds) if extraction.found else ():
+        if isinstance(item, InputError):
+            continue  # the extraction's warnings tell how much was lost
+        frame, ecg = item
+        offset, done = frame.start / frame.fs, rows[-1][0] + SAME_BEAT_SECONDS if rows else -1.0
+        for start, stop, tq in whole_beats(ecg):
+            if fibrillates(offset + start / FS) and (longest is None or tq > longest[0]):
+                longest = (tq, start, stop, offset, ecg)
+        windows = [(a, b) for a, b in equal_windows(ecg) if offset + a / FS > done and fibrillates(offset + a / FS)]
+        x, step = resample(attenuation.attenuate(ecg).signals, attenuation.RATE, RATE), round(FS / RATE)
+        for start, stop in windows:
+            fit = attenuated_fit(x[:, start // step : stop // step], gamma)
+            rows.append((offset + start / FS, _atrial_rank(ecg, start, stop, fit, judge) or np.nan))
+
+    published, beat = None, None
+    if longest:
+        _, start, stop, offset, ecg = longest
+        fit = published_fit(resample(ecg.signals[:, start:stop], FS, RATE), gamma, seed)
+        published, beat = (
+            _atrial_rank(ecg, start, stop, fit, judge),
+            (float(offset + start / FS), float(offset + stop / FS)),
+        )
+    df = float(extraction.measures.loc[extraction.reference_lead, "df_hz"])
+    beats = pd.DataFrame(rows, columns=["time_s", "rank"], dtype=float)
+    return Complexity(published, beat, beats, extraction.confidence, df if df > 0 else None, extraction.warnings)
+
+
+def _fibrillates(extraction: Extraction) -> Callable[[float], bool]:
+    """Whether the piece of the record around a time, in seconds, holds f-waves."""
+    times, confidences = extraction.timeline[["time_s", "confidence"]].to_numpy().T
+    return lambda time: bool(confidences[abs(times - time).argmin()] >= FOUND)
+
+
+def _atrial_rank(ecg: Ecg, start: int, stop: int, fit: Decomposition, judge: Selector) -> int | None:
+    """The rank of the strongest block that the selector takes for atrial. The paper chose by indices and by eye."""
+    if not fit.ranks:
+        return None
+    table = describe(ecg, [Segment(start, stop, RATE, fit.sources, fit.mixing, fit.ranks)])
+    atrial = np.flatnonzero(judge.probabilities(table) >= 0.5)
+    return fit.ranks[atrial[0]] if len(atrial) else None

@@ -1,0 +1,51 @@
+"""The dominant frequency of an intracardiac electrogram, by Botteron's rectification."""
+
+import numpy as np
+
+from afsep.arrays import Floats
+from afsep.ecg.filters import band, resample
+from afsep.ecg.segments import overlapping
+from afsep.errors import InputError
+from afsep.measures.spectra import WINDOW_SECONDS, dominant_frequency, periodograms, power_share
+from afsep.recording import Record
+
+MIN_FS = 250.0  # Hz; below this, little is left of the deflections' band
+RATE = 100.0  # Hz, of the envelope
+MIN_REGULARITY = 0.25  # a flat spectrum gives 0.125
+STRETCH_SECONDS = 30.0
+
+
+def envelope(x: Floats, fs: float) -> Floats:
+    """Band-pass at 40-250 Hz, rectify, low-pass at 20 Hz: one smooth pulse for each activation, at `RATE`."""
+    return band(resample(abs(band(x, fs, 40, 250)), fs, RATE), RATE, 0.2, 20)
+
+
+def electrogram_df(record: Record, rows: list[int]) -> tuple[Floats, Floats]:
+    """The DF in Hz of each of these channels, and its regularity: the share of the 3-15 Hz power within 0.75 Hz of it.
+
+    The DF is NaN where there is no clear peak, or where a higher one lies outside 3-12 Hz: the pulses of sinus
+    rhythm, or of the ventricles' far field, have harmonics all through the atrial band.
+    """
+    if record.fs < MIN_FS:
+        raise InputError(f"electrograms need a rate of {MIN_FS:g} Hz or more, and this record has {record.fs:g} Hz")
+    if record.n_samples < WINDOW_SECONDS * record.fs:
+        raise InputError(f"an electrogram's DF needs {WINDOW_SECONDS:.1f} s of signal or more")
+    stretches = overlapping(record.n_samples, round(STRETCH_SECONDS * record.fs), 0)
+    power = np.zeros(1)
+    for start, stop in stretches:
+        frequencies, part = _summed_spectra(record.read(start, stop)[rows], record.fs)
+        power = power + part
+    df = dominant_frequency(frequencies, power)
+    inside = power * ((frequencies >= 3) & (frequencies <= 15))
+    regularity = np.where(df > 0, power_share(frequencies, inside, df - 0.75, df + 0.75), np.nan)
+    clear = (df == dominant_frequency(frequencies, power, (0.5, 20.0))) & (regularity >= MIN_REGULARITY)
+    return np.where(clear, df, np.nan), regularity
+
+
+def _summed_spectra(x: Floats, fs: float) -> tuple[Floats, Floats]:
+    """Each frame's spectrum is scaled to unit power, or one knock on the catheter would outweigh minutes of signal."""
+    pulses = envelope(np.nan_to_num(x), fs)
+    nearest = np.minimum(np.arange(pulses.shape[1]) * fs / RATE, x.shape[1] - 1).astype(int)
+    frequencies, power = periodograms(np.where(np.isnan(x[:, nearest]), np.nan, pulses), RATE)
+    total = power.sum(-1, keepdims=True)
+    return frequencies, np.nansum(power / np.where(total > 1e-12, total, np.nan), axis=1)
