@@ -19,7 +19,9 @@ def of_piece(ecg: Ecg, judged: bool) -> list[str]:
     if ecg.leads[ecg.reference] != "V1":
         notes.append(f"There is no usable V1: lead {ecg.leads[ecg.reference]} stood in for it.")
     if judged and len(ecg.leads) < 6:
-        notes.append(f"Only {len(ecg.leads)} independent lead(s): the models saw mostly 12 leads, and are less sure here.")
+        notes.append(
+            f"Only {len(ecg.leads)} independent lead(s): the models saw mostly 12 leads, and are less sure here."
+        )
     if len(ecg.beats) < FEW_BEATS:
         notes.append("Too few beats for a reliable template: ventricular activity may remain in the result.")
     if locked(ecg.positions / FS):
@@ -30,7 +32,9 @@ def of_piece(ecg: Ecg, judged: bool) -> list[str]:
     return notes
 
 
-def of_record(record: Record, notes: list[set[str]], spans: list[tuple[int, int, float]], lost: int, found: bool) -> list[str]:
+def of_record(
+    record: Record, notes: list[set[str]], spans: list[tuple[int, int, float]], lost: int, found: bool
+) -> list[str]:
     """All warnings, once each, from the pieces' `notes`, their (start, stop, confidence), and the samples `lost`."""
     warnings = [] if found else [f"The result is: {NOT_FOUND}. No DF is reported."]
     warnings += record.notes

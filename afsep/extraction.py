@@ -127,4 +127,6 @@ class Extraction:
 
     def __repr__(self) -> str:
         chosen = sum(source.selected for source in self.sources)
-        return f"<Extraction: {self.finding}; confidence {self.confidence:.2f}; {chosen} of {len(self.sources)} sources>"
+        return (
+            f"<Extraction: {self.finding}; confidence {self.confidence:.2f}; {chosen} of {len(self.sources)} sources>"
+        )

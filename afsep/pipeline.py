@@ -82,7 +82,10 @@ def run(
     """`extract` on an open record. `progress` hears the share that is done, after each piece."""
     seconds = max(check_method(method, options).piece_seconds, 2 * (options.segment or 0))
     judge = load_selector(selector)
-    canvas, keep_every = Canvas(len(record.leads), record.n_samples), int(record.n_samples / record.fs / KEPT_SECONDS) + 1
+    canvas, keep_every = (
+        Canvas(len(record.leads), record.n_samples),
+        int(record.n_samples / record.fs / KEPT_SECONDS) + 1,
+    )
     marks: list[_Marks] = []
     kept: list[Piece] = []
     sources: list[Source] = []
@@ -110,7 +113,9 @@ def run(
     return _conclude(record, canvas.finish(), marks, sources, kept if keep_every == 1 else None, settings)
 
 
-def _analyse(frame: Frame, ecg: Ecg, method: str, judge: Selector, options: Options) -> tuple[Piece, list[Source], _Marks]:
+def _analyse(
+    frame: Frame, ecg: Ecg, method: str, judge: Selector, options: Options
+) -> tuple[Piece, list[Source], _Marks]:
     separation = separate(method, ecg, options)
     table = describe(ecg, separation.segments)
     probabilities = judge.probabilities(table) if len(table) else np.zeros(0)
@@ -119,7 +124,11 @@ def _analyse(frame: Frame, ecg: Ecg, method: str, judge: Selector, options: Opti
         Source(signal, part.fs, frame.start / frame.fs + part.start / FS, weights, rank, indices, p, p >= 0.5)
         for part in separation.segments
         for signal, weights, rank, (indices, p) in zip(
-            part.sources, (frame.expansion @ part.mixing).T, part.ranks or [None] * len(part.sources), rows, strict=False
+            part.sources,
+            (frame.expansion @ part.mixing).T,
+            part.ranks or [None] * len(part.sources),
+            rows,
+            strict=False,
         )
     ]
     if method != "auto" or options.given() or judge is not load_selector("default"):

@@ -21,7 +21,9 @@ def describe(ecg: Ecg, segments: list[Segment]) -> pd.DataFrame:
         for n, segment in enumerate(segments)
         if len(segment.sources)
     ]
-    return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=["segment", "signal", "fs", *FEATURES])
+    return (
+        pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=["segment", "signal", "fs", *FEATURES])
+    )
 
 
 def _features(ecg: Ecg, segment: Segment) -> dict[str, Floats]:

@@ -38,10 +38,12 @@ def remove_mains(x: Floats, fs: float) -> Floats:
 def remove_spikes(x: Floats, fs: float) -> tuple[Floats, int]:
     """Bridge pacing spikes: excursions of a few milliseconds, steeper than any QRS. Also gives their number."""
     step = max(1, round(0.002 * fs))
-    excess = abs(x - ndimage.median_filter(x, (1, 6 * step + 1), mode="nearest"))
+    narrow, excess = (abs(x - ndimage.median_filter(x, (1, k * step + 1), mode="nearest")) for k in (4, 6))
     swing = ndimage.maximum_filter1d(x, 16 * step + 1) - ndimage.minimum_filter1d(x, 16 * step + 1)
-    floor = np.maximum(0.2, 12 * np.quantile(excess, 0.9, axis=1, keepdims=True))
-    spikes = ndimage.binary_dilation(((excess > floor) & (excess > 0.5 * swing)).any(0), iterations=3 * step)
+    floor = np.maximum(0.1, 12 * np.quantile(excess, 0.9, axis=1, keepdims=True))
+    # A notch in a small QRS is as narrow as a filtered spike, but other leads are then in full swing.
+    stands_out = (narrow > 0.6 * swing) | (excess > 0.5 * swing.max(0))
+    spikes = ndimage.binary_dilation(((excess > floor) & stands_out).any(0), iterations=3 * step)
     if not spikes.any() or spikes.mean() > 0.2:
         return x, 0
     repaired, straight = x.copy(), bridge(x, spikes)

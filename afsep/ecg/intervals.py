@@ -61,7 +61,9 @@ def _qrs_limits(template: Floats, centre: int, fs: float) -> tuple[int, int]:
     speed = np.linalg.norm(ndimage.gaussian_filter1d(template, 0.003 * fs, order=1), axis=0)
     near = round(0.06 * fs)
     floor = np.quantile(speed, 0.25)
-    slow = ndimage.maximum_filter1d(speed, round(0.012 * fs)) < floor + 0.08 * speed[centre - near : centre + near].max()
+    slow = (
+        ndimage.maximum_filter1d(speed, round(0.012 * fs)) < floor + 0.08 * speed[centre - near : centre + near].max()
+    )
     early, late, least = centre - round(0.12 * fs), centre + round(0.14 * fs), round(0.025 * fs)
     onset = early + np.flatnonzero(np.append(True, slow[early : centre - least]))[-1]
     end = centre + least + np.flatnonzero(np.append(slow[centre + least : late], True))[0]

@@ -43,7 +43,9 @@ def pieces(record: Record, seconds: float) -> Iterator[tuple[Frame, Ecg] | Input
         faults, gaps = screen(x, record.fs)
         stretches = _stretches(gaps, record.fs) if len(faults) < len(rows) else []
         if not stretches:
-            cause = " or ".join(sorted(set(faults.values()))) if len(faults) == len(rows) else "broken up by gaps or noise"
+            cause = (
+                " or ".join(sorted(set(faults.values()))) if len(faults) == len(rows) else "broken up by gaps or noise"
+            )
             yield InputError(f"no usable signal: every lead is {cause}")
         live = np.delete(np.arange(len(rows)), list(faults))
         notes = [f"Lead {record.leads[rows[row]]} is {fault}: it was left out." for row, fault in faults.items()]
@@ -57,7 +59,10 @@ def pieces(record: Record, seconds: float) -> Iterator[tuple[Frame, Ecg] | Input
             expansion = np.full((len(record.leads), len(ecg.leads)), np.nan)
             expansion[rows[live]] = ecg.expansion
             lost = gaps[a:b] | covered((runs(~ecg.valid) * record.fs / FS).round().astype(int), b - a)
-            yield Frame(start + a, start + b, record.fs, expansion, runs(lost)), replace(ecg, notes=(*notes, *ecg.notes))
+            yield (
+                Frame(start + a, start + b, record.fs, expansion, runs(lost)),
+                replace(ecg, notes=(*notes, *ecg.notes)),
+            )
 
 
 def spans(n_samples: int, fs: float, seconds: float) -> list[tuple[int, int]]:

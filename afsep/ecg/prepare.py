@@ -81,7 +81,9 @@ def prepare(signals: Floats, fs: float, leads: Sequence[str], gaps: Mask | None 
     if not len(found):
         raise InputError(NO_BEATS)
     gone = detached(x, FS, found)
-    notes = [f"Lead {leads[row]} shows no beats and looks detached: it was left out." for row in np.flatnonzero(gone)]
+    notes = [
+        f"Lead {leads[row]} shows no beats and looks detached: it was left out." for row in gone.nonzero()[0].tolist()
+    ]
     if spikes:
         notes.append("Pacing spikes, or clicks like them, were removed before the analysis.")
 

@@ -10,7 +10,7 @@ def locked(beat_times: Floats) -> bool:
     rr = np.diff(beat_times)
     if len(rr) < 4:
         return False
-    if np.quantile(abs(rr / np.median(rr) - 1), 0.7) < 0.04:
+    if np.quantile(abs(rr / np.median(rr) - 1), 0.7) < 0.055:
         return True
     cycles = np.arange(0.16, 0.33, 0.001)
     return len(rr) >= 8 and bool(np.cos(2 * np.pi * rr / cycles[:, None]).mean(1).max() > 0.8)

@@ -15,5 +15,7 @@ def separate(ecg: Ecg, options: Options) -> Separation:
     segments = []
     for start, stop in overlapping(x.shape[1], length, length // 2):
         fit = cagl(x[:, start:stop], blocks=options.blocks, rank=options.rank or 24, gamma=options.gamma)
-        segments.append(Segment(start * step, min(stop * step, ecg.n_samples), RATE, fit.sources, fit.mixing, fit.ranks))
+        segments.append(
+            Segment(start * step, min(stop * step, ecg.n_samples), RATE, fit.sources, fit.mixing, fit.ranks)
+        )
     return Separation(segments)

@@ -27,7 +27,8 @@ class Options:
     def __post_init__(self) -> None:
         for name, least, most in (("blocks", 1, 32), ("rank", 1, 256), ("discard", 0, 15), ("seed", 0, 2**32 - 1)):
             value = getattr(self, name)
-            if (value is not None or name == "seed") and not (isinstance(value, Integral) and least <= value <= most):
+            fine = isinstance(value, Integral) and least <= int(value) <= most
+            if not fine and (value is not None or name == "seed"):
                 raise InputError(f"{name} must be a whole number from {least} to {most}, not {value!r}")
         if self.gamma is not None and not (isinstance(self.gamma, Real) and 0 < self.gamma < inf):
             raise InputError(f"gamma must be a positive number, not {self.gamma!r}")

@@ -4,7 +4,7 @@ Each wave of a beat is a dipole with its own place, direction and Gaussian time 
 that follow drifting sawtooths. Axes: x to the patient's left, y to the feet, z to the back; lengths in cm.
 """
 
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.random import Generator
@@ -88,7 +88,7 @@ def _beat_times(interval: float, seconds: float, spread: float, ectopic: float, 
 
 
 def _beats(t: Floats, times: Floats, early: Mask, electrodes: Floats, sinus: bool, rng: Generator) -> Floats:
-    def varied(wave: tuple[float, float, tuple[float, ...], tuple[float, ...]]) -> tuple[float, float, Floats, Floats]:
+    def varied(wave: tuple[float, float, Any, Any]) -> tuple[float, float, Floats, Floats]:
         moment = np.array(wave[3]) + rng.normal(0, 0.22 * np.linalg.norm(wave[3]), 3)
         return wave[0], wave[1] * rng.uniform(0.9, 1.15), wave[2] + rng.normal(0, 0.5, 3), moment
 
@@ -96,7 +96,11 @@ def _beats(t: Floats, times: Floats, early: Mask, electrodes: Floats, sinus: boo
     axis = rng.normal(0, 0.65, 3)
     wide = [
         varied(wave)
-        for wave in ((-0.015, 0.02, (3, 1, 0), axis), (0.02, 0.02, (0, 0, 0), axis), (0.26, 0.055, (1, 0, 0), -axis / 2))
+        for wave in (
+            (-0.015, 0.02, (3, 1, 0), axis),
+            (0.02, 0.02, (0, 0, 0), axis),
+            (0.26, 0.055, (1, 0, 0), -axis / 2),
+        )
     ]
     breathing, turn = rng.uniform(0.2, 0.33), rng.normal(0, 0.025, 3)
     signals = np.zeros((8, len(t)))
@@ -136,5 +140,7 @@ def _noise(t: Floats, fs: float, rng: Generator) -> Floats:
     """Muscle noise of unit RMS, and wander ten times as large."""
     muscle = band(rng.standard_normal((9, len(t))), fs, 2, 100, order=1) * rng.lognormal(0, 0.3, (9, 1))
     leads = from_electrodes(muscle)
-    wander = from_electrodes(np.array([np.sin(2 * np.pi * (rng.uniform(0.05, 0.35) * t + rng.random())) for _ in muscle]))
+    wander = from_electrodes(
+        np.array([np.sin(2 * np.pi * (rng.uniform(0.05, 0.35) * t + rng.random())) for _ in muscle])
+    )
     return leads / leads.std() + 10 * wander

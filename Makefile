@@ -1,0 +1,45 @@
+# Each target sets up what it needs. The targets use these variables:
+PYTHON ?= python3
+RECORDS ?= ../shared/ecg
+JOBS ?= 2
+
+BIN := .venv/bin
+TYPED := build/typed
+
+.PHONY: demo test lint browser models constraints
+
+demo: .venv-demo/ready
+	.venv-demo/bin/afsep demo --out out/demo
+
+test: lint browser
+	$(BIN)/pytest -q -n $(JOBS) --dist loadfile
+
+# mypy and import-linter do not follow the package-dir mapping, so they read the packages laid out as installed.
+lint: .venv/ready
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	rm -rf $(TYPED) && mkdir -p $(TYPED) && cp -Rp afsep $(TYPED) && cp -Rp classify models training $(TYPED)/afsep
+	cd $(TYPED) && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache afsep
+	cd $(TYPED) && ../../$(BIN)/lint-imports --config ../../pyproject.toml --no-cache
+
+# The pages are tested in Chromium. Where it cannot be installed, those tests are skipped, except in CI.
+browser:
+	@command -v chromium || command -v chromium-browser || command -v google-chrome || \
+	{ [ "$$(id -u)" = 0 ] && apt-get update -qq && DEBIAN_FRONTEND=noninteractive apt-get install -y -qq chromium; } || \
+	echo "Install Chromium to test the pages."
+
+models: .venv/ready
+	$(BIN)/python -m afsep.training.shipped $(RECORDS)
+
+constraints: .venv/ready
+	$(BIN)/pip freeze --exclude-editable --exclude uv | sed 's/+.*//' > constraints.txt
+
+.venv/ready: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install -q -c constraints.txt -e '.[formats,train,dev]'
+	touch $@
+
+.venv-demo/ready: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv-demo
+	.venv-demo/bin/pip install -q -c constraints.txt -e .
+	touch $@
