@@ -26,7 +26,19 @@ METHODS = {
     ),
     # Block term decompositions, as published
     # Cancellation
+    "abs": Method("abs", "Average beat subtraction", min_beats=3),
+    "wabs": Method("wabs", "Weighted average beat subtraction", min_beats=3),
+    "stc": Method("stc", "Spatio-temporal QRST cancellation", min_beats=3),
+    "asvc": Method("asvc", "Adaptive singular value cancellation", min_beats=3),
+    "beat-pca": Method("beat_pca", "PCA across the beats of each lead", min_beats=3),
     # Blind and semi-blind separation
+    "pca": Method("pca", "PCA across the leads", min_leads=2),
+    "ica": Method("ica", "ICA by Comon's COM2", min_leads=2),
+    "robustica": Method("robustica", "ICA by kurtosis, with the optimal step", min_leads=2),
+    "robustica-f": Method("robustica_f", "RobustICA in the frequency domain", min_leads=2),
+    "ica-sobi": Method("ica_sobi", "ICA, then second-order blind identification", min_leads=2),
+    "scica-hard": Method("scica:hard", "ICA held to the atrial direction in TQ", ("reference",), min_leads=2),
+    "scica-soft": Method("scica:soft", "ICA guided by the atrial direction in TQ", ("reference",), min_leads=2),
 }
 
 
@@ -44,7 +56,10 @@ def check_method(name: str, options: Options) -> Method:
 def separate(name: str, ecg: Ecg, options: Options) -> Separation:
     """Run one method on one prepared ECG."""
     method = check_method(name, options)
-    for count, least, what in ((len(ecg.leads), method.min_leads, "leads"), (len(ecg.beats), method.min_beats, "beats")):
+    for count, least, what in (
+        (len(ecg.leads), method.min_leads, "leads"),
+        (len(ecg.beats), method.min_beats, "beats"),
+    ):
         if count < least:
             raise InputError(f"method {name!r} needs {least} usable {what} or more, and there are {count}; try 'auto'")
     module, _, function = method.function.partition(":")
