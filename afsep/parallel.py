@@ -10,9 +10,9 @@ from functools import partial
 from typing import Any, TypeVar
 
 from afsep.errors import InputError
-from afsep.worker import Failure, Worker, report_progress
+from afsep.worker import Failure, Worker, report_progress, warm_up
 
-__all__ = ["TIME_LIMIT", "Failure", "parallel_map", "report_progress"]
+__all__ = ["TIME_LIMIT", "Failure", "parallel_map", "report_progress", "warm_up"]
 
 TIME_LIMIT = 600.0
 CONNECT_SECONDS = 10.0

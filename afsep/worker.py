@@ -14,11 +14,13 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from importlib import import_module
 from typing import IO, Any
 
 from afsep.errors import InputError
 
 IDLE_SECONDS = 20.0  # a worker stays warm for so long; then a user's cluster has its memory back
+START_SECONDS = 120.0  # starting Python and importing do not count against a call's time limit
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 _idle: dict["Worker", threading.Timer] = {}
@@ -51,12 +53,18 @@ def report_progress(share: float) -> None:
         _send(_parent, ("progress", share))
 
 
+def warm_up(*modules: str) -> None:
+    """Have a worker import these modules, while the caller gets ready."""
+    if not _idle:
+        Worker(*modules).give_back()
+
+
 class Worker:
     """The parent's end of the process."""
 
-    def __init__(self) -> None:
+    def __init__(self, *modules: str) -> None:
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-c", "from afsep.worker import serve; serve()"],
+            [sys.executable, "-P", "-c", "from afsep.worker import serve; serve()", *modules],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
@@ -86,19 +94,21 @@ class Worker:
         assert self._process.stdin
         with suppress(OSError, ValueError):  # it has died, and the listener will say how
             _send(self._process.stdin, request)
+        patience = max(time_limit, START_SECONDS)
         while True:
             try:
-                kind, content = self._messages.get(timeout=min(time_limit, threading.TIMEOUT_MAX))
+                kind, content = self._messages.get(timeout=min(patience, threading.TIMEOUT_MAX))
             except queue.Empty:
                 self.kill()
-                return pickle.dumps(Failure(f"stopped after {time_limit:g} s without progress"))
+                return pickle.dumps(Failure(f"stopped after {patience:g} s without progress"))
             if kind == "result":
                 return content
             if kind == "ended":
                 cause = signal.strsignal(-content) if content < 0 else f"exit status {content}"
                 return pickle.dumps(Failure(f"the process working on it died ({cause}); memory may have run out"))
-            if progress:
+            if kind == "progress" and progress:
                 progress(content)
+            patience = time_limit
 
     def kill(self) -> None:
         self._process.kill()
@@ -127,15 +137,19 @@ def serve() -> None:
             os._exit(0)  # the parent is gone, perhaps killed: leave no orphan at work
 
     threading.Thread(target=listen, daemon=True).start()
+    with suppress(Exception):  # the first call will meet it again, and report it
+        for module in sys.argv[1:]:
+            import_module(module)
     while True:
-        _send(_parent, ("result", _answer(requests.get())))
+        _send(_parent, ("result", _answer(requests.get(), _parent)))
 
 
-def _answer(request: bytes) -> bytes:
+def _answer(request: bytes, outbox: IO[bytes]) -> bytes:
     try:
         folder, function, item = pickle.loads(request)
         with suppress(OSError):  # another machine may not have it
             os.chdir(folder)
+        _send(outbox, ("started", None))
         return pickle.dumps(function(item))
     except Exception as error:
         return pickle.dumps(Failure.of(error))

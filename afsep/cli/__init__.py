@@ -16,6 +16,10 @@ from afsep.cli.terminal import complain
 from afsep.worker import Failure
 
 COMMANDS: dict[str, str] = {  # what the user types: "module:function"
+    "extract": "extract:extract",
+    "demo": "demo:demo",
+    "dataset": "dataset:dataset",
+    "train": "train:train",
 }
 GROUPS = {"compare": "Compare separation methods, or classifiers.\n\nExample: afsep compare methods --help"}
 

@@ -49,6 +49,14 @@ def number(value: Any, digits: int = 2) -> Any:
     return f"{value:z.{digits}f}" if isinstance(value, float) else value
 
 
+def clock(seconds: float) -> str:
+    """A time in the units that suit it: 9.5 s, 12 min 30 s, 3 h 5 min."""
+    if seconds < 120:
+        return f"{round(seconds, 1):g} s"
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes // 60} h {minutes % 60} min {rest} s".removeprefix("0 h ").removesuffix(" 0 s")
+
+
 @cache
 def _environment() -> Environment:
     environment = Environment(
@@ -58,6 +66,6 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["number"] = number
+    environment.filters.update(number=number, clock=clock)
     environment.globals["version"] = __version__
     return environment

@@ -1,0 +1,173 @@
+"""`afsep extract`."""
+
+import json
+import time
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import closing, suppress
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from afsep.cli import options as flags
+from afsep.cli.terminal import complain, progress_bar, say
+from afsep.errors import InputError
+from afsep.parallel import TIME_LIMIT, Failure, parallel_map, warm_up
+from afsep.summary import VERSION, Entry
+
+if TYPE_CHECKING:
+    from afsep.cohort import Cohort
+    from afsep.job import Done, Job, Settings
+
+SAVE_SECONDS = 30.0  # how stale a kill can leave the summary
+LISTED = 20  # a larger cohort's findings are left to the index page
+
+
+def extract(
+    inputs: flags.Inputs,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")],
+    format: Annotated[str, typer.Option(metavar="wfdb|csv|edf|mat", help="The atrial signal's format.")] = "wfdb",
+    as_json: flags.Json = False,
+    fs: flags.Fs = None,
+    leads: flags.Leads = None,
+    units: flags.Units = None,
+    method: flags.Method = "auto",
+    selector: flags.Selector = "default",
+    seed: flags.Seed = 0,
+    blocks: flags.Blocks = None,
+    rank: flags.Rank = None,
+    discard: flags.Discard = None,
+    gamma: flags.Gamma = None,
+    segment: flags.Segment = None,
+    reference: flags.Reference = None,
+    jobs: flags.Jobs = 1,
+    scheduler: flags.Scheduler = None,
+    timeout: flags.Timeout = TIME_LIMIT,
+) -> None:
+    """Extract the f-waves of ECG files or folders.
+
+    Each record gets DIR/NAME with the atrial signal, result.json and report.html. DIR/summary.csv and DIR/index.html
+    list them all. A rerun skips what is done. Exit status: 0 all done, 1 some input refused, 2 wrong call.
+
+    Example: afsep extract ecgs/ --out results --jobs 2
+    """
+    flags.check_workers(jobs, scheduler)
+    warm_up("afsep.pipeline", "afsep.report.record")
+    from afsep.io import find_records
+    from afsep.job import Settings
+
+    overrides = {
+        "blocks": blocks,
+        "rank": rank,
+        "discard": discard,
+        "gamma": gamma,
+        "segment": segment,
+        "reference": reference,
+    }
+    reading = {"fs": fs, "leads": flags.split_names(leads), "units": units}
+    settings = Settings(method, selector, seed, overrides, reading, format)
+    records = find_records(inputs)
+    if not records:
+        raise InputError(f"no ECG files in {', '.join(map(str, inputs))}; name a file to have it read as one")
+    entries = run_cohort(records, out, settings, as_json=as_json, jobs=jobs, scheduler=scheduler, timeout=timeout)
+    raise typer.Exit(any(entry.problem for entry in entries))
+
+
+def run_cohort(
+    records: Sequence[Path],
+    out: Path,
+    settings: "Settings",
+    *,
+    as_json: bool = False,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    timeout: float = TIME_LIMIT,
+) -> list[Entry]:
+    """Fill `out`, and print what came of it."""
+    import pandas  # noqa: F401  (for the summary; loaded now, while the worker starts)
+
+    from afsep.cohort import open_cohort
+    from afsep.job import process, stated
+
+    with flags.wrong_call():
+        if out.exists() and not out.is_dir():
+            raise InputError(f"--out must be a folder, and {out} is a file")
+        ((_, verdict),) = parallel_map(stated, [settings])
+        if isinstance(verdict, Failure):
+            raise InputError(verdict.message)
+    actions: Counter[str] = Counter()
+    with open_cohort(out, complain) as cohort, progress_bar("Extracting", len(records)) as advance:
+        todo = cohort.enrol(records)
+        shares = dict.fromkeys(todo, 0.0)
+
+        def hear(job: "Job", share: float) -> None:
+            advance(max(share - shares[job], 0))
+            shares[job] = max(share, shares[job])
+
+        work = partial(process, settings)
+        outcomes = parallel_map(work, todo, jobs=jobs, scheduler=scheduler, time_limit=timeout, progress=hear)
+        saved = time.monotonic()
+        try:
+            with closing(outcomes):
+                for job, outcome in outcomes:
+                    actions[_note(cohort, job, outcome)] += 1
+                    hear(job, 1.0)
+                    if time.monotonic() - saved > SAVE_SECONDS:
+                        with suppress(OSError):  # the last save will say so
+                            cohort.save()
+                        saved = time.monotonic()
+        except KeyboardInterrupt:
+            complain(f"interrupted after {actions.total()} of {len(todo)}; the same command goes on from there")
+            raise
+        finally:
+            if actions:
+                cohort.save()
+        entries = [cohort.entries[job.folder.name] for job in todo]
+    if as_json:
+        print(
+            json.dumps({"version": VERSION, "out": str(out), "records": [entry.row() for entry in entries]}, indent=2)
+        )
+    else:
+        _print(entries, actions, out)
+    return entries
+
+
+def _note(cohort: "Cohort", job: "Job", outcome: "Done | Failure") -> str:
+    """Enter one outcome, and name what happened."""
+    name, path = job.folder.name, str(job.input)
+    if not isinstance(outcome, Failure) and not job.folder.is_dir():
+        outcome = Failure(f"the cluster wrote to its own {job.folder}; give an --out that it shares with this machine")
+    if isinstance(outcome, Failure):
+        cause = outcome.message if job.input.name in outcome.message else f"{job.input.name}: {outcome.message}"
+        if job.folder.exists():
+            cause += f" (the folder {name} is left as an earlier run wrote it)"
+        cohort.entries[name] = Entry(name, path, "refused" if outcome.refused else "failed", cause)
+        complain(cause)
+        return cohort.entries[name].problem
+    cohort.entries[name] = Entry(name, path, result=outcome.result)
+    if outcome.action == "replaced":
+        complain(f"{name}: replaced the earlier result, which was incomplete or of other input, settings or version")
+    return outcome.action
+
+
+def _print(entries: list[Entry], actions: Counter[str], out: Path) -> None:
+    results = {entry.name: entry.result for entry in entries if entry.result}
+    for name, result in results.items() if len(entries) <= LISTED else []:
+        say(f"{name}: {result['finding']} (confidence {result['confidence']:.2f})")
+        for warning in result["warnings"] if len(entries) == 1 else []:
+            if result["finding"] not in warning:
+                say(f"  warning: {warning}")
+    counts = {
+        "extracted": actions["new"] + actions["replaced"],
+        "skipped as already done": actions["skipped"],
+        "refused": actions["refused"],
+        "failed": actions["failed"],
+    }
+    if len(entries) > 1:
+        doubtful = sum(entry.doubtful for entry in entries)
+        tally = ", ".join(f"{count} {what}" for what, count in counts.items() if count)
+        say(f"{len(entries)} records: {tally}; {doubtful} doubtful. See {out / 'index.html'}")
+    elif results:
+        say(f"{'Skipped as already done. ' if actions['skipped'] else ''}See {out / entries[0].name / 'report.html'}")

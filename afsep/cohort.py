@@ -1,0 +1,175 @@
+"""A folder of results: which input has which subfolder, and the table and page that list them all.
+
+A hidden ledger remembers this between runs, so that a later input of the same name overwrites nothing.
+"""
+
+import os
+import re
+import shutil
+import unicodedata
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from itertools import count
+from pathlib import Path
+
+from afsep.io.atomic import atomic_file
+from afsep.io.finding import main_file
+from afsep.io.tables import write_table
+from afsep.job import Job, identify
+from afsep.report.cohort import cohort_page
+from afsep.results import NewerFormatError, as_json, brief, digest, heading, read_document, read_result
+from afsep.summary import Entry, summary_table
+
+SUMMARY, INDEX, LEDGER = "summary.csv", "index.html", ".afsep.json"
+VERSION = 1
+
+
+class Cohort:
+    """The entries of an output folder, from this run and earlier ones. `tell` hears what a user should know."""
+
+    def __init__(self, folder: Path, tell: Callable[[str], None]) -> None:
+        self.folder, self._tell = folder, tell
+        self.entries: dict[str, Entry] = {}
+        self._written: dict[str, str] = {}
+        if not (folder / LEDGER).exists():
+            return
+        shape: dict[str, type] = {"inputs": dict, "problems": dict, "written": dict}
+        ledger = read_document(folder / LEDGER, "cohort", VERSION, shape)
+        self._written = ledger["written"]
+        for name, path in ledger["inputs"].items():
+            entry = Entry(name, str(path), result=self._stored(name))
+            if name in ledger["problems"]:
+                entry = Entry(name, entry.input, *ledger["problems"][name])
+            # A mistyped path is forgotten, and so is a result that the user has deleted.
+            wanted = entry.result or (name in ledger["problems"] and os.path.exists(entry.input))
+            if wanted or (folder / name).exists():
+                self.entries[name] = entry
+
+    def enrol(self, paths: Sequence[Path]) -> list[Job]:
+        """Give each input its subfolder: the one that it had, or one that is free."""
+        inputs = list(dict.fromkeys(map(_absolute, paths)))
+        names = {entry.input: name for name, entry in self.entries.items()}
+        present = os.listdir(self.folder)
+        new = [path for path in inputs if path not in names]
+        names |= self._moved(new, present)
+        taken = set(map(_folded, [SUMMARY, INDEX, *self.entries, *present]))
+        for path in new:  # first those who can have their own name, so that "a-2.csv" does not lose it to a second "a"
+            if path not in names and _folded(stem := _stem(path)) not in taken:
+                names[path] = stem
+                taken.add(_folded(stem))
+        numbers: dict[str, Iterator[int]] = {}
+        for path in new:
+            if path not in names:
+                stem = _stem(path)
+                candidates = (f"{stem}-{n}" for n in numbers.setdefault(stem, count(2)))
+                names[path] = next(name for name in candidates if _folded(name) not in taken)
+                taken.add(_folded(names[path]))
+        self.entries |= {names[path]: Entry(names[path], path) for path in inputs}
+        self._save_ledger()
+        return [Job(Path(path), self.folder.absolute() / names[path]) for path in inputs]
+
+    def save(self) -> None:
+        """Write the table and the index page."""
+        entries = list(self.entries.values())
+        self._set_aside(SUMMARY)
+        write_table(summary_table(entries), self.folder / SUMMARY)
+        self._written[SUMMARY] = digest([self.folder / SUMMARY])
+        self._set_aside(INDEX)
+        with atomic_file(self.folder / INDEX) as draft:
+            draft.write_bytes(cohort_page(entries).encode(errors="replace"))
+        self._written[INDEX] = digest([self.folder / INDEX])
+        self._save_ledger()
+
+    def _stored(self, name: str) -> dict | None:
+        with suppress(NewerFormatError):  # refused when its turn comes
+            return brief(result) if (result := read_result(self.folder / name)) else None
+        return None
+
+    def _moved(self, new: list[str], present: list[str]) -> dict[str, str]:
+        """The folders of inputs that have moved: of the same file name and content, and claimed by no other file."""
+        orphans: dict[str, dict[str, str]] = {}
+        for name in sorted(present) if new else []:
+            claimed = name.startswith(".") or (name in self.entries and os.path.exists(self.entries[name].input))
+            if not claimed and (result := self._stored(name)):
+                orphans.setdefault(result["input"].get("file"), {}).setdefault(result["input"].get("sha256"), name)
+        found = {
+            path: by_content.pop(identify(Path(path))["sha256"], "")
+            for path in new
+            if (by_content := orphans.get(Path(path).name))
+        }
+        return {path: name for path, name in found.items() if name}
+
+    def _set_aside(self, name: str) -> None:
+        """A file that is not as afsep left it holds someone's work."""
+        path = self.folder / name
+        if path.is_file() and digest([path]) != self._written.get(name):
+            copies = (path.with_stem(f"{path.stem}-kept{n}") for n in count(1))
+            kept = path.rename(next(copy for copy in copies if not copy.exists()))
+            self._tell(f"{path} had other content than afsep left there; it is kept as {kept.name}")
+
+    def _save_ledger(self) -> None:
+        entries = self.entries.values()
+        ledger = heading("cohort", VERSION) | {
+            "inputs": {entry.name: entry.input for entry in entries},
+            "problems": {entry.name: [entry.problem, entry.cause] for entry in entries if entry.problem},
+            "written": self._written,
+        }
+        with atomic_file(self.folder / LEDGER) as draft:
+            draft.write_bytes(as_json(ledger).encode())
+
+
+@contextmanager
+def open_cohort(folder: Path, tell: Callable[[str], None]) -> Iterator[Cohort]:
+    """The cohort in `folder`, for this run alone: another run waits for its turn."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with _lock(folder, tell):
+        cohort = Cohort(folder, tell)
+        _sweep(folder)
+        try:
+            yield cohort
+        finally:
+            _sweep(folder)
+
+
+@contextmanager
+def _lock(folder: Path, tell: Callable[[str], None]) -> Iterator[None]:
+    if os.name != "posix":
+        yield
+        return
+    import fcntl
+
+    handle = os.open(folder, os.O_RDONLY)
+    try:
+        with suppress(OSError):  # some network file systems have no locks
+            try:
+                fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                tell(f"waiting for another run that writes to {folder}")
+                fcntl.flock(handle, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(handle)
+
+
+def _sweep(folder: Path) -> None:
+    """Remove the folders that killed workers left half written."""
+    for entry in folder.iterdir():
+        if re.fullmatch(r"\..+\.[0-9a-f]{8}\.partial", entry.name, re.DOTALL):
+            shutil.rmtree(entry, ignore_errors=True)
+
+
+def _absolute(path: Path) -> str:
+    with suppress(OSError):
+        path = main_file(path)
+    return os.path.join(os.path.realpath(path.parent), path.name)
+
+
+def _stem(path: str) -> str:
+    """The file's name without its suffix, as a visible folder's name with room for a number."""
+    stem = "".join(letter if letter.isprintable() else "_" for letter in Path(path).stem).strip(". ")
+    return stem.encode()[:240].decode(errors="ignore") or "record"
+
+
+def _folded(name: str) -> str:
+    """Results get copied to file systems that ignore case and the form of accents."""
+    return unicodedata.normalize("NFC", name).casefold()

@@ -1,0 +1,139 @@
+"""One record of a cohort, from its file to its folder of results. This runs in a worker; the caller stays light."""
+
+import json
+import shutil
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from afsep import __version__, models
+from afsep.arrays import Floats
+from afsep.errors import InputError
+from afsep.io import open_record, record_files, write
+from afsep.io.atomic import atomic_folder
+from afsep.io.units import millivolts
+from afsep.io.writing import WRITERS
+from afsep.recording import check_layout
+from afsep.results import REPORT, RESULT, Document, as_json, brief, describe, digest, read_result
+from afsep.worker import report_progress
+
+if TYPE_CHECKING:
+    from afsep.extraction import Extraction
+
+
+@dataclass(frozen=True)
+class Settings:
+    """All that decides a result, beside the input."""
+
+    method: str = "auto"
+    selector: str = "default"
+    seed: int = 0
+    overrides: dict[str, Any] = field(default_factory=dict)  # of `Options`
+    reading: dict[str, Any] = field(default_factory=dict)  # of `open_record`
+    format: str = "wfdb"
+
+
+@dataclass(frozen=True)
+class Job:
+    input: Path
+    folder: Path
+
+
+@dataclass(frozen=True)
+class Done:
+    result: Document  # in brief
+    action: str  # "new", "skipped" or "replaced"
+
+
+def stated(settings: Settings) -> Document:
+    """The settings as the stored files state them, or an `InputError` if they are wrong."""
+    from afsep.classify.selectors import load_selector
+    from afsep.separation import check_method
+    from afsep.separation.base import Options
+
+    check_method(settings.method, Options(seed=settings.seed, **settings.overrides))
+    load_selector(settings.selector)
+    if settings.format not in WRITERS:
+        raise InputError(f"unknown output format {settings.format!r}; choose one of {', '.join(WRITERS)}")
+    if (fs := settings.reading.get("fs")) is not None:
+        check_layout(fs, ["any"], 1)
+    if (units := settings.reading.get("units")) is not None and millivolts(units) is None:
+        raise InputError(f"unknown --units {units!r}; choose V, mV or uV, or a step such as 4.88uV")
+    flat = asdict(settings) | {"selector": Path(settings.selector).name}
+    given = flat.pop("overrides") | flat.pop("reading")
+    contents = {
+        "selector_sha256": digest([Path(settings.selector)]) if Path(settings.selector).is_file() else None,
+        # The confidence comes from a shipped model, whatever the selector.
+        "models_sha256": digest(sorted(Path(models.__file__).parent.glob("*.safetensors"))),
+    }
+    return {key: value for key, value in (flat | given | contents).items() if value is not None}
+
+
+def process(settings: Settings, job: Job) -> Done:
+    """Fill the job's folder, whole or not at all, unless it already holds this very result."""
+    origin = {"record": job.folder.name, "input": identify(job.input), "settings": stated(settings)}
+    earlier = read_result(job.folder)
+    if earlier and earlier.get("afsep") == __version__ and _is_done(earlier, origin, job.folder):
+        return Done(brief(earlier), "skipped")
+
+    from afsep.pipeline import run
+    from afsep.report.record import record_page
+    from afsep.separation.base import Options
+
+    report_progress(0.0)
+    record = open_record(job.input, **settings.reading)
+    options = Options(seed=settings.seed, **settings.overrides)
+    extraction = run(record, settings.method, settings.selector, options, report_progress)
+    comment = f"Atrial signal, format version 1, by afsep {__version__}\nsettings: {json.dumps(origin['settings'])}"
+    action = "replaced" if (job.folder / RESULT).exists() else "new"
+    with atomic_folder(job.folder) as draft:
+        files = write(_Atrial(extraction), draft / "atrial", settings.format, comment=comment)
+        page = record_page(extraction, job.folder.name, origin["settings"])
+        (draft / REPORT).write_bytes(page.encode(errors="replace"))
+        result = describe(extraction, origin, [*files, draft / REPORT])
+        (draft / RESULT).write_bytes(as_json(result).encode())
+        _keep_users_files(job.folder, draft, earlier)
+    return Done(brief(result), action)
+
+
+def identify(path: Path) -> Document:
+    """An input's file name and the digest of its content. Folders stay out of results: they may name a patient."""
+    try:
+        files = record_files(path)
+        return {"file": files[0].name, "sha256": digest(files)}
+    except (OSError, IndexError):  # the reader will say what is wrong
+        return {"file": path.name, "sha256": None}
+
+
+def _is_done(result: Document, origin: Document, folder: Path) -> bool:
+    return all(result[key] == value for key, value in origin.items()) and all(
+        _is_intact(folder / name, result) for name in result["files"]
+    )
+
+
+def _is_intact(file: Path, result: Document) -> bool:
+    return file.name in result["files"] and file.is_file() and digest([file]) == result["files"][file.name]
+
+
+def _keep_users_files(folder: Path, draft: Path, earlier: Document | None) -> None:
+    """Whatever afsep did not write in the old folder, such as a user's notes, goes on into the new one."""
+    for entry in folder.iterdir() if folder.is_dir() else []:
+        if not (draft / entry.name).exists() and not (earlier and _is_intact(entry, earlier)):
+            if entry.is_dir() and not entry.is_symlink():
+                shutil.copytree(entry, draft / entry.name, symlinks=True)
+            else:
+                shutil.copy2(entry, draft / entry.name, follow_symlinks=False)
+
+
+class _Atrial:
+    """An extraction's signal as a `Record`, without the copy that a `Recording` would make."""
+
+    notes = ()
+
+    def __init__(self, extraction: "Extraction") -> None:
+        self._signals = extraction.atrial
+        self.fs, self.leads, self.n_samples = extraction.fs, extraction.leads, extraction.atrial.shape[1]
+
+    def read(self, start: int, stop: int) -> Floats:
+        report_progress(1.0)  # writing two days as CSV outlasts a time limit
+        return self._signals[:, start:stop]

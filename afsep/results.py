@@ -1,0 +1,141 @@
+"""result.json: what was found in one record, and what it was made from."""
+
+import hashlib
+import json
+import math
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from afsep import __version__
+from afsep.errors import InputError
+
+if TYPE_CHECKING:
+    from afsep.extraction import Extraction
+
+RESULT, REPORT = "result.json", "report.html"
+VERSION = 1
+MEASURES = ("df_hz", "sc", "amplitude_mv", "organisation", "sample_entropy")
+
+Document = dict[str, Any]
+_SHAPE = {
+    "record": str,
+    "input": dict,
+    "settings": dict,
+    "files": dict,
+    "finding": str,
+    "found": bool,
+    "confidence": float,
+    "warnings": list,
+    "duration_s": float,
+    "fs": float,
+    "reference_lead": str,
+    "measures": dict,
+}
+
+
+class NewerFormatError(InputError):
+    """A file that a later afsep wrote, and that this one must leave alone."""
+
+
+def describe(extraction: "Extraction", origin: Document, files: Iterable[Path]) -> Document:
+    """The content of result.json. `origin` holds the record's name, its input and the settings."""
+    sources = [
+        {
+            "start_s": source.start,
+            "duration_s": len(source.signal) / source.fs,
+            "rank": source.rank,
+            "probability": source.probability,
+            "selected": source.selected,
+            "indices": source.indices,
+        }
+        for source in extraction.sources
+    ]
+    findings = {
+        "finding": extraction.finding,
+        "found": extraction.found,
+        "confidence": float(extraction.confidence),
+        "warnings": extraction.warnings,
+        "duration_s": extraction.atrial.shape[1] / extraction.fs,
+        "fs": float(extraction.fs),
+        "leads": extraction.leads,
+        "reference_lead": extraction.reference_lead,
+        "measures": extraction.measures.to_dict("index"),
+        "timeline": extraction.timeline.to_dict("list"),
+        "sources": sources,
+    }
+    return {
+        **heading("result", VERSION),
+        **origin,
+        "files": {file.name: digest([file]) for file in files},
+        **_plain(findings),
+        "beats": extraction.beats.tolist(),
+        "tq_intervals": extraction.tq_intervals.tolist(),
+    }
+
+
+def heading(kind: str, version: int) -> Document:
+    """How every stored document starts."""
+    return {"format": f"afsep-{kind}", "version": version, "afsep": __version__}
+
+
+def as_json(document: Document) -> str:
+    """Strict JSON, a key a line."""
+    lines = [f"  {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in document.items()]
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def read_document(path: Path, kind: str, version: int, shape: dict[str, type]) -> Document:
+    """A stored document, if this afsep knows its version and its keys have the types in `shape`."""
+    try:
+        document = json.loads(path.read_bytes())
+        if document["format"] == f"afsep-{kind}":
+            if document["version"] > version:
+                raise NewerFormatError(f"{path} was written by a newer afsep; upgrade, or use another --out")
+            if all(isinstance(document[key], expected) for key, expected in shape.items()):
+                return document
+    except NewerFormatError:
+        raise
+    except (ValueError, LookupError, TypeError, RecursionError):
+        pass
+    raise InputError(f"{path} is damaged, or is not afsep's; remove it, or use another --out")
+
+
+def read_result(folder: Path) -> Document | None:
+    """A record's result.json; None if it is missing or damaged, so that the record is done again."""
+    try:
+        result = read_document(folder / RESULT, "result", VERSION, _SHAPE)
+        return result if set(MEASURES) <= set(result["measures"][result["reference_lead"]]) else None
+    except NewerFormatError:
+        raise
+    except (InputError, OSError, KeyError, TypeError):
+        return None
+
+
+def brief(result: Document) -> Document:
+    """A result without its long parts, and with the measures of the reference lead alone."""
+    kept = {key: result[key] for key in _SHAPE if key not in ("files", "measures")}
+    return kept | {"measures": result["measures"][result["reference_lead"]]}
+
+
+def digest(files: Iterable[Path]) -> str:
+    """SHA-256 of the files' content, one after the other."""
+    total = hashlib.sha256()
+    for path in files:
+        with path.open("rb") as file:
+            while block := file.read(1 << 20):
+                total.update(block)
+    return total.hexdigest()
+
+
+def _plain(value: Any) -> Any:
+    """With JSON's types: null for NaN, and nine significant digits."""
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if hasattr(value, "item"):
+        value = value.item()
+    if isinstance(value, float):
+        return float(f"{value:.9g}") if math.isfinite(value) else None
+    return value

@@ -1,0 +1,73 @@
+"""summary.csv: a row an input."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from afsep.results import MEASURES, Document
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+VERSION = 1
+
+
+def is_uncertain(confidence: float) -> bool:
+    return 0.2 < confidence < 0.8
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One input of a cohort. Without a problem or a result, it is still to be done."""
+
+    name: str  # of its folder
+    input: str
+    problem: str = ""  # "refused" or "failed"
+    cause: str = ""
+    result: Document | None = None  # in brief
+
+    @property
+    def status(self) -> str:
+        return "ok" if self.result else self.problem or "pending"
+
+    @property
+    def message(self) -> str:
+        return self.result["finding"] if self.result else self.cause or "not reached yet; run the command again"
+
+    @property
+    def doubtful(self) -> bool:
+        """Whether a person should look at it: the confidence is middling, or a finding comes with warnings."""
+        if not self.result:
+            return False
+        return is_uncertain(self.result["confidence"]) or (self.result["found"] and bool(self.result["warnings"]))
+
+    def row(self) -> Document:
+        """Its columns, with None where nothing is known."""
+        result = self.result or {}
+        return {
+            "record": self.name,
+            "status": self.status,
+            "message": self.message,
+            "found": result.get("found"),
+            "confidence": result.get("confidence"),
+            "doubtful": self.doubtful if result else None,
+            "lead": result.get("reference_lead"),
+            **{measure: result.get("measures", {}).get(measure) for measure in MEASURES},
+            "duration_s": result.get("duration_s"),
+            "fs": result.get("fs"),
+            "warnings": result.get("warnings", []),
+            "input": self.input,
+            "settings": result.get("settings"),
+            "version": VERSION,
+        }
+
+
+def summary_table(entries: Sequence[Entry]) -> "pd.DataFrame":
+    import pandas as pd
+
+    rows = [entry.row() for entry in entries]
+    for row in rows:
+        row["warnings"] = " | ".join(row["warnings"])
+        row["settings"] = row["settings"] and json.dumps(row["settings"])
+    return pd.DataFrame(rows)
