@@ -13,8 +13,8 @@ from afsep.measures.spectra import ATRIAL_BAND
 from afsep.separation.base import Options, Separation
 from afsep.separation.templates import Beats, cancel
 
-SHIFTS = np.linspace(-0.003, 0.003, 25) * FS  # τ; the beats come aligned to well within this
-ALTERNATIONS = 8
+SHIFTS = np.linspace(-0.003, 0.003, 13) * FS  # τ; the beats come aligned to well within this
+ALTERNATIONS = 24
 
 
 def separate(ecg: Ecg, options: Options) -> Separation:

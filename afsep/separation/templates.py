@@ -46,8 +46,9 @@ def cancel(ecg: Ecg, templates: Callable[[Beats], Floats]) -> Separation:
     limits = [ecg.limits[these] - ecg.beats[these, None] for these in members]
     lags = [np.arange(own[:, 0].min() - round(BEFORE * FS), own[:, 2].max() + round(AFTER * FS)) for own in limits]
     placings = [_placing(ecg.positions[these], own, ecg.valid) for these, own in zip(members, lags, strict=True)]
-    averages, remainder = _averages(ecg, placings, counts)
-    remainder = remainder - _unseen_beats(ecg, remainder, averages[0], lags[0])
+    fit = _averager(ecg, placings, counts)
+    averages, remainder = fit(ecg.signals)
+    averages, remainder = fit(ecg.signals - _unseen_beats(ecg, remainder, averages[0], lags[0]))
 
     residual = remainder.copy()
     for shape in np.flatnonzero(counts > 1):
@@ -81,8 +82,10 @@ def _placing(positions: Floats, lags: Ints, valid: Mask) -> sparse.csr_array:
     return sparse.csr_array((weights[there], (rows[there], there.nonzero()[0])), (len(valid), len(at)))
 
 
-def _averages(ecg: Ecg, placings: list[sparse.csr_array], counts: Ints) -> tuple[list[Floats], Floats]:
-    """Each shape's least-squares average beat, and what is left without them and a spline baseline."""
+def _averager(
+    ecg: Ecg, placings: list[sparse.csr_array], counts: Ints
+) -> Callable[[Floats], tuple[list[Floats], Floats]]:
+    """A function from signals to each shape's average beat, and what is left without them and a spline baseline."""
     n = ecg.n_samples
     spans = max(1, round(n / FS / KNOTS))
     spline = interpolate.BSpline.design_matrix(np.arange(n), np.arange(-3, spans + 4) * n / spans, 3, extrapolate=True)
@@ -91,25 +94,33 @@ def _averages(ecg: Ecg, placings: list[sparse.csr_array], counts: Ints) -> tuple
         for placing, count in zip(placings, counts, strict=True)
     ]
     design = sparse.hstack([*blocks, spline.multiply(ecg.valid[:, None])], format="csr")
+    # Differences between beats must not bend the baseline, so it listens mostly to the TQ intervals.
+    weighted = design.multiply(np.select([ecg.qrs, ecg.tq], [0.02, 1], 0.4)[:, None]).T.tocsr()
     # The ridge settles what the data leave open, such as a level that baseline and beats could trade.
-    normal = (design.T @ design + 1e-4 * sparse.eye_array(design.shape[1])).toarray()
-    fit = linalg.solve(normal, design.T @ ecg.signals.T, assume_a="pos")
-    averages = np.split(fit.T, np.cumsum([block.shape[1] for block in blocks]), axis=1)[:-1]
-    return averages, (ecg.signals - (design @ fit).T) * ecg.valid
+    factor = linalg.cho_factor((weighted @ design + 1e-6 * sparse.eye_array(design.shape[1])).toarray())
+
+    def fit(x: Floats) -> tuple[list[Floats], Floats]:
+        solution = linalg.cho_solve(factor, weighted @ x.T)
+        averages = np.split(solution.T, np.cumsum([block.shape[1] for block in blocks]), axis=1)[:-1]
+        return averages, (x - (design @ solution).T) * ecg.valid
+
+    return fit
 
 
 def _unseen_beats(ecg: Ecg, remainder: Floats, average: Floats, lags: Ints) -> Floats:
     """The T wave of a beat just before the first sample and the start of one after the last, where they fit."""
     n, length, shortest = ecg.n_samples, len(lags), round(0.25 * FS)
     found = np.zeros((len(average), n + 2 * length))
-    padded, inside = np.pad(remainder, ((0, 0), (length, length))), np.pad(ecg.valid, length)
+    # Slopes are compared, because the baseline has taken the level of whatever is there.
+    slopes, inside = np.gradient(average, axis=1), np.pad(ecg.valid, length)
+    padded = np.pad(np.gradient(remainder, axis=1), ((0, 0), (length, length)))
     early = np.arange(-lags[-1], min(round(0.05 * FS), ecg.beats[0] - shortest))
     late = np.arange(max(n - round(0.05 * FS), ecg.beats[-1] + shortest), n - lags[0])
     for candidates in (early, late):
         if len(candidates):
             at = candidates[:, None] + lags + length
-            energy = inside[at] @ (average**2).sum(0)
-            gain = 2 * np.einsum("kct,kt->c", padded[:, at], average) - energy
+            energy = inside[at] @ (slopes**2).sum(0)
+            gain = 2 * np.einsum("kct,kt->c", padded[:, at], slopes) - energy
             if gain[best := gain.argmax()] > 0.3 * energy[best]:
                 found[:, at[best]] += average
     return found[:, length:-length] * ecg.valid
