@@ -20,7 +20,7 @@ from afsep.extraction import FOUND, NOT_FOUND, Extraction
 from afsep.io import open_record
 from afsep.measures.complexity import GAMMA, RATE, attenuated_fit, equal_windows, published_fit, whole_beats
 from afsep.pipeline import run
-from afsep.recording import Record
+from afsep.recording import Record, Recording
 from afsep.separation import METHODS, attenuation
 from afsep.separation.base import Options, Segment
 
@@ -72,7 +72,7 @@ class Complexity:
 
 
 def measure_complexity(
-    recording_or_path: Record | str | os.PathLike[str],
+    recording_or_path: Recording | str | os.PathLike[str],
     *,
     selector: str | os.PathLike[str] = "default",
     gamma: float = GAMMA,
@@ -85,58 +85,78 @@ def measure_complexity(
         gamma: CAGL's final γ. A smaller one gives higher ranks: compare only indices made with the same.
         seed: Seeds the random start of the published index.
     """
-    Options(gamma=gamma, seed=seed)
-    record = open_record(recording_or_path) if isinstance(recording_or_path, str | os.PathLike) else recording_or_path
-    if not hasattr(record, "leads"):
+    if isinstance(recording_or_path, str | os.PathLike):
+        return run_complexity(open_record(recording_or_path), selector, gamma, seed)
+    if not isinstance(recording_or_path, Recording):
         raise InputError("give a file's path or a Recording; wrap an array as afsep.Recording(signals, fs, leads)")
+    return run_complexity(recording_or_path, selector, gamma, seed)
+
+
+def run_complexity(
+    record: Record,
+    selector: str | os.PathLike[str],
+    gamma: float,
+    seed: int,
+    progress: Callable[[float], None] = lambda share: None,
+) -> Complexity:
+    """`measure_complexity` on an open record. `progress` hears the share that is done."""
+    Options(gamma=gamma, seed=seed)  # checks them
     judge = load_selector(selector)
-    extraction = run(record, "auto", "default", Options())
-    with threadpool_limits(1), warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # the ranks settle long before the cost
-        return _measure(record, extraction, judge, gamma, seed)
-
-
-def _measure(record: Record, extraction: Extraction, judge: Selector, gamma: float, seed: int) -> Complexity:
+    extraction = run(record, "auto", "default", Options(), lambda share: progress(share / 2))
     fibrillates = _fibrillates(extraction)
     rows: list[tuple[float, float]] = []
-    longest: tuple[int, int, int, float, Ecg] | None = None
-    for item in pieces(record, METHODS["auto"].piece_seconds) if extraction.found else ():
-        if isinstance(item, InputError):
-            continue  # the extraction's warnings tell how much was lost
-        frame, ecg = item
-        offset, done = frame.start / frame.fs, rows[-1][0] + SAME_BEAT_SECONDS if rows else -1.0
-        for start, stop, tq in whole_beats(ecg):
-            if fibrillates(offset + start / FS) and (longest is None or tq > longest[0]):
-                longest = (tq, start, stop, offset, ecg)
-        windows = [(a, b) for a, b in equal_windows(ecg) if offset + a / FS > done and fibrillates(offset + a / FS)]
-        x, step = resample(attenuation.attenuate(ecg).signals, attenuation.RATE, RATE), round(FS / RATE)
-        for start, stop in windows:
-            fit = attenuated_fit(x[:, start // step : stop // step], gamma)
-            rows.append((offset + start / FS, _atrial_rank(ecg, start, stop, fit, judge) or np.nan))
-
-    published, beat = None, None
-    if longest:
-        _, start, stop, offset, ecg = longest
-        fit = published_fit(resample(ecg.signals[:, start:stop], FS, RATE), gamma, seed)
-        published, beat = (
-            _atrial_rank(ecg, start, stop, fit, judge),
-            (float(offset + start / FS), float(offset + stop / FS)),
-        )
+    longest: _Beat | None = None
+    published = None
+    with threadpool_limits(1), warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)  # a sweep's steps need not settle
+        for item in pieces(record, METHODS["auto"].piece_seconds) if extraction.found else ():
+            if isinstance(item, InputError):
+                continue  # the extraction's warnings tell how much was lost
+            frame, ecg = item
+            offset = frame.start / frame.fs
+            for beat in (_Beat(ecg, offset, *limits) for limits in whole_beats(ecg).tolist()):
+                if fibrillates(beat.time) and (longest is None or beat.tq > longest.tq):
+                    longest = beat
+            done = rows[-1][0] + SAME_BEAT_SECONDS if rows else -1.0  # pieces overlap
+            x, step = resample(attenuation.attenuate(ecg).signals, attenuation.RATE, RATE), round(FS / RATE)
+            for beat in (_Beat(ecg, offset, *limits) for limits in equal_windows(ecg).tolist()):
+                if beat.time > done and fibrillates(beat.time):
+                    fit = attenuated_fit(x[:, beat.start // step : beat.stop // step], gamma)
+                    rows.append((beat.time, beat.atrial_rank(fit, judge) or np.nan))
+            progress((1 + frame.stop / record.n_samples) / 2)
+        if longest:
+            recorded = resample(longest.ecg.signals[:, longest.start : longest.stop], FS, RATE)
+            published = longest.atrial_rank(published_fit(recorded, gamma, seed), judge)
+    span = (longest.time, longest.offset + longest.stop / FS) if longest else None
     df = float(extraction.measures.loc[extraction.reference_lead, "df_hz"])
     beats = pd.DataFrame(rows, columns=["time_s", "rank"], dtype=float)
-    return Complexity(published, beat, beats, extraction.confidence, df if df > 0 else None, extraction.warnings)
+    return Complexity(published, span, beats, extraction.confidence, df if df > 0 else None, extraction.warnings)
+
+
+@dataclass(frozen=True, eq=False)
+class _Beat:
+    """Samples `start` to `stop` of a piece that begins `offset` seconds into the record."""
+
+    ecg: Ecg
+    offset: float
+    start: int
+    stop: int
+    tq: int = 0  # samples
+
+    @property
+    def time(self) -> float:
+        return self.offset + self.start / FS
+
+    def atrial_rank(self, fit: Decomposition, judge: Selector) -> int | None:
+        """The rank of the strongest block that the selector takes for atrial. The paper chose by indices and by eye."""
+        if not fit.ranks:
+            return None
+        table = describe(self.ecg, [Segment(self.start, self.stop, RATE, fit.sources, fit.mixing, fit.ranks)])
+        atrial = np.flatnonzero(judge.probabilities(table) >= 0.5)
+        return fit.ranks[atrial[0]] if len(atrial) else None
 
 
 def _fibrillates(extraction: Extraction) -> Callable[[float], bool]:
     """Whether the piece of the record around a time, in seconds, holds f-waves."""
     times, confidences = extraction.timeline[["time_s", "confidence"]].to_numpy().T
     return lambda time: bool(confidences[abs(times - time).argmin()] >= FOUND)
-
-
-def _atrial_rank(ecg: Ecg, start: int, stop: int, fit: Decomposition, judge: Selector) -> int | None:
-    """The rank of the strongest block that the selector takes for atrial. The paper chose by indices and by eye."""
-    if not fit.ranks:
-        return None
-    table = describe(ecg, [Segment(start, stop, RATE, fit.sources, fit.mixing, fit.ranks)])
-    atrial = np.flatnonzero(judge.probabilities(table) >= 0.5)
-    return fit.ranks[atrial[0]] if len(atrial) else None

@@ -1,0 +1,116 @@
+"""A study: each record's patient and stage, each patient's outcome, and how an index relates to them."""
+
+import unicodedata
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from afsep.errors import InputError
+from afsep.io.finding import main_file
+from afsep.io.tables import parse_numbers, read_table
+
+COLUMNS = ("patient", "stage", "outcome")
+INDICES = ("published", "median")
+MIN_PATIENTS = 4  # for a correlation
+_ANSWERS = {"yes": "1", "true": "1", "no": "0", "false": "0"}
+
+
+def read_study(file: Path, records: Sequence[Path]) -> tuple[pd.DataFrame, list[str]]:
+    """The `COLUMNS` of each listed record, indexed by its position; and notes on what did not match.
+
+    `stage` is ordered: by value if all stages are numbers, else as they first appear.
+    """
+    table = read_table(file, required=("record", *COLUMNS))
+    for column in ("record", "patient", "stage"):
+        if (table[column] == "").any():
+            raise InputError(f"line {table[column].eq('').idxmax()} of {file.name} has no {column}; fill it in")
+    for column in ("patient", "stage"):  # "PVI" and "pvi" are one stage
+        table[column] = table.groupby(table[column].str.casefold())[column].transform("first")
+    stages = table["stage"].drop_duplicates()
+    with suppress(InputError):
+        stages = stages.loc[parse_numbers(stages).sort_values(kind="stable").index]
+    table["stage"] = pd.Categorical(table["stage"], stages, ordered=True)
+    table["outcome"] = _outcomes(table, file.name)
+
+    places, notes = _match(table["record"], records, file.name)
+    if not places:
+        raise InputError(f"no record of {file.name} is among the inputs; its record column must hold their file names")
+    notes += [f"{path} is not in {file.name}." for at, path in enumerate(records) if at not in places]
+    return table.loc[list(places.values()), list(COLUMNS)].set_axis(list(places)), notes
+
+
+def by_patient(rows: pd.DataFrame) -> pd.DataFrame:
+    """A row a patient and stage, with the median over their records, so that no patient counts twice."""
+    figures = rows.astype(dict.fromkeys(INDICES, float)).groupby(["stage", "patient"], observed=True)
+    return figures[[*INDICES, "outcome"]].median().reset_index()
+
+
+def by_stage(patients: pd.DataFrame) -> pd.DataFrame:
+    """For each index and stage: its quartiles over patients, and its correlation with the outcome."""
+    rows = []
+    for index in INDICES:
+        for stage, group in patients.groupby("stage", observed=True):
+            pairs = group[[index, "outcome"]].dropna()
+            q1, median, q3 = group[index].quantile([0.25, 0.5, 0.75])
+            rows.append(
+                {"index": index, "stage": stage, "patients": len(group), "with_index": group[index].count()}
+                | {"q1": q1, "median": median, "q3": q3, "pairs": len(pairs)}
+                | _correlation(pairs)
+            )
+    return pd.DataFrame(rows)
+
+
+def _correlation(pairs: pd.DataFrame) -> dict[str, float]:
+    """Pearson's r, as published, with its 95% interval and p; and Spearman's ρ, which one outlier cannot make."""
+    figures = [np.nan] * 5
+    if len(pairs) >= MIN_PATIENTS and (pairs.nunique() > 1).all():
+        x, y = pairs.to_numpy().T
+        pearson = stats.pearsonr(x, y)
+        figures = [pearson.statistic, *pearson.confidence_interval(), pearson.pvalue, stats.spearmanr(x, y).statistic]
+    return dict(zip(("r", "r_low", "r_high", "p", "spearman"), figures, strict=True))
+
+
+def _outcomes(table: pd.DataFrame, file: str) -> pd.Series:
+    """Each row's patient's outcome, which may stand on only one of that patient's rows."""
+    try:
+        values = parse_numbers(table["outcome"].map(lambda text: _ANSWERS.get(text.lower(), text)))
+    except InputError as error:
+        raise InputError(f"{file}, {error}; write a number, yes or no, or nothing") from None
+    first = values.where(np.isfinite(values)).groupby(table["patient"]).transform("first")
+    if (differs := np.isfinite(values) & (values != first)).any():
+        line = differs.idxmax()
+        raise InputError(f"line {line} of {file} gives patient {table['patient'][line]} a second outcome; keep one")
+    return first
+
+
+def _match(names: pd.Series, records: Sequence[Path], file: str) -> tuple[dict[int, int], list[str]]:
+    """The table's line for each record's position. A name is the end of a path, with or without the suffix."""
+    known = defaultdict(set)
+    for at, path in enumerate(records):
+        main = main_file(path).absolute()
+        for parts in (_parts(str(form)) for form in (path.absolute(), main, main.with_suffix(""))):
+            for depth in range(len(parts)):
+                known[parts[depth:]].add(at)
+    places: dict[int, int] = {}
+    notes = []
+    for line, name in names.items():
+        found = sorted(known[_parts(name)])
+        if len(found) > 1:
+            both = " and ".join(str(records[at]) for at in found[:2])
+            raise InputError(f"line {line} of {file}: {name!r} fits {both}; give its folder or suffix too")
+        if not found:
+            notes.append(f"Line {line} of {file}: {name!r} is not among the inputs.")
+        elif places.setdefault(found[0], line) != line:
+            raise InputError(f"lines {places[found[0]]} and {line} of {file} name one record; keep one of them")
+    return places, notes
+
+
+def _parts(path: str) -> tuple[str, ...]:
+    """Without case, and without the leading zeros that a spreadsheet drops from a name like 00123."""
+    parts = unicodedata.normalize("NFC", path).casefold().replace("\\", "/").split("/")
+    return tuple(part.lstrip("0") if part.isdigit() else part for part in parts if part not in ("", ".", ".."))
