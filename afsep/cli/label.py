@@ -1,0 +1,89 @@
+"""`afsep label`: write the labelling page, or import what it exported."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from afsep.cli.terminal import complain, say
+from afsep.errors import InputError
+
+
+def label(
+    dataset: Annotated[Path, Argument(metavar="DATASET", help="A folder made by afsep dataset.")],
+    out: Annotated[Path | None, Option(metavar="PAGE", help="Write the labelling page to this HTML file.")] = None,
+    imports: Annotated[
+        list[Path] | None, Option("--import", metavar="CSV", help="Merge exported labels. May be repeated.")
+    ] = None,
+    labeller: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="With --out, leave out only what this person has labelled, not what anyone has. "
+            "With --import, the name for rows that have none.",
+        ),
+    ] = None,
+    count: Annotated[int, Option(min=1, max=5000, metavar="N", help="The most sources on the page.")] = 1000,
+    selector: Annotated[
+        str, Option(metavar="NAME|FILE", help="The model that suggests labels and orders the sources.")
+    ] = "default",
+) -> None:
+    """Label a data set's sources by eye, on one offline page.
+
+    The page shows the least certain sources first, and exports a CSV. Once that is imported, afsep train and afsep
+    compare use its labels.
+
+    Example: afsep label sources --out label.html
+
+    Example: afsep label sources --import labels-Ana.csv
+    """
+    if out is None and not imports:
+        raise typer.BadParameter("give --out PAGE to write the page, or --import CSV to merge its labels")
+    if labeller is not None and not labeller.strip():
+        raise typer.BadParameter("--labeller needs a name")
+    if out is not None:
+        _check_page(out)
+    complete = _import(dataset, imports, labeller) if imports else True
+    if out is not None:
+        _write(dataset, out, count, selector, labeller)
+    if not complete:
+        raise typer.Exit(1)
+
+
+def _check_page(out: Path) -> None:
+    """An earlier labelling page may be replaced: the labels are not in it."""
+    from afsep.io.text import head
+    from afsep.report.labelling import MARK
+
+    if out.suffix.lower() not in (".html", ".htm"):
+        raise typer.BadParameter(f"--out names the page, so it must end in .html, unlike {out}")
+    if out.exists() and not (out.is_file() and MARK.encode() in head(out, 1 << 16)):
+        raise InputError(f"{out} exists and is not a labelling page; choose another name, or remove it")
+
+
+def _write(dataset: Path, out: Path, count: int, selector: str, labeller: str | None) -> None:
+    from afsep.report.labelling import write_label_page
+    from afsep.training.dataset import LABELS
+    from afsep.training.label_queue import least_certain
+
+    queue = least_certain(dataset, count, selector, labeller)
+    write_label_page(out, queue.sources, queue.weights, labels=LABELS, dataset_id=queue.dataset_id, labeller=labeller)
+    say(f"{out}: {len(queue.sources)} of the {queue.n_open} sources left to label, least certain first")
+
+
+def _import(dataset: Path, files: list[Path], labeller: str | None) -> bool:
+    from afsep.training.label_import import import_labels
+
+    merged = import_labels(dataset, files, labeller)
+    say(f"Labels: {merged.added} new, {len(merged.changed)} changed, {merged.unchanged} already there")
+    for heading, lines in (("Changed", merged.changed), ("Outdated, not imported", merged.outdated)):
+        for line in lines:
+            say(f"{heading}: {line}")
+    if merged.n_shared:
+        say(f"Labellers disagree on {len(merged.disagreements)} of the {merged.n_shared} sources that they share")
+    for line in merged.disagreements:
+        say(f"  {line}")
+    for line in merged.unknown:
+        complain(f"unknown source, not imported: {line}")
+    return not merged.unknown
