@@ -1,6 +1,7 @@
 """The four published rules, each of which picks one source in a segment (thesis 5.3 and 5.4.3)."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ MIN_V1_POWER = 1e-4  # mV²
 class Rule:
     """Among the sources that pass the tests, take the best by one index."""
 
+    kind: ClassVar[str] = "rule"
     index: str
     highest: bool = True
     needs_df: bool = True  # DF from 3 to 9 Hz
@@ -30,7 +32,7 @@ class Rule:
         return passes + 0.5 + np.arctan(value) / np.pi
 
     def probabilities(self, sources: pd.DataFrame) -> Floats:
-        """1 for the pick of each `segment`, else 0. Where no source passes the tests, the best by the index is taken."""
+        """1 for the pick of each `segment`, else 0. Where no source passes the tests, the best by the index wins."""
         scores = pd.Series(self.scores(sources))
         picks = scores.groupby(sources["segment"].to_numpy()).idxmax()
         return scores.index.isin(picks).astype(float)

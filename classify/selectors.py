@@ -1,23 +1,42 @@
 """Finding a selector by its name or its file."""
 
 import os
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
 from typing import Protocol
 
 import pandas as pd
 
 from afsep.arrays import Floats
+from afsep.classify.modelfile import KINDS, Model, load_model
 from afsep.classify.rules import RULES
 from afsep.errors import InputError
 
 
 class Selector(Protocol):
+    @property
+    def kind(self) -> str:
+        """The kind of model, or "rule" for a rule."""
+
     def probabilities(self, sources: pd.DataFrame) -> Floats:
         """For each row of `features.describe`, the probability that it is atrial. From 0.5 a source is selected."""
 
 
 def load_selector(name: str | os.PathLike[str]) -> Selector:
-    if name == "default":
+    """A published rule, a shipped model, or a model file. For a file named like one of the first two, write ./NAME."""
+    if isinstance(name, str) and name in RULES:
+        return RULES[name]
+    if name == "default" and not (files("afsep.models") / "default.safetensors").is_file():
         return RULES["nmse-tq"]
-    if name not in RULES:
-        raise InputError(f"unknown selector {name!r}; choose one of {', '.join(RULES)}")
-    return RULES[str(name)]
+    if isinstance(name, str) and name in KINDS:
+        return shipped_model(name)
+    if not isinstance(name, str | os.PathLike) or not os.path.isfile(name):
+        given = os.fspath(name) if isinstance(name, os.PathLike) else name
+        raise InputError(f"unknown selector {given!r}; give a model file, or one of {', '.join([*KINDS, *RULES])}")
+    return load_model(name)
+
+
+@cache
+def shipped_model(kind: str) -> Model:
+    return load_model(Path(str(files("afsep.models") / f"{kind}.safetensors")))

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
+from statistics import multimode
 from typing import Any
 
 import numpy as np
@@ -44,7 +45,7 @@ class Dataset:
     def fingerprint(self) -> str:
         """SHA-256 of all that a classifier can learn from, people's labels included."""
         digest = hashlib.sha256(self.sources[list(TEXTS)].to_csv(index=False, lineterminator="\n").encode())
-        digest.update(np.nan_to_num(self.sources[[*NUMBERS, *self.features]].to_numpy("<f8")).tobytes())
+        digest.update(np.nan_to_num(self.sources[[*NUMBERS, *self.features]].to_numpy("<f4")).tobytes())
         for signal in self.sources["signal"]:
             digest.update(np.asarray(signal, "<f4").tobytes())
         return digest.hexdigest()
@@ -61,6 +62,7 @@ def save_dataset(dataset: Dataset, folder: str | os.PathLike[str]) -> None:
     """Write a new data set, whole or not at all."""
     check_free(folder)
     table = dataset.sources.drop(columns=list(ARRAYS))
+    table = table.astype({name: np.float32 for name in table if name in dataset.features or name.startswith(WEIGHT)})
     table["n_samples"] = [len(signal) for signal in dataset.sources["signal"]]
     stored: dict[bytes, int] = {b"": -1}  # the sources of a segment share one trace
     end = 0
@@ -91,9 +93,9 @@ def load_dataset(folder: str | os.PathLike[str], *, people: bool = True) -> Data
     path = Path(folder)
     header = _header(path)
     try:
-        table = pd.read_csv(
-            path / "sources.csv", converters=dict.fromkeys(TEXTS, cells.from_text), float_precision="round_trip"
-        )
+        plain = {"keep_default_na": False, "na_values": [""], "float_precision": "round_trip"}
+        table = pd.read_csv(path / "sources.csv", dtype=dict.fromkeys(TEXTS, str), **plain)
+        table[list(TEXTS)] = table[list(TEXTS)].fillna("").map(cells.from_text)
         numeric = [*NUMBERS, *_PLACES, *header["features"]]
         table = table[[*TEXTS, *numeric, *(name for name in table if name.startswith(WEIGHT))]]
         table = table.astype(dict.fromkeys(numeric, float) | dict.fromkeys(("segment", *_PLACES), int))
@@ -117,7 +119,7 @@ def load_dataset(folder: str | os.PathLike[str], *, people: bool = True) -> Data
         if len(strays := log[~log["source"].isin(table["source"])]):
             line, source = strays.index[0], strays["source"].iloc[0]
             raise InputError(f"line {line} of labels.csv: the data set has no source {source!r}; remove the line")
-        given = table["source"].map(standing_labels(log).groupby("source")["label"].last())
+        given = table["source"].map(standing_labels(log).groupby("source")["label"].agg(_majority))
         table.loc[given.notna(), "origin"] = "person"
         table["label"] = given.where(given.notna(), table["label"])
     return dataset
@@ -139,8 +141,10 @@ def standing_labels(log: pd.DataFrame) -> pd.DataFrame:
     return last[last["label"] != ""]
 
 
-def add_labels(folder: str | os.PathLike[str], labels: Sequence[tuple[str, str]], labeller: str) -> None:
-    """Append (source, label) pairs to labels.csv, and have them on the disk before returning."""
+def add_labels(
+    folder: str | os.PathLike[str], labels: Sequence[tuple[str, str]], labeller: str, times: Sequence[str] | None = None
+) -> None:
+    """Append (source, label) pairs to labels.csv, and see them onto the disk. `times` (ISO) say when each was given."""
     if wrong := [label for _, label in labels if label not in (*LABELS, "")]:
         raise InputError(f"unknown label {wrong[0]!r}; use {', '.join(LABELS)}")
     file, header = Path(folder) / "labels.csv", ",".join(_LOG).encode() + b"\r\n"
@@ -149,9 +153,10 @@ def add_labels(folder: str | os.PathLike[str], labels: Sequence[tuple[str, str]]
         log = read_labels(folder)  # none yet, or saved by a spreadsheet in its own way
         extra = [name for name in log if name not in _LOG]
         write_table(log[[*_LOG, *extra]], file)
-    time = datetime.now(UTC).isoformat(timespec="seconds")
+    times = times or [datetime.now(UTC).isoformat(timespec="seconds")] * len(labels)
+    rows = [list(map(cells.as_text, (*pair, labeller, time))) for pair, time in zip(labels, times, strict=True)]
     with file.open("a", encoding="utf-8", newline="") as out:
-        csv.writer(out).writerows([cells.as_text(name), label, cells.as_text(labeller), time] for name, label in labels)
+        csv.writer(out).writerows(rows)
         out.flush()
         os.fsync(out.fileno())
 
@@ -162,6 +167,12 @@ def check_labels(column: pd.Series, file: str) -> pd.Series:
     if len(wrong := column[~labels.isin([*LABELS, ""])]):
         raise InputError(f"line {wrong.index[0]} of {file}: unknown label {wrong.iloc[0]!r}; use {', '.join(LABELS)}")
     return labels
+
+
+def _majority(labels: pd.Series) -> str:
+    """Where labellers are evenly divided, the source has no label."""
+    winners = multimode(labels)
+    return winners[0] if len(winners) == 1 else ""
 
 
 def _header(path: Path) -> dict[str, Any]:

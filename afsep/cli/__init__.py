@@ -18,7 +18,9 @@ from afsep.worker import Failure
 COMMANDS: dict[str, str] = {  # what the user types: "module:function"
     "extract": "extract:extract",
     "demo": "demo:demo",
+    "complexity": "complexity:complexity",
     "dataset": "dataset:dataset",
+    "label": "label:label",
     "train": "train:train",
 }
 GROUPS = {"compare": "Compare separation methods, or classifiers.\n\nExample: afsep compare methods --help"}

@@ -1,0 +1,83 @@
+"""`afsep dataset`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from afsep.cli.options import Fs, Jobs, Leads, Seed, Units, split_names, wrong_call
+from afsep.cli.terminal import complain, progress_bar, say
+
+SIMULATED = 40  # patients, when no records are given
+
+
+def dataset(
+    out: Annotated[Path, Option(metavar="DIR", help="A new folder for the data set.")],
+    records: Annotated[
+        list[Path] | None, Argument(metavar="[RECORDS...]", readable=False, help="ECG files, or folders of them.")
+    ] = None,
+    method: Annotated[
+        list[str] | None, Option(metavar="NAME", help="A separation method; repeat it for several.  [default: auto]")
+    ] = None,
+    mixtures: Annotated[
+        int | None, Option(min=0, max=100_000, metavar="N", help="How many to make.  [default: one a record]")
+    ] = None,
+    rhythm: Annotated[
+        str | None, Option(metavar="af|sinus", help="The rhythm of records for which no index.csv or header gives one.")
+    ] = None,
+    sources: Annotated[
+        Path | None, Option(metavar="CSV", help="A table of sources of your own: file, fs, patient, label, record.")
+    ] = None,
+    seed: Seed = 0,
+    jobs: Jobs = 1,
+    fs: Fs = None,
+    leads: Leads = None,
+    units: Units = None,
+) -> None:
+    """Separate records, and mixtures of their parts, into labelled sources to train on.
+
+    Without records, a small data set comes from the simulator. An index.csv beside the records, with the columns path,
+    rhythm, patient and database, says what they are.
+
+    Example: afsep dataset ecgs/ --method auto --method ica --out sources
+    """
+    from afsep.separation import check_method
+    from afsep.separation.base import Options
+    from afsep.training import building
+    from afsep.training.catalogue import catalogue
+    from afsep.training.dataset import check_free, save_dataset
+    from afsep.training.labels import ORIGINS
+    from afsep.training.own_sources import own_sources
+
+    methods = dict.fromkeys((name for given in method or ["auto"] for name in split_names(given) or ()), 1.0)
+    with wrong_call():
+        for name in methods:
+            check_method(name, Options())
+    if rhythm is not None and rhythm.lower() not in ("af", "sinus"):
+        raise typer.BadParameter(f"--rhythm must be af or sinus, not {rhythm!r}")
+    check_free(out)
+    reading: dict[str, Any] = {"fs": fs, "leads": split_names(leads), "units": units}
+    tables = own_sources(sources, **reading) if sources else []
+    if records:
+        entries = catalogue(records, (rhythm or "").lower())
+        cases = building.record_cases(entries, **reading)
+        for notice in building.notices(entries):
+            complain(notice)
+        count = len(cases) if mixtures is None else mixtures
+        cases += building.mixture_cases(entries, count, seed, jobs=jobs, tell=complain, **reading)
+    else:
+        cases = building.simulated_cases((0 if sources else SIMULATED) if mixtures is None else mixtures, seed)
+    about = {}
+    if cases or not tables:
+        with progress_bar("Separating", len(cases)) as advance:
+            made = building.build_dataset(cases, methods, seed, jobs=jobs, tell=complain, advance=advance)
+        tables, about = [made.sources, *tables], made.about
+    made = building.assemble(tables, about)
+    save_dataset(made, out)
+    say(f"{out}: {len(made.sources)} sources")
+    for origin, labels in made.sources.groupby("origin")["label"]:
+        counts = ", ".join(f"{count} {label}" for label, count in labels.value_counts().items())
+        say(f"  {origin} labels, {ORIGINS[origin]}: {counts}" if origin else f"  no label: {len(labels)}")
+    if records and {entry.name for entry in entries} & set(about.get("refused", ())):
+        raise typer.Exit(1)

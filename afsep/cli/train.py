@@ -1,0 +1,51 @@
+"""`afsep train`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from afsep.cli.options import Seed, wrong_call
+from afsep.cli.terminal import say
+from afsep.errors import InputError
+
+DatasetFolder = Annotated[Path, Argument(metavar="DATASET", help="The folder that `afsep dataset` made.")]
+
+
+def train(
+    dataset: DatasetFolder,
+    out: Annotated[Path, Option(metavar="MODEL", help="The model file to write, for --selector.")],
+    model: Annotated[str, Option(metavar="NAME", help="default, lda, qda, svm or cnn.")] = "default",
+    leave_out: Annotated[
+        str | None, Option(metavar="DATABASE", help="Test on this database, not on a fifth of the patients.")
+    ] = None,
+    seed: Seed = 0,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace the model file if there is one.")] = False,
+) -> None:
+    """Fit a source classifier, test it on patients that it has not seen, and log the run in MLflow.
+
+    Example: afsep train sources --model svm --out svm.safetensors
+    """
+    from afsep.training.tracking import require
+
+    require("mlflow", *(["torch"] if model == "cnn" else []))
+    from afsep.classify.estimator import make_estimator
+    from afsep.training import fitting
+    from afsep.training.dataset import load_dataset
+    from afsep.training.labels import ORIGINS
+    from afsep.training.metrics import METRICS, with_interval
+
+    with wrong_call():
+        estimator = make_estimator(model, seed=seed)
+    if out.is_dir():
+        raise InputError(f"{out} is a folder; name the model's file, such as {out / f'{model}.safetensors'}")
+    if out.exists() and not overwrite:
+        raise InputError(f"{out} exists; choose another name, or add --overwrite")
+    about = fitting.train(load_dataset(dataset), estimator, out, seed, leave_out=leave_out).about
+    say(f"{out}: {model}, fitted on {about['fitted']['sources']} sources of {about['fitted']['patients']} patients")
+    for origin, figures in about["scores"].items():
+        say(f"Tested on {figures['sources']} sources of {figures['patients']} other patients")
+        say(f"  Labels: {origin}, {ORIGINS.get(origin, 'your own')}")
+        for name, title in METRICS.items():
+            if (text := with_interval(figures, name)) != "–":
+                say(f"  {title:22}{text}")

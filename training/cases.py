@@ -1,0 +1,106 @@
+"""One record or mixture at a time: separate it, describe its sources and label them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from afsep.classify.features import describe
+from afsep.ecg.pieces import Frame, pieces
+from afsep.ecg.prepare import FS, Ecg
+from afsep.errors import InputError
+from afsep.leads import STANDARD_LEADS
+from afsep.parallel import report_progress
+from afsep.recording import Recording
+from afsep.separation import METHODS, separate
+from afsep.separation.base import Options, Segment
+from afsep.simulate import Mixture
+from afsep.training.dataset import WEIGHT
+from afsep.training.labels import Labels, exact_labels, reference_labels, sinus_labels
+
+# Records come with few leads, or as a single beat, so some mixtures do too.
+FEW_LEADS, SHORT = 0.15, 0.12
+LEAD_SETS = ("V1", "II", "I", "II V1", "II V1", "I II", "II V5", "II V1 V5", "I II V2", "I II V2 V3 V4 V5 V6")
+
+
+@dataclass(frozen=True)
+class Case:
+    record: str
+    database: str  # "a+b" for a mixture of patients from two
+    patient: str
+    load: Callable[[], Recording | Mixture] = field(repr=False)
+    atrial_patient: str = ""  # who gave a mixture's f-waves
+    rhythm: str = ""  # of a real record
+    methods: tuple[str, ...] = ()
+    seed: int = 0
+
+
+def sources_of(case: Case) -> tuple[pd.DataFrame, list[str]]:
+    """The case's rows of a data set, and the reasons why any method gave none."""
+    loaded = case.load()
+    recording, parts = _view(loaded, case.seed) if isinstance(loaded, Mixture) else (loaded, None)
+    tables, refusals = [], []
+    for method in case.methods:
+        count, refusal = 0, f"method {method!r} gave no sources"
+        for item in pieces(recording, METHODS[method].piece_seconds):
+            try:
+                if isinstance(item, InputError):
+                    raise item
+                segments = separate(method, item[1], Options(seed=case.seed)).segments
+            except InputError as error:
+                refusal = str(error)
+                continue
+            for segment in (segment for segment in segments if len(segment.sources)):
+                origin, (labels, shares) = _labels(case.rhythm, *item, segment, parts)
+                table = segment_rows(item[1], segment, item[0].start / item[0].fs).assign(
+                    source=[f"{case.record}:{method}:{count}:{n}" for n in range(len(labels))],
+                    method=method,
+                    segment=count,
+                    label=labels,
+                    origin=[origin if label else "" for label in labels],
+                    share=shares,
+                )
+                tables.append(table)
+                count += 1
+            report_progress(0.0)
+        if not count:
+            refusals.append(refusal)
+    if not tables:
+        raise InputError(refusals[0])
+    who = {name: getattr(case, name) for name in ("record", "database", "patient", "atrial_patient")}
+    return pd.concat(tables, ignore_index=True).assign(**who), refusals
+
+
+def segment_rows(ecg: Ecg, segment: Segment, start: float) -> pd.DataFrame:
+    """Signals, weights and features of a segment's sources. `start` is the `Ecg`'s, in seconds."""
+    trace = ecg.signals[ecg.reference, segment.samples].astype(np.float32)
+    columns = {
+        "signal": list(segment.sources.astype(np.float32)),
+        "start": start + segment.start / FS,
+        "trace": [trace] * len(segment.sources),
+        "trace_lead": ecg.leads[ecg.reference],
+        **{WEIGHT + lead: weights for lead, weights in zip(ecg.leads, segment.mixing, strict=True)},
+    }
+    return pd.concat([describe(ecg, [segment]).drop(columns="signal"), pd.DataFrame(columns)], axis=1)
+
+
+def _labels(rhythm: str, frame: Frame, ecg: Ecg, segment: Segment, parts: np.ndarray | None) -> tuple[str, Labels]:
+    if parts is not None:
+        return "exact", exact_labels(segment, *parts[:, :, frame.start :])
+    if rhythm == "sinus":
+        return "sinus", sinus_labels(ecg, segment)
+    if rhythm == "af":
+        return "reference", reference_labels(ecg, segment)
+    return "", ([""] * len(segment.sources), np.full(len(segment.sources), np.nan))
+
+
+def _view(mixture: Mixture, seed: int) -> tuple[Recording, np.ndarray]:
+    """The mixture as it might be recorded, and its three parts over the same time in all leads."""
+    rng = np.random.default_rng([seed, 1])
+    leads = rng.choice(LEAD_SETS).split() if rng.random() < FEW_LEADS else STANDARD_LEADS
+    parts = np.array([mixture.atrial, mixture.ventricular, mixture.noise])
+    if rng.random() < SHORT:
+        start = max(rng.choice(mixture.beats[: len(mixture.beats) // 2]) - round(0.2 * FS), 0)
+        parts = parts[:, :, start : start + round(np.exp(rng.uniform(np.log(0.9), np.log(5))) * FS)]
+    return Recording(parts.sum(0)[[STANDARD_LEADS.index(lead) for lead in leads]], FS, leads), parts

@@ -1,0 +1,120 @@
+"""Fit a classifier on some patients, and test it on the others."""
+
+import os
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from afsep import __version__
+from afsep.arrays import Floats, Mask
+from afsep.classify.estimator import SourceClassifier
+from afsep.classify.features import FEATURES_VERSION
+from afsep.classify.modelfile import Model, save_model
+from afsep.errors import InputError
+from afsep.training import plots
+from afsep.training.dataset import Dataset
+from afsep.training.metrics import decided, measure
+from afsep.training.splits import circles, hold_out, of_patients
+from afsep.training.tracking import Run, track
+
+
+def usable(dataset: Dataset) -> pd.DataFrame:
+    """The sources to learn from: no mixed ones, and none with a reference label if there are exact labels."""
+    if dataset.features_version > FEATURES_VERSION:
+        raise InputError("the data set has the features of a newer afsep; upgrade afsep, or make the data set again")
+    sources = dataset.sources
+    if (nameless := sources["patient"] == "").any():
+        raise InputError(f"source {sources['source'][nameless].iloc[0]} has no patient; every split is by patient")
+    kept = decided(sources)
+    if (sources["origin"] == "exact").any():
+        kept = kept & (sources["origin"] != "reference").to_numpy()
+    if not kept.any():
+        raise InputError("the data set has no labels; state the records' rhythm, or label sources with `afsep label`")
+    return sources[kept]
+
+
+def fit(estimator: SourceClassifier, sources: pd.DataFrame) -> Model:
+    """Scale, fit and calibrate a copy of the estimator on these sources alone."""
+    model: Model = clone(estimator).fit(sources, sources["label"] == "atrial", groups=circles(sources)).model_
+    return model
+
+
+def databases(sources: pd.DataFrame) -> dict[str, Mask]:
+    """The sources that each database has a part in."""
+    members = sources["database"].str.get_dummies("+")
+    return {name: members[name].to_numpy(bool) for name in members}
+
+
+def assess(estimator: SourceClassifier, dataset: Dataset, seed: int = 0, leave_out: str | None = None) -> Model:
+    """A model of four fifths of the patients, or of all outside the database `leave_out`, with its test in `about`."""
+    return _assess(estimator, dataset, seed, leave_out)[0]
+
+
+def train(
+    dataset: Dataset,
+    estimator: SourceClassifier,
+    out: str | os.PathLike[str],
+    seed: int = 0,
+    parent: Run | None = None,
+    *,
+    leave_out: str | None = None,
+    about: dict[str, Any] | None = None,
+) -> Model:
+    """`assess`, save the model with `about` added to its own, and log both in MLflow."""
+    _parts(dataset, seed, leave_out)  # a data set that cannot be split is refused before there is a run
+    params = {"model": estimator.kind, "dataset_sha256": dataset.fingerprint(), "leave_out": leave_out}
+    with track(f"train {estimator.kind}", params | estimator.get_params() | {"split_seed": seed}, parent=parent) as run:
+        model, test, probabilities = _assess(estimator, dataset, seed, leave_out)
+        model = replace(model, about=model.about | (about or {}))
+        save_model(model, out)
+        for origin, figures in model.about["scores"].items():
+            run.metrics({f"{origin}/{name}": value for name, value in figures.items()})
+        counted = test["source"].isin(usable(dataset)["source"]).to_numpy()
+        atrial, curves = (test["label"] == "atrial").to_numpy()[counted], {model.kind: probabilities[counted]}
+        run.figure(plots.roc(atrial, curves), "roc.png")
+        run.figure(plots.calibration(atrial, curves), "calibration.png")
+        run.file(out)
+    return model
+
+
+def _parts(dataset: Dataset, seed: int, leave_out: str | None) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The sources to fit, and every source, whatever its label, that shares no patient with them."""
+    sources, rows = dataset.sources, usable(dataset)
+    if leave_out is None:
+        fitted = rows[~hold_out(rows, seed)]
+        return fitted, sources[~of_patients(sources, fitted)]
+    known = databases(sources)
+    if leave_out not in known:
+        raise InputError(f"the data set has no database {leave_out!r}; it has {', '.join(known)}")
+    test = sources[sources["database"] == leave_out]
+    fitted = rows[~of_patients(rows, test) & ~databases(rows).get(leave_out, np.zeros(len(rows), bool))]
+    if not len(fitted) or not decided(test).any():
+        raise InputError(
+            f"leaving out {leave_out!r} leaves nothing to fit, or nothing to test; choose another database"
+        )
+    return fitted, test
+
+
+def _assess(
+    estimator: SourceClassifier, dataset: Dataset, seed: int, leave_out: str | None
+) -> tuple[Model, pd.DataFrame, Floats]:
+    fitted, test = _parts(dataset, seed, leave_out)
+    model = fit(estimator, fitted)
+    probabilities = model.probabilities(test)
+    origins = {name: (test["origin"] == name).to_numpy() for name in sorted(set(test["origin"][decided(test)]))}
+    about = {
+        "afsep": __version__,
+        "dataset_sha256": dataset.fingerprint(),
+        "seed": seed,
+        "left_out": leave_out,
+        "fitted": {
+            "sources": len(fitted),
+            "patients": len({*fitted["patient"], *fitted["atrial_patient"]} - {""}),
+            **{column: fitted[column].value_counts().to_dict() for column in ("method", "origin", "label")},
+        },
+        "scores": {name: measure(test, probabilities, probabilities >= 0.5, mask) for name, mask in origins.items()},
+    }
+    return replace(model, about=about), test, probabilities

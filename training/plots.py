@@ -1,0 +1,92 @@
+"""The figures of a training run and of the comparison of classifiers."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from sklearn.metrics import roc_curve
+
+from afsep.arrays import Floats, Mask
+from afsep.classify.estimator import balanced
+from afsep.classify.rules import RULES
+from afsep.report.page import ATRIAL, BLUE, GREY, INK
+from afsep.training.metrics import METRICS
+
+_COLOURS = {"default": ATRIAL, "cnn": BLUE, "svm": "#2a8a5b", "qda": "#d08a00", "lda": "#8a4fa8"}
+_DASHES = dict(zip(RULES, (":", "--", "-.", (0, (6, 1))), strict=True))
+MIN_IN_BIN = 10  # sources; a calibration bin with fewer is not drawn
+
+
+def roc(atrial: Mask, scores: Mapping[str, Floats]) -> Figure:
+    figure = Figure((4.8, 4.4), layout="constrained")
+    axes = figure.subplots()
+    for name, score in scores.items():
+        axes.plot(*roc_curve(atrial, score)[:2], label=name, **_style(name))
+    axes.set(xlabel="1 − specificity", ylabel="Sensitivity", xlim=(-0.01, 1), ylim=(0, 1.01), title="ROC")
+    axes.legend(loc="lower right", ncols=2, frameon=False)
+    return figure
+
+
+def calibration(atrial: Mask, probabilities: Mapping[str, Floats]) -> Figure:
+    """The classes weigh equally, as they do in the models' calibration."""
+    figure = Figure((4.8, 4.4), layout="constrained")
+    axes, weights = figure.subplots(), balanced(atrial)
+    axes.plot([0, 1], [0, 1], color=GREY, linewidth=0.6)
+    for name, p in probabilities.items():
+        bins = np.minimum(10 * p, 9).astype(int)
+        filled = [bins == n for n in range(10) if (bins == n).sum() >= MIN_IN_BIN]
+        points = [[np.average(values[mask], weights=weights[mask]) for mask in filled] for values in (p, atrial)]
+        axes.plot(*points, marker="o", markersize=3.5, label=name, **_style(name))
+    axes.set(xlabel="Probability given", ylabel="Share that is atrial", title="Calibration")
+    if probabilities:
+        axes.legend(loc="upper left", frameon=False)
+    return figure
+
+
+def confusion(counts: Floats, rows: Collection[str], name: str) -> Figure:
+    """`counts` has a row a label: selected, not selected. The shade is the share of the row."""
+    figure = Figure((3.1, 2.1), layout="constrained")
+    axes, shares = figure.subplots(), counts / np.maximum(counts.sum(1, keepdims=True), 1)
+    axes.imshow(shares, cmap="Blues", vmin=0, vmax=1, aspect="auto")
+    for (row, column), count in np.ndenumerate(counts):
+        colour = "white" if shares[row, column] > 0.6 else INK
+        axes.text(column, row, f"{count:,}", ha="center", va="center", color=colour)
+    axes.set_xticks([0, 1], ["selected", "not selected"])
+    axes.set_yticks(range(len(rows)), rows)
+    axes.set_title(name)
+    return figure
+
+
+def over_folds(by_fold: pd.DataFrame, metric: str) -> Figure:
+    figure = Figure((4.8, 3.4), layout="constrained")
+    axes = figure.subplots()
+    groups = {name: values.dropna() for name, values in by_fold.groupby("selector", sort=False)[metric]}
+    axes.boxplot(list(groups.values()), tick_labels=list(groups), showfliers=False, medianprops={"color": INK})
+    for at, (name, values) in enumerate(groups.items(), 1):
+        axes.plot([at] * len(values), values, "o", markersize=3, color=_style(name)["color"])
+    axes.set_title(METRICS[metric])
+    axes.tick_params("x", labelrotation=40)
+    axes.grid(axis="y", linewidth=0.3)
+    return figure
+
+
+def source(row: pd.Series) -> Figure:
+    """A source under its ECG lead."""
+    figure = Figure((4.8, 1.9), layout="constrained")
+    upper, lower = figure.subplots(2, sharex=True)
+    time = row["start"] + np.arange(len(row["signal"])) / row["fs"]
+    upper.plot(time[: len(row["trace"])], row["trace"], color=GREY, linewidth=0.8)
+    lower.plot(time, row["signal"], color=ATRIAL, linewidth=0.9)
+    for axes, name in ((upper, "ECG" if len(row["trace"]) else ""), (lower, "Source")):
+        axes.set(ylabel=name, yticks=[])
+        axes.spines[["top", "right", "left"]].set_visible(False)
+    lower.set_xlabel("Seconds", labelpad=0)
+    return figure
+
+
+def _style(name: str) -> dict[str, Any]:
+    if name in RULES:
+        return {"color": GREY, "linestyle": _DASHES[name], "linewidth": 1.1}
+    return {"color": _COLOURS.get(name, INK), "linewidth": 1.6}
