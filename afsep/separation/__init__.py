@@ -20,11 +20,23 @@ class Method:
     piece_seconds: float = 30.0  # longer records are analysed in overlapping pieces
 
 
+_FIXED = ("blocks", "rank", "segment")
+_PENALISED = (*_FIXED, "gamma")
+
 METHODS = {
     "auto": Method(
         "auto", "Ventricular attenuation, then CAGL", ("blocks", "rank", "gamma", "segment"), piece_seconds=16.0
     ),
     # Block term decompositions, as published
+    "btd": Method("hankel_btd:btd", "Hankel BTD by Gauss-Newton", _FIXED, min_leads=2),
+    "agl": Method("hankel_btd:agl", "Hankel BTD by alternating group lasso", _PENALISED, min_leads=2),
+    "cagl": Method("hankel_btd:cagl", "AGL with blocks held to Hankel form", _PENALISED, min_leads=2),
+    "pbtd": Method("pbtd", "PCA, then Hankel BTD", (*_FIXED, "discard"), min_leads=2),
+    "coupled-btd": Method("hankel_btd:coupled_btd", "BTD of beats that share lead weights", _FIXED, min_leads=2),
+    "coupled-cagl": Method("hankel_btd:coupled_cagl", "CAGL of beats that share lead weights", _PENALISED, min_leads=2),
+    "loewner-btd": Method("loewner_btd:loewner_btd", "Subtracts a Löwner BTD of the ventricles", _FIXED),
+    "lcagl": Method("loewner_btd:lcagl", "Subtracts a Löwner-constrained AGL of the ventricles", _PENALISED),
+    "coupled-lcagl": Method("loewner_btd:coupled_lcagl", "LCAGL of segments that share lead weights", _PENALISED),
     # Cancellation
     "abs": Method("abs", "Average beat subtraction", min_beats=3),
     "wabs": Method("wabs", "Weighted average beat subtraction", min_beats=3),
