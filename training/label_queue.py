@@ -19,7 +19,7 @@ _LETTERS = str.maketrans("0123456789abcdef", "bcdfghjkmnpqrstv")
 
 @dataclass(frozen=True, eq=False)
 class Queue:
-    sources: pd.DataFrame  # rows of the data set, least certain first, with their `id` and `probability`
+    sources: pd.DataFrame  # rows of the data set, least certain first, with their `id` and `probability` (or NaN)
     weights: pd.DataFrame  # the same rows; a column a lead
     dataset_id: str  # the same for every copy of the data set, whatever has been labelled
     n_open: int  # sources still to label, in the queue or beyond it
@@ -45,17 +45,23 @@ def least_certain(folder: str | os.PathLike[str], count: int, selector: str, lab
     if selector in RULES:
         raise InputError(f"the rule {selector!r} is never uncertain; give --selector a model, or leave it out")
     dataset, judge = load_dataset(folder, people=False), load_selector(selector)
-    if dataset.features_version != FEATURES_VERSION:
-        raise InputError(f"the features of {folder} are not those of this afsep's models; make the data set again")
+    if dataset.features_version > FEATURES_VERSION:
+        raise InputError(f"{folder} has the features of a newer afsep; upgrade afsep, or make the data set again")
     given = standing_labels(read_labels(folder))
     if labeller is not None:
         given = given[given["labeller"].map(person) == person(labeller)]
+    done = dataset.sources["source"].isin(given["source"])
+    done |= (dataset.sources["origin"] == "person") & (labeller is None)
     ids = source_ids(dataset.sources)
-    todo = dataset.sources.assign(id=ids)[~dataset.sources["source"].isin(given["source"])]
+    todo = dataset.sources.assign(id=ids, probability=np.nan)[~done]
     if not len(todo):
         raise InputError(f"no source of {folder} is left to label; for a second opinion, name another --labeller")
-    todo = todo.assign(probability=judge.probabilities(todo))
-    chosen = todo.iloc[np.lexsort([todo["id"].to_numpy(str), abs(todo["probability"].to_numpy() - 0.5)])[:count]]
+    # A user's own sources may lack the features. The model knows nothing about those, so they come first.
+    judged = todo.reindex(columns=list(getattr(judge, "features", ()))).notna().all(axis=1)
+    if judged.any():
+        todo.loc[judged, "probability"] = judge.probabilities(todo[judged])
+    certainty = abs(todo["probability"].fillna(0.5).to_numpy() - 0.5)
+    chosen = todo.iloc[np.lexsort([todo["id"].to_numpy(str), certainty])[:count]]
     weights = chosen.filter(regex=f"^{WEIGHT}").rename(columns=lambda name: name.removeprefix(WEIGHT))
     return Queue(chosen, weights, _id("set", "".join(sorted(ids)).encode()), len(todo))
 

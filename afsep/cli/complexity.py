@@ -138,7 +138,7 @@ def _print_record(row: dict[str, Any], channels: list[str], alone: bool) -> None
 
 def _print_stages(stages: "pd.DataFrame | None") -> None:
     for row in _plain(stages):
-        line = f"{row['index']} index at {row['stage']}: {row['with_index']} of {row['patients']} patients"
+        line = f"{row['index']} index, {row['stage']}: {row['with_index']} of {row['patients']} patients"
         if row["median"] is not None:
             line += f", median {row['median']:g} (quartiles {row['q1']:g} to {row['q3']:g})"
         if row["r"] is not None:

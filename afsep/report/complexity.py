@@ -31,7 +31,8 @@ def write_complexity_page(
     boxes, scatters = [], []
     if patients is not None and stages is not None:
         boxes = [_boxes(patients, index) for index in NAMES if patients[index].count()]
-        scatters = [_scatter(patients, row) for row in stages.to_dict("records") if row["pairs"]]
+        side_by_side = stages.iloc[np.argsort(pd.factorize(stages["stage"])[0], kind="stable")]
+        scatters = [_scatter(patients, row) for row in side_by_side.to_dict("records") if row["pairs"]]
         stages = stages.replace({"index": NAMES})
     context = {"records": rows, "electrograms": electrograms, "notes": notes, "stages": stages, "digest": digest}
     write_page(path, "complexity.html", title="AF complexity", mark=MARK, boxes=boxes, scatters=scatters, **context)
@@ -53,7 +54,7 @@ def _boxes(patients: pd.DataFrame, index: str) -> Markup:
 
 def _scatter(patients: pd.DataFrame, row: dict) -> Markup:
     x, y = patients.loc[patients["stage"] == row["stage"], [row["index"], "outcome"]].dropna().to_numpy().T
-    title = f"{NAMES[row['index']]} at {textwrap.shorten(row['stage'], 28, placeholder='…')}"
+    title = f"{NAMES[row['index']]}, {textwrap.shorten(row['stage'], 28, placeholder='…')}"
     figure, axes = _axes(title + (f": r = {row['r']:z.2f}" if np.isfinite(row["r"]) else ""))
     axes.plot(x, y, "o", color=BLUE, alpha=0.6)
     if np.isfinite(row["r"]):

@@ -39,17 +39,15 @@ def _card(source: dict[str, Any], weights: dict[str, float]) -> dict[str, Any]:
     signal, fs, lead = np.asarray(source["signal"], float), source["fs"], source["trace_lead"]
     # A source's sign and scale are arbitrary; its part of a lead is not.
     has_trace = len(source["trace"]) > 0 and lead in weights
-    if not has_trace:
-        lead = max(weights, key=lambda name: abs(weights[name]), default="")
-    gain = weights.get(lead) or 1e-9
+    gain = weights.get(lead, 1.0) or 1e-9
     peak = np.copysign(max(map(abs, weights.values()), default=0.0) or 1.0, gain)
     frequencies, power = welch(signal, fs)
     return {
         "id": source["id"],
-        "probability": round(source["probability"], 3),
+        "probability": round(source["probability"], 3) if source["probability"] >= 0 else None,
         "fs": min(fs, MAX_FS),
         "seconds": round(len(signal) / fs, 2),
-        "lead": lead,
+        "lead": lead if has_trace else "V1",
         "part": _pack(_shown(gain * signal, fs)),
         "trace": _pack(_shown(np.asarray(source["trace"], float), fs)) if has_trace else None,
         "hz": frequencies[1],

@@ -58,8 +58,9 @@ function show(place) {
     button.setAttribute("aria-pressed", button.dataset.label === label);
   }
   if (!source) return;
-  const verdict = `${source.probability >= 0.5 ? "" : "not "}atrial (probability ${source.probability.toFixed(2)})`;
-  byId("suggestion").textContent = work.state.suggest ? `The model suggests: ${verdict}` : "";
+  const p = source.probability;
+  const verdict = p === null ? "none" : `${p >= 0.5 ? "" : "not "}atrial, P(atrial) = ${p.toFixed(2)}`;
+  byId("suggestion").textContent = work.state.suggest ? `Suggestion: ${verdict}` : "";
   byId("place").textContent = `Source ${at + 1} · ${source.id}`;
   byId("given").textContent = label ? `Your label: ${label}` : "";
   draw(source);

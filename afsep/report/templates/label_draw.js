@@ -66,17 +66,21 @@ function draw(source) {
   const cut = source.seconds > shown + 0.1 ? `: the first ${Math.round(shown)} s of ${Math.round(source.seconds)}` : "";
   byId("trace-title").textContent = source.trace
     ? `The source (red) over lead ${source.lead} (grey)${cut}`
-    : `The source's part of lead ${source.lead}${cut}; the data set does not hold the ECG`;
-  const lead = source.trace ? [[unpack(source.trace), "lead"]] : [];
-  chart(byId("trace"), [...lead, [part, "source"]], { ...time, yUnit: "mV" });
-  chart(byId("alone"), [[part.map((value) => 1000 * value), "source"]], { ...time, yUnit: "µV" });
+    : `The source, in its own units${cut}. The data set holds no ECG for it`;
+  byId("enlarged").hidden = !source.trace;
+  if (source.trace) {
+    chart(byId("trace"), [[unpack(source.trace), "lead"], [part, "source"]], { ...time, yUnit: "mV" });
+    chart(byId("alone"), [[part.map((value) => 1000 * value), "source"]], { ...time, yUnit: "µV" });
+  } else {
+    chart(byId("trace"), [[part, "source"]], time);
+  }
   chart(byId("spectrum"), [[unpack(source.power), "source"]], { step: source.hz, xUnit: "Hz", band: [3, 12] });
   bars(byId("weights"), source.weights);
   byId("indices").replaceChildren();
   for (const [key, [name, format]] of Object.entries(INDICES)) {
     if (!(key in source.indices)) continue;
     const row = byId("indices").insertRow();
-    row.insertCell().textContent = name.replace("V1", source.trace ? source.lead : "V1");
+    row.insertCell().textContent = name.replace("V1", source.lead);
     row.insertCell().textContent = format(source.indices[key]);
   }
 }
