@@ -30,7 +30,8 @@ def read_study(file: Path, records: Sequence[Path]) -> tuple[pd.DataFrame, list[
         if (table[column] == "").any():
             raise InputError(f"line {table[column].eq('').idxmax()} of {file.name} has no {column}; fill it in")
     for column in ("patient", "stage"):  # "PVI" and "pvi" are one stage
-        table[column] = table.groupby(table[column].str.casefold())[column].transform("first")
+        same = table[column].str.normalize("NFKC").str.casefold().str.rstrip(".")
+        table[column] = table.groupby(same)[column].transform("first")
     stages = table["stage"].drop_duplicates()
     with suppress(InputError):
         stages = stages.loc[parse_numbers(stages).sort_values(kind="stable").index]

@@ -70,6 +70,9 @@ def _read(file: Path, labeller: str | None) -> pd.DataFrame:
     people = table.get("labeller", blank).map(lambda name: " ".join((name or labeller or "").split()))
     if (people == "").any():
         raise InputError(f"line {people.eq('').idxmax()} of {file.name} names no labeller; add one, or give --labeller")
+    if (garbled := people.map(_garbled)).any():
+        line = garbled.idxmax()
+        raise InputError(f"line {line} of {file.name}: the name {people[line]!r} is garbled; save as CSV UTF-8")
     return pd.DataFrame(
         {
             "source": table["source"],
@@ -79,6 +82,12 @@ def _read(file: Path, labeller: str | None) -> pd.DataFrame:
             "place": [f"line {line} of {file.name}" for line in table.index],
         }
     )
+
+
+def _garbled(name: str) -> bool:
+    """Whether a legacy code page has ruined a name, which would then count as another person's."""
+    western = name.encode("cp1252", "ignore")
+    return "\ufffd" in name or "??" in name or sum(byte > 127 for byte in western) > max(len(name) / 2, 2)
 
 
 def _news(rows: pd.DataFrame, log: pd.DataFrame, ids: dict[str, str], merged: Merged) -> pd.DataFrame:

@@ -90,6 +90,7 @@ def test_a_table_made_by_hand_may_use_the_data_sets_names(dataset, merge):
         (["{0},noise,Ana,", "{1},noise,,"], "line 3 of export.csv names no labeller"),
         (["{0},noise,Ana,", "{0},mixed,Ana,"], "line 2 of export.csv and line 3"),
         (["src-bbbb,noise,Ana,"], "none of the sources"),
+        (["{0},noise,Èâàí,"], "'Èâàí' is garbled"),
         ([], "holds no labels"),
     ],
 )

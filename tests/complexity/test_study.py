@@ -1,0 +1,64 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from afsep import InputError
+from afsep.study import by_patient, by_stage, read_study
+
+RECORDS = [Path(name) for name in ("a/007.hea", "a/x.csv", "b/x.csv", "b/y.edf")]
+
+
+def read(tmp_path, *rows, header="record,patient,stage,outcome"):
+    (file := tmp_path / "study.csv").write_text("\n".join([header, *rows]), "utf-16")
+    return read_study(file, RECORDS)
+
+
+def test_a_spreadsheets_table_finds_its_records(tmp_path):
+    rows = "7;p1;before;1,5", "a\\x;P1;After;", "b/x.csv;p2;after;yes", "gone;p2;before;"
+    study, notes = read(tmp_path, *rows, header="Record;Patient;Stage;Outcome")
+    assert study.to_numpy().tolist() == [["p1", "before", 1.5], ["p1", "After", 1.5], ["p2", "After", 1.0]]
+    assert list(study.index) == [0, 1, 2]
+    assert list(study["stage"].cat.categories) == ["before", "After"]
+    assert "'gone' is not among the inputs" in notes[0]
+    assert "y.edf is not in study.csv" in notes[1]
+
+
+def test_numbered_stages_are_in_their_numbers_order(tmp_path):
+    study, _ = read(tmp_path, "007,p,10,", "y,p,2,")
+    assert list(study["stage"].cat.categories) == ["2", "10"]
+
+
+@pytest.mark.parametrize(
+    ("rows", "cause"),
+    [
+        (["x,p,0,1"], "line 2 .* fits a/x.csv and b/x.csv"),
+        (["y,p,0,1", "y.edf,p,1,1"], "lines 2 and 3"),
+        (["y,p,0,1", "007,p,1,2"], "line 3 .* second outcome"),
+        (["y,p,0,soon"], "line 2: outcome must be a number"),
+        (["y,,0,1"], "line 2 .* no patient"),
+        (["z,p,0,1"], "no record of study.csv"),
+    ],
+)
+def test_a_table_that_could_be_misread_is_refused(tmp_path, rows, cause):
+    with pytest.raises(InputError, match=cause):
+        read(tmp_path, *rows)
+
+
+def test_each_patient_counts_once_and_only_with_an_index_and_an_outcome():
+    rows = pd.DataFrame(
+        {
+            "patient": list("aaabcdef"),
+            "stage": "before",
+            "outcome": [9, 9, 9, 7, 8, 1, np.nan, 3],
+            "published": [1, 2, 30, 4, 6, 12, 5, np.nan],
+            "median": 8,
+        }
+    )
+    published, constant = by_stage(by_patient(rows)).to_dict("records")
+    assert (published["patients"], published["with_index"], published["pairs"], published["median"]) == (6, 5, 4, 5)
+    assert published["r"] == pytest.approx(np.corrcoef([2, 4, 6, 12], [9, 7, 8, 1])[0, 1])
+    assert published["r_low"] == pytest.approx(np.tanh(np.arctanh(published["r"]) - 1.95996))
+    assert published["spearman"] == pytest.approx(-0.8)
+    assert np.isnan(constant["r"])
