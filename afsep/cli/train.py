@@ -1,7 +1,7 @@
 """`afsep train`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -32,16 +32,24 @@ def train(
     from afsep.classify.estimator import make_estimator
     from afsep.training import fitting
     from afsep.training.dataset import load_dataset
-    from afsep.training.labels import ORIGINS
-    from afsep.training.metrics import METRICS, with_interval
 
     with wrong_call():
         estimator = make_estimator(model, seed=seed)
+    check_out(out, model, overwrite)
+    say_scores(out, model, fitting.train(load_dataset(dataset), estimator, out, seed, leave_out=leave_out).about)
+
+
+def check_out(out: Path, model: str, overwrite: bool) -> None:
     if out.is_dir():
         raise InputError(f"{out} is a folder; name the model's file, such as {out / f'{model}.safetensors'}")
     if out.exists() and not overwrite:
         raise InputError(f"{out} exists; choose another name, or add --overwrite")
-    about = fitting.train(load_dataset(dataset), estimator, out, seed, leave_out=leave_out).about
+
+
+def say_scores(out: Path, model: str, about: dict[str, Any]) -> None:
+    from afsep.training.labels import ORIGINS
+    from afsep.training.metrics import METRICS, with_interval
+
     say(f"{out}: {model}, fitted on {about['fitted']['sources']} sources of {about['fitted']['patients']} patients")
     for origin, figures in about["scores"].items():
         say(f"Tested on {figures['sources']} sources of {figures['patients']} other patients")
