@@ -7,7 +7,9 @@ import numpy as np
 from afsep.ecg.independent import ecg_rows
 from afsep.ecg.prepare import FS, Ecg
 from afsep.ecg.rhythm import locked
+from afsep.ecg.segments import windows
 from afsep.extraction import FOUND, NOT_FOUND
+from afsep.io.units import POSSIBLE_MV
 from afsep.recording import Record
 
 FEW_BEATS = 5
@@ -29,6 +31,19 @@ def of_piece(ecg: Ecg, judged: bool) -> list[str]:
             "The beats are regular, as in sinus rhythm, flutter, or AF with pacing or block: "
             "atrial waves locked to the beats are cancelled with them, so flutter can be missed."
         )
+    return notes + _implausible(ecg)
+
+
+def _implausible(ecg: Ecg) -> list[str]:
+    """What a wrong rate or wrong units would look like. A rate that is off by less than half can pass unseen."""
+    notes = []
+    qrs = np.median(ecg.limits[:, 1] - ecg.limits[:, 0]) / FS
+    bpm = 60 * FS / np.median(np.diff(ecg.positions)) if len(ecg.beats) > 2 else 60
+    if not 30 <= bpm <= 210 or qrs > 0.22 or (qrs > 0.14 and bpm < 50):
+        notes.append("The heart rate or the QRS width is unusual: check the sampling rate (--fs), on which DF depends.")
+    size = np.median(np.ptp(windows(ecg.signals, ecg.beats, round(0.06 * FS), round(0.06 * FS)), axis=2).max(1))
+    if not POSSIBLE_MV[0] <= size <= POSSIBLE_MV[1]:
+        notes.append("The QRS is not of a size that ECGs have in mV: check the units (--units) before trusting this.")
     return notes
 
 

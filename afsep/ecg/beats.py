@@ -6,12 +6,13 @@ from scipy import ndimage, signal
 from afsep.arrays import Floats, Ints
 from afsep.ecg.filters import band
 
-MIN_CONTRAST = 3.6  # QRS level over background; band-limited noise stays near 2.5
+# QRS level over background, of all leads together or of the best alone. Noise and bare f-waves stay below both.
+MIN_POOLED_CONTRAST, MIN_LEAD_CONTRAST = 4.2, 10.0
 
 
-def qrs_envelopes(x: Floats, fs: float, low: float = 8.0, high: float = 30.0) -> Floats:
+def qrs_envelopes(x: Floats, fs: float, low: float = 8.0, high: float = 30.0, padtype: str = "even") -> Floats:
     """Each lead's RMS in the QRS band, over about 0.1 s."""
-    power = ndimage.gaussian_filter1d(band(x, fs, low, high, order=2) ** 2, 0.025 * fs, truncate=3)
+    power = ndimage.gaussian_filter1d(band(x, fs, low, high, 2, padtype) ** 2, 0.025 * fs, truncate=3)
     return np.sqrt(power)
 
 
@@ -21,12 +22,12 @@ def detect_beats(x: Floats, fs: float) -> Ints:
     Polarity plays no part. Each lead votes by how far its complexes stand above its own background,
     so a noisy lead, or one with large f-waves, counts for little.
     """
+    if not _has_beats(x, fs):
+        return np.zeros(0, int)
     sharp = qrs_envelopes(x, fs)
     level = _beat_level(sharp, fs) + 1e-12
     contrast = level / (np.quantile(sharp, 0.2, axis=1) + 1e-3 * level)
-    if contrast.max() < MIN_CONTRAST or level.max() < 1e-6:
-        return np.zeros(0, int)
-    votes = np.clip(contrast - 2.5, 0, 15)
+    votes = np.clip(contrast - 2.5, 1e-6, 15)  # noise has a contrast of about 2.5
     votes /= votes.sum()
     broad = qrs_envelopes(x, fs, 4.0, 15.0)
     strength = votes @ np.minimum(sharp / level[:, None], 3)
@@ -44,6 +45,14 @@ def detect_beats(x: Floats, fs: float) -> Ints:
     return _without_p_and_t(peaks, strength, width, fs)
 
 
+def _has_beats(x: Floats, fs: float) -> bool:
+    envelopes = qrs_envelopes(x, fs, padtype="odd")  # a mirrored slope would make a kink, as sharp as a QRS
+    ratios = envelopes / (np.quantile(envelopes, 0.2, axis=1) + 0.004 * np.ptp(x, axis=1) + 1e-7)[:, None]
+    pooled = np.sqrt((ratios**2).mean(0, keepdims=True))
+    together = _beat_level(pooled, fs)[0] / max(np.quantile(pooled, 0.2), 1)
+    return bool(together >= MIN_POOLED_CONTRAST or _beat_level(ratios, fs).max() >= MIN_LEAD_CONTRAST)
+
+
 def _beat_level(envelopes: Floats, fs: float) -> Floats:
     """A typical beat's height in each lead: the median of the maxima of 1.5 s stretches."""
     stretches = np.array_split(envelopes, max(1, int(envelopes.shape[1] / fs / 1.5)), axis=1)
@@ -58,6 +67,7 @@ def _without_p_and_t(peaks: Ints, strength: Floats, width: Floats, fs: float) ->
     blunt = sharpness[:, None] < 0.75 * sharpness
     t_wave = (lag > 0) & (lag < 0.42) & (((relative < 0.7) & blunt) | (relative < 0.3))
     p_wave = (lag < 0) & (lag > -0.26) & (relative < 0.45)
+    atrial_spike = (lag < 0) & (lag > -0.32) & (width[peaks][:, None] < 0.35 * width[peaks]) & blunt.T
     # Before the first sample there may have been a beat too.
     orphan = (peaks < 0.35 * fs) & (strength[peaks] < 0.6) & (sharpness < 0.75 * np.median(sharpness))
-    return peaks[~((t_wave | p_wave).any(1) | orphan)]
+    return peaks[~((t_wave | p_wave | atrial_spike).any(1) | orphan)]

@@ -16,9 +16,9 @@ def clean_band(x: Floats, fs: float) -> Floats:
     return _both_ways(high, _both_ways(low, x, fs, "odd"), fs, "even")
 
 
-def band(x: Floats, fs: float, low: float, high: float, order: int = 3) -> Floats:
+def band(x: Floats, fs: float, low: float, high: float, order: int = 3, padtype: str = "even") -> Floats:
     """Forward-backward Butterworth band-pass."""
-    return _both_ways(_butterworth(fs, low, min(high, 0.49 * fs), order), x, fs, "even")
+    return _both_ways(_butterworth(fs, low, min(high, 0.49 * fs), order), x, fs, padtype)
 
 
 def remove_mains(x: Floats, fs: float) -> Floats:
@@ -47,9 +47,10 @@ def remove_spikes(x: Floats, fs: float) -> tuple[Floats, int]:
     if not spikes.any() or spikes.mean() > 0.2:
         return x, 0
     repaired, straight = x.copy(), bridge(x, spikes)
+    natural = excess[:, ~spikes].max(1)
     for start, stop in runs(spikes):
         # Only in the leads that show it: elsewhere the line would cut through whatever wave is passing.
-        struck = excess[:, start:stop].max(1) > 0.25 * swing[:, start:stop].max(1)
+        struck = excess[:, start:stop].max(1) > np.minimum(0.25 * swing[:, start:stop].max(1), natural)
         repaired[struck, start:stop] = straight[struck, start:stop]
     return repaired, len(runs(spikes))
 

@@ -38,14 +38,20 @@ def independent_leads(x: Floats, names: Sequence[str]) -> tuple[list[int], Float
         if row in limbs[2:] and set(limbs[:2]) <= set(kept):
             basis, tolerance = limbs[:2], 0.15 * x[row].std() + 0.002
             law = np.linalg.solve(np.transpose([LIMB_LEADS[names[b]] for b in basis]), LIMB_LEADS[names[row]])
-            if (x[row] - law @ x[basis]).std() < 0.05 * x[basis].std() + 0.002:
+            if _spread(x[row] - law @ x[basis]) < 0.05 * x[basis].std() + 0.002:
                 expansion[row, basis] = law
                 continue
             lawful = False
         weights = np.linalg.lstsq(x[basis].T, x[row])[0] if basis else np.zeros(0)
-        if basis and (x[row] - weights @ x[basis]).std() < tolerance:
+        if basis and _spread(x[row] - weights @ x[basis]) < tolerance:
             expansion[row, basis] = weights
         else:
             expansion[row, row] = 1
             kept.append(row)
     return sorted(kept), expansion[:, sorted(kept)], lawful
+
+
+def _spread(error: Floats) -> float:
+    """A standard deviation to which a few clicks, or their repair in one lead, add little."""
+    size = abs(error - np.median(error))
+    return float(np.sqrt(np.mean(np.minimum(size, np.quantile(size, 0.98)) ** 2)))

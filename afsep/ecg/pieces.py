@@ -15,7 +15,7 @@ from afsep.recording import Record
 
 MIN_SECONDS = 0.5
 OVERLAP_SECONDS = 2.0
-LONG_GAP_SECONDS = 3.0  # a longer gap splits a piece in two; a shorter one is carried inside it
+LONG_GAP_SECONDS = 6.0  # a longer gap splits a piece in two; a shorter one is carried inside it
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,10 +43,8 @@ def pieces(record: Record, seconds: float) -> Iterator[tuple[Frame, Ecg] | Input
         faults, gaps = screen(x, record.fs)
         stretches = _stretches(gaps, record.fs) if len(faults) < len(rows) else []
         if not stretches:
-            cause = (
-                " or ".join(sorted(set(faults.values()))) if len(faults) == len(rows) else "broken up by gaps or noise"
-            )
-            yield InputError(f"no usable signal: every lead is {cause}")
+            causes = set(faults.values()) if len(faults) == len(rows) else {"broken up by gaps or noise"}
+            yield InputError(f"no usable signal: every lead is {' or '.join(sorted(causes))}; give another stretch")
         live = np.delete(np.arange(len(rows)), list(faults))
         notes = [f"Lead {record.leads[rows[row]]} is {fault}: it was left out." for row, fault in faults.items()]
         for a, b in stretches:
@@ -59,10 +57,8 @@ def pieces(record: Record, seconds: float) -> Iterator[tuple[Frame, Ecg] | Input
             expansion = np.full((len(record.leads), len(ecg.leads)), np.nan)
             expansion[rows[live]] = ecg.expansion
             lost = gaps[a:b] | covered((runs(~ecg.valid) * record.fs / FS).round().astype(int), b - a)
-            yield (
-                Frame(start + a, start + b, record.fs, expansion, runs(lost)),
-                replace(ecg, notes=(*notes, *ecg.notes)),
-            )
+            frame = Frame(start + a, start + b, record.fs, expansion, runs(lost))
+            yield frame, replace(ecg, notes=(*notes, *ecg.notes))
 
 
 def spans(n_samples: int, fs: float, seconds: float) -> list[tuple[int, int]]:

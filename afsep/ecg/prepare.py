@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -81,16 +82,16 @@ def prepare(signals: Floats, fs: float, leads: Sequence[str], gaps: Mask | None 
     if not len(found):
         raise InputError(NO_BEATS)
     gone = detached(x, FS, found)
-    notes = [
-        f"Lead {leads[row]} shows no beats and looks detached: it was left out." for row in gone.nonzero()[0].tolist()
-    ]
-    if spikes:
+    notes = [f"Lead {lead} shows no beats and looks detached: it was left out." for lead in compress(leads, gone)]
+    if spikes >= min(3, len(found)):  # a stray click is not worth a warning
         notes.append("Pacing spikes, or clicks like them, were removed before the analysis.")
 
     live = np.flatnonzero(~gone)
     rows, restore, lawful = independent_leads(x[live], [names[row] for row in live])
     if not lawful:
         notes.append("The limb leads break I + III = II: amplitudes are not calibrated, or leads are misnamed.")
+    if copies := [leads[row] for row in np.delete(live, rows).tolist() if names[row] not in LIMB_LEADS]:
+        notes.append(f"These leads are copies or mixtures of the others, and add nothing: {', '.join(copies)}.")
     expansion = np.full((len(x), len(rows)), np.nan)
     expansion[live] = restore
     x = x[live[rows]]

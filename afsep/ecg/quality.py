@@ -9,6 +9,9 @@ from afsep.ecg.filters import band, bridge
 from afsep.ecg.segments import covered, runs, windows
 
 MAX_MILLIVOLTS = 1e4  # beyond any electrode offset; such a sample is a marker or damage
+# Muscle noise, motion as fast as f-waves, and slow motion: the band (Hz), the window (s), and the least level,
+# in mV and as a share of the window's peak. A huge ectopic beat rings in the filter, but far below its own peak.
+_BURSTS = ((20, 45, 0.4, 0.025, 0.0), (5, 20, 1.0, 0.08, 0.11), (1, 20, 1.0, 0.7, 0.11))
 
 
 def screen(x: Floats, fs: float) -> tuple[dict[int, str], Mask]:
@@ -72,10 +75,12 @@ def _bursts(lead: Floats, dead: Mask, fs: float) -> Mask:
     if (~dead).sum() < 2 * fs:
         return burst
     whole, step = bridge(lead[None], dead)[0], max(1, int(fs // 125))
-    # Muscle and interference, then motion. A low quantile over the window passes over the beats, however large.
-    for low, high, seconds, least in ((20, 45, 0.4, 0.025), (1, 20, 1.0, 0.4)):
+    for low, high, seconds, least, share in _BURSTS:
         size = abs(band(whole, fs, low, high, order=2))[::step]
-        level = ndimage.percentile_filter(size, 25, round(seconds * fs / step), mode="constant")
-        loud = level > max(8 * np.quantile(level[~dead[::step]], 0.3), least)
-        burst |= np.repeat(ndimage.maximum_filter1d(loud, round(seconds * fs / step)), step)[: len(lead)]
+        # A low quantile over the window passes over the beats, however large.
+        window = round(seconds * fs / step)
+        level = ndimage.percentile_filter(size, 25, window, mode="constant")
+        loud = level > max(7 * np.quantile(level[~dead[::step]], 0.3), least)
+        loud &= level > share * ndimage.maximum_filter1d(size, window)
+        burst |= np.repeat(ndimage.maximum_filter1d(loud, window), step)[: len(lead)]
     return burst
