@@ -17,7 +17,7 @@ from afsep.io.finding import main_file
 from afsep.io.tables import write_table
 from afsep.job import Job, identify
 from afsep.report.cohort import cohort_page
-from afsep.results import NewerFormatError, as_json, brief, digest, heading, read_document, read_result
+from afsep.results import NewerFormatError, as_json, brief, damaged, digest, heading, read_document, read_result
 from afsep.summary import Entry, summary_table
 
 SUMMARY, INDEX, LEDGER = "summary.csv", "index.html", ".afsep.json"
@@ -37,9 +37,10 @@ class Cohort:
         ledger = read_document(folder / LEDGER, "cohort", VERSION, shape)
         self._written = ledger["written"]
         for name, path in ledger["inputs"].items():
-            entry = Entry(name, str(path), result=self._stored(name))
-            if name in ledger["problems"]:
-                entry = Entry(name, entry.input, *ledger["problems"][name])
+            problem = ledger["problems"].get(name, ["", ""])
+            if name[:1] in "." or Path(name).name != name or not (isinstance(problem, list) and len(problem) == 2):
+                raise damaged(folder / LEDGER)
+            entry = Entry(name, str(path), str(problem[0]), str(problem[1]), None if problem[0] else self._stored(name))
             # A mistyped path is forgotten, and so is a result that the user has deleted.
             wanted = entry.result or (name in ledger["problems"] and os.path.exists(entry.input))
             if wanted or (folder / name).exists():

@@ -59,7 +59,8 @@ def stated(settings: Settings) -> Document:
         check_layout(fs, ["any"], 1)
     if (units := settings.reading.get("units")) is not None and millivolts(units) is None:
         raise InputError(f"unknown --units {units!r}; choose V, mV or uV, or a step such as 4.88uV")
-    flat = asdict(settings) | {"selector": Path(settings.selector).name}
+    flat = asdict(settings)
+    flat["selector"] = Path(settings.selector).name
     given = flat.pop("overrides") | flat.pop("reading")
     contents = {
         "selector_sha256": digest([Path(settings.selector)]) if Path(settings.selector).is_file() else None,
@@ -71,7 +72,7 @@ def stated(settings: Settings) -> Document:
 
 def process(settings: Settings, job: Job) -> Done:
     """Fill the job's folder, whole or not at all, unless it already holds this very result."""
-    origin = {"record": job.folder.name, "input": identify(job.input), "settings": stated(settings)}
+    origin: Document = {"record": job.folder.name, "input": identify(job.input), "settings": stated(settings)}
     earlier = read_result(job.folder)
     if earlier and earlier.get("afsep") == __version__ and _is_done(earlier, origin, job.folder):
         return Done(brief(earlier), "skipped")

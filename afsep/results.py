@@ -98,7 +98,11 @@ def read_document(path: Path, kind: str, version: int, shape: dict[str, type]) -
         raise
     except (ValueError, LookupError, TypeError, RecursionError):
         pass
-    raise InputError(f"{path} is damaged, or is not afsep's; remove it, or use another --out")
+    raise damaged(path)
+
+
+def damaged(path: Path) -> InputError:
+    return InputError(f"{path} is damaged, or is not afsep's; remove it, or use another --out")
 
 
 def read_result(folder: Path) -> Document | None:

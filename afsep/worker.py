@@ -4,6 +4,7 @@ It is a plain subprocess, because Dask's workers are daemons and may not use `mu
 through the pipes between a process and its own child.
 """
 
+import atexit
 import os
 import pickle
 import queue
@@ -11,7 +12,7 @@ import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from importlib import import_module
@@ -53,10 +54,16 @@ def report_progress(share: float) -> None:
         _send(_parent, ("progress", share))
 
 
-def warm_up(*modules: str) -> None:
-    """Have a worker import these modules, while the caller gets ready."""
-    if not _idle:
+def warm_up(modules: Sequence[str], count: int = 1) -> None:
+    """Have so many workers import these modules, while the caller gets ready."""
+    for _ in range(count - len(_idle)):
         Worker(*modules).give_back()
+
+
+@atexit.register
+def _retire_all() -> None:
+    for worker in list(_idle):
+        worker.retire()
 
 
 class Worker:
@@ -85,9 +92,16 @@ class Worker:
         return cls()
 
     def give_back(self) -> None:
-        timer = _idle[self] = threading.Timer(IDLE_SECONDS, lambda: _idle.pop(self, None) and self.kill())
+        if self._process.poll() is not None:
+            return
+        timer = _idle[self] = threading.Timer(IDLE_SECONDS, self.retire)
         timer.daemon = True
         timer.start()
+
+    def retire(self) -> None:
+        """End it, unless it has been taken meanwhile."""
+        if _idle.pop(self, None):
+            self.kill()
 
     def call(self, request: bytes, time_limit: float, progress: Callable[[float], None] | None = None) -> bytes:
         """The pickled result or `Failure` of a pickled (folder, function, item)."""

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from afsep.cli import options as flags
-from afsep.cli.extract import run_cohort
+from afsep.cli.extract import HEAVY, run_cohort
 from afsep.cli.terminal import say
 from afsep.errors import InputError
 from afsep.parallel import warm_up
@@ -26,7 +26,7 @@ def demo(
 
     Example: afsep demo --out afsep-demo
     """
-    warm_up("afsep.pipeline", "afsep.report.record")
+    warm_up(HEAVY)
     import numpy as np
 
     from afsep.io import read, write

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from afsep.job import Done, Job, Settings
 
 SAVE_SECONDS = 30.0  # how stale a kill can leave the summary
+HEAVY = ("afsep.pipeline", "afsep.report.record")  # what the workers import, and this process need not
 LISTED = 20  # a larger cohort's findings are left to the index page
 
 
@@ -54,7 +55,7 @@ def extract(
     Example: afsep extract ecgs/ --out results --jobs 2
     """
     flags.check_workers(jobs, scheduler)
-    warm_up("afsep.pipeline", "afsep.report.record")
+    warm_up(HEAVY)
     from afsep.io import find_records
     from afsep.job import Settings
 
@@ -72,7 +73,7 @@ def extract(
     if not records:
         raise InputError(f"no ECG files in {', '.join(map(str, inputs))}; name a file to have it read as one")
     entries = run_cohort(records, out, settings, as_json=as_json, jobs=jobs, scheduler=scheduler, timeout=timeout)
-    raise typer.Exit(any(entry.problem for entry in entries))
+    raise typer.Exit(int(any(entry.problem for entry in entries)))
 
 
 def run_cohort(
@@ -86,17 +87,17 @@ def run_cohort(
     timeout: float = TIME_LIMIT,
 ) -> list[Entry]:
     """Fill `out`, and print what came of it."""
-    import pandas  # noqa: F401  (for the summary; loaded now, while the worker starts)
+    warm_up(HEAVY, min(jobs, len(records)))
+    import pandas  # noqa: F401  (for the summary; loaded now, while the workers start)
 
     from afsep.cohort import open_cohort
     from afsep.job import process, stated
 
-    with flags.wrong_call():
-        if out.exists() and not out.is_dir():
-            raise InputError(f"--out must be a folder, and {out} is a file")
-        ((_, verdict),) = parallel_map(stated, [settings])
-        if isinstance(verdict, Failure):
-            raise InputError(verdict.message)
+    if out.exists() and not out.is_dir():
+        raise typer.BadParameter(f"--out must be a folder, and {out} is a file")
+    ((_, verdict),) = parallel_map(stated, [settings])
+    if isinstance(verdict, Failure):
+        raise (typer.BadParameter if verdict.refused else InputError)(verdict.message)
     actions: Counter[str] = Counter()
     with open_cohort(out, complain) as cohort, progress_bar("Extracting", len(records)) as advance:
         todo = cohort.enrol(records)

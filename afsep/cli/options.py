@@ -10,6 +10,13 @@ from typer import Argument, Option
 
 from afsep.errors import InputError
 
+
+def _positive(value: float) -> float:
+    if not value > 0:
+        raise typer.BadParameter("it must be a positive number")
+    return value
+
+
 Inputs = Annotated[list[Path], Argument(metavar="INPUT...", readable=False, help="ECG files, or folders of them.")]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON, for scripts.")]
 
@@ -17,7 +24,9 @@ Jobs = Annotated[int, Option(min=1, max=1024, metavar="N", help="Processes to ru
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster, whose workers see the same files.")
 ]
-Timeout = Annotated[float, Option(min=1, metavar="SECONDS", help="Give up a record after so long without progress.")]
+Timeout = Annotated[
+    float, Option(callback=_positive, metavar="SECONDS", help="Give up a record after so long without progress.")
+]
 
 Fs = Annotated[float | None, Option(metavar="HZ", help="The sampling rate, if the file lacks it or has it wrong.")]
 Leads = Annotated[str | None, Option(metavar="NAMES", help="A name for each lead, in the file's order: I,II,V1.")]

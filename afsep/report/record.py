@@ -25,7 +25,7 @@ def record_page(extraction: Extraction, name: str, settings: Mapping[str, Any]) 
     return render(
         "record.html",
         title=name,
-        settings=settings,
+        settings={key: value for key, value in settings.items() if not key.endswith("sha256")},
         leads=_lead_charts(extraction, shown),
         spectrum=_spectrum_chart(extraction),
         timeline=_timeline_charts(extraction, shown),
@@ -64,7 +64,7 @@ def _style(extraction: Extraction) -> str:
 
 def _lead_charts(extraction: Extraction, shown: Strip) -> list[Chart]:
     rows = np.flatnonzero(np.isfinite(shown.atrial).any(1))[:MAX_LEADS]
-    size = max(2 * reach(shown.atrial, LEAST_MV), 0.4)
+    size = max(1.5 * reach(shown.atrial, LEAST_MV), 0.25)
     return [
         Chart((shown.start, shown.stop), (-size, size), extraction.leads[row])
         .axes("s" if row == rows[-1] else None)
@@ -93,9 +93,9 @@ def _timeline_charts(extraction: Extraction, shown: Strip) -> list[Chart]:
     half = (times[1] - times[0]) / 2
     lost = [(times[a] - half, times[b - 1] + half) for a, b in runs(np.isnan(amplitude))]
     charts = [
-        Chart(span, (2.5, 12.5), "Dominant frequency, Hz"),
+        Chart(span, (2.5, 14), "Dominant frequency, Hz"),
         Chart(span, (0, reach(amplitude, 20)), "Amplitude, µV RMS"),
-        Chart(span, (-0.05, 1.05), "Confidence"),
+        Chart(span, (-0.05, 1.3), "Confidence"),
     ]
     for chart in charts:
         chart.bands(lost, "shade").axes(unit if chart is charts[-1] else None, 5)
