@@ -1,0 +1,108 @@
+"""`afsep compare methods`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from afsep.cli import options as flags
+from afsep.cli.terminal import complain, progress_bar, say
+from afsep.errors import InputError
+from afsep.parallel import TIME_LIMIT, Failure
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+SIMULATED = 24
+
+
+def methods(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder for the report and the tables.")],
+    records: Annotated[
+        list[Path] | None,
+        typer.Argument(
+            metavar="[RECORDS]...", readable=False, help="AF records or folders; by default, simulated ones."
+        ),
+    ] = None,
+    names: Annotated[
+        str | None,
+        typer.Option("--methods", metavar="NAMES", help="Only these, as auto,stc; the first is the baseline."),
+    ] = None,
+    limit: Annotated[
+        int | None,
+        typer.Option(min=1, max=100_000, metavar="N", help="At most so many real records, and so many others."),
+    ] = None,
+    stability: Annotated[
+        bool, typer.Option("--stability", help="Also vary the window's position and length, and try single beats.")
+    ] = False,
+    selector: flags.Selector = "default",
+    seed: flags.Seed = 0,
+    fs: flags.Fs = None,
+    leads: flags.Leads = None,
+    units: flags.Units = None,
+    jobs: flags.Jobs = 1,
+    scheduler: flags.Scheduler = None,
+    timeout: flags.Timeout = TIME_LIMIT,
+) -> None:
+    """Compare the separation methods on the same records.
+
+    Writes DIR/report.html and CSV tables. A record NAME with NAME_atrial beside it is scored against that truth.
+    A method's failure counts against it. Exit status: 0 done, 1 some record was unusable, 2 wrong call.
+
+    Example: afsep compare methods ecgs/ --methods auto,stc,ica --out comparison --jobs 2
+    """
+    flags.check_workers(jobs, scheduler)
+    from afsep.classify.selectors import load_selector
+    from afsep.io.tables import write_table
+    from afsep.job import Settings, stated
+    from afsep.report.comparison import write_comparison
+    from afsep.separation import METHODS
+    from afsep.training import compare_methods, subjects, trials
+    from afsep.training.dataset import check_free
+
+    chosen = list(dict.fromkeys(flags.split_names(names) or METHODS))
+    setup = trials.Setup(selector, seed, {"fs": fs, "leads": flags.split_names(leads), "units": units})
+    with flags.wrong_call():
+        for name in chosen:
+            stated(Settings(name, selector, seed, reading=setup.reading))
+        if not records and any(value is not None for value in setup.reading.values()):
+            raise InputError("--fs, --leads and --units describe files, and none are given")
+        check_free(out)
+    found, notes = (
+        subjects.find_subjects(records, limit)
+        if records
+        else (subjects.simulated_subjects(limit or SIMULATED, seed), [])
+    )
+
+    workers: dict[str, Any] = {"jobs": jobs, "scheduler": scheduler, "time_limit": timeout}
+    surveys = compare_methods.survey_all(found, setup, **workers)
+    unusable = {subject.name: seen.message for subject, seen in surveys.items() if isinstance(seen, Failure)}
+    for name, cause in unusable.items():
+        complain(f"{name} is left out: {cause}")
+    if not (todo := compare_methods.plan(surveys, chosen, stability)):
+        raise typer.Exit(1)
+    out.mkdir(parents=True, exist_ok=True)  # now, so that a folder that cannot be made costs no run
+    with progress_bar("Comparing", len(todo)) as advance:
+        comparison = compare_methods.compare(surveys, todo, setup, advance, **workers)
+
+    for name, table in comparison.tables.items():
+        write_table(table, out / f"{name}.csv")
+    about = {"selector": Path(selector).name, "trained": load_selector(selector).kind != "rule", "seed": seed}
+    about |= {"simulated": not records, "notes": notes, "trace_rate": trials.TRACE_RATE}
+    write_comparison(out / "report.html", comparison.tables, comparison.traces, about)
+    for line in [*_lines(comparison.tables["summary"]), *notes, f"See {out / 'report.html'}"]:
+        say(line)
+    raise typer.Exit(bool(unusable))
+
+
+def _lines(summary: "pd.DataFrame") -> list[str]:
+    from afsep.report.comparison import TITLES, overview
+
+    lines = []
+    for kind, rows in summary[summary["group"] == "all"].groupby("kind"):
+        lines += [
+            f"{TITLES[kind]} ({rows['records'].max()}), medians:",
+            *overview(rows).to_string(index=False).split("\n"),
+            "",
+        ]
+    return lines

@@ -1,0 +1,79 @@
+"""How good an atrial estimate is: against the truth where that is known, and against the ECG itself."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from afsep.arrays import Floats, Mask
+from afsep.ecg.filters import band
+from afsep.measures.indices import between_beats
+from afsep.measures.spectra import concentration, dominant_frequency, spectral_kurtosis, welch
+
+BAND = (2.0, 30.0)  # Hz. Methods filter differently outside it, and f-waves hold little there
+MIN_TQ_SECONDS = 0.1
+
+
+@dataclass(frozen=True)
+class Score:
+    label: str
+    digits: int
+    better: int  # 1 if higher is, -1 if lower is, 0 if neither
+
+
+SCORES = {
+    "nmse_db": Score("Error (dB)", 1, -1),
+    "best_nmse_db": Score("Error, best choice", 1, -1),
+    "v1_rho": Score("Correlation", 2, 1),
+    "best_v1_rho": Score("Correlation, best choice", 2, 1),
+    "df_error_hz": Score("DF error (Hz)", 2, -1),
+    "sc": Score("SC", 2, 1),
+    "kurtosis": Score("Kurtosis", 0, 1),
+    "qrs_ratio": Score("QRS ratio", 2, 0),
+    "qrs_imbalance": Score("QRS imbalance", 2, -1),
+    "tq_rho": Score("TQ agreement", 2, 1),
+    "df_hz": Score("DF (Hz)", 1, 0),
+    "cpu_s": Score("CPU time (s)", 2, -1),
+}
+
+
+def in_band(x: Floats, fs: float) -> Floats:
+    """The signals as they are scored. What a method leaves out counts as zero."""
+    return band(np.nan_to_num(x), fs, *BAND)
+
+
+def against_truth(estimate: Floats, truth: Floats, fs: float, v1: int) -> dict[str, float]:
+    """The error over all rows, in dB of the truth's power, and the correlation and DF error in row `v1`."""
+    error = ((estimate - truth) ** 2).sum() / (truth**2).sum()
+    found, true = dominant_frequency(*welch(np.array([estimate[v1], truth[v1]]), fs))
+    return {
+        "nmse_db": float(10 * np.log10(max(error, 1e-12))),
+        "v1_rho": correlation(estimate[v1], truth[v1]),
+        "df_error_hz": float(abs(found - true)),
+    }
+
+
+def against_ecg(estimate: Floats, recorded: Floats, fs: float, v1: int, qrs: Mask, tq: Mask) -> dict[str, float]:
+    """What can be said without the truth; NaN where a score has no meaning, as for an estimate of zero.
+
+    The QRS ratio is the RMS of all rows inside the QRS complexes over that outside. F-waves take no notice of the
+    beats, so 1 is right: more is ventricular residue, and less is a hole. The imbalance is its distance from 1.
+    """
+    frequencies, power = welch(estimate[v1], fs)
+    df = dominant_frequency(frequencies, power)
+    inside, outside = (np.mean(estimate[:, mask] ** 2) if mask.any() else 0 for mask in (qrs, ~qrs))
+    ratio = np.sqrt(inside / outside) if inside and outside else np.nan
+    bare = between_beats(np.array([estimate[v1], recorded[v1]]), tq)
+    return {
+        "df_hz": float(df),
+        "sc": float(concentration(frequencies, power, df)) if df > 0 else np.nan,
+        "kurtosis": float(spectral_kurtosis(estimate[v1], fs)) if df > 0 else np.nan,
+        "qrs_ratio": float(ratio),
+        "qrs_imbalance": float(abs(np.log2(ratio))),
+        "tq_rho": correlation(*bare) if tq.sum() >= MIN_TQ_SECONDS * fs else np.nan,
+    }
+
+
+def correlation(x: Floats, y: Floats) -> float:
+    """Pearson's, with its sign; 0 if either is constant."""
+    x, y = x - x.mean(), y - y.mean()
+    return float(x @ y / size) if (size := np.linalg.norm(x) * np.linalg.norm(y)) else 0.0
