@@ -16,7 +16,8 @@ MOST_BLOCKS = 8  # the independent leads of a standard ECG
 
 
 def btd(ecg: Ecg, options: Options, coupled: bool = False) -> Separation:
-    solver = tensors.gauss_newton("hankel", min(len(ecg.leads), MOST_BLOCKS), FIXED_RANK, options)
+    # A closer fit separates worse: it turns every block towards the QRS.
+    solver = tensors.gauss_newton("hankel", min(len(ecg.leads), MOST_BLOCKS), FIXED_RANK, options, tol=0.1)
     return _separate(ecg, solver, options, coupled)
 
 

@@ -61,14 +61,14 @@ def hankel_spans(ecg: Ecg, options: Options) -> Spans:
     ]
 
 
-def gauss_newton(structure: StructureName, blocks: int, rank: int, options: Options) -> Solver:
+def gauss_newton(structure: StructureName, blocks: int, rank: int, options: Options, tol: float = 1e-2) -> Solver:
     """A BTD of the user's R and L, or else of these, with L kept to what the shortest segment can hold."""
 
     def solve(parts: list[Floats]) -> Decomposition:
         shortest = min(part.shape[1] for part in parts)
         ranks = [min(options.rank or min(rank, shortest // 3), shortest // 2)] * (options.blocks or blocks)
         # The papers iterate to 1e-9 from ten random starts. The start here is algebraic, and the fit stops early.
-        return coupled_btd(parts, ranks, structure=structure, tol=1e-2, seed=options.seed)
+        return coupled_btd(parts, ranks, structure=structure, tol=tol, seed=options.seed)
 
     return solve
 
