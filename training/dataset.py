@@ -93,7 +93,7 @@ def load_dataset(folder: str | os.PathLike[str], *, people: bool = True) -> Data
     path = Path(folder)
     header = _header(path)
     try:
-        plain = {"keep_default_na": False, "na_values": [""], "float_precision": "round_trip"}
+        plain = {"keep_default_na": False, "na_values": [""]}
         table = pd.read_csv(path / "sources.csv", dtype=dict.fromkeys(TEXTS, str), **plain)
         table[list(TEXTS)] = table[list(TEXTS)].fillna("").map(cells.from_text)
         numeric = [*NUMBERS, *_PLACES, *header["features"]]

@@ -24,6 +24,8 @@ LEFT_OUT = "chapman"
 # The share of the records and mixtures that each method separates.
 METHODS = {
     "auto": 0.9,
+    **dict.fromkeys(("cagl", "pbtd"), 0.05),
+    **dict.fromkeys(("btd", "agl", "coupled-btd", "coupled-cagl"), 0.02),
     **dict.fromkeys(("pca", "ica", "robustica", "robustica-f", "ica-sobi", "scica-hard", "scica-soft"), 0.08),
 }
 REAL_SHARE = {"sinus": 1.0, "af": 0.5}  # of the records that also go in as they are
