@@ -65,7 +65,7 @@ class Cnn(SourceClassifier):
         counts = [(name, getattr(self, name)) for name in ("hidden", "window_stride", "epochs", "batch", "window")]
         counts += [("each size in layers", size) for layer in self.layers for size in layer]
         for name, value in counts + [("epoch_windows", self.epoch_windows)] * (self.epoch_windows is not None):
-            if not (isinstance(value, Integral) and value >= 1):
+            if not (isinstance(value, Integral) and int(value) >= 1):
                 raise InputError(f"{name} must be a whole number from 1, not {value!r}")
         for name, value in (("rate", self.rate), ("learning_rate", self.learning_rate)):
             if not (isinstance(value, Real) and 0 < value < inf):

@@ -22,6 +22,7 @@ COMMANDS: dict[str, str] = {  # what the user types: "module:function"
     "dataset": "dataset:dataset",
     "label": "label:label",
     "train": "train:train",
+    "tune": "tune:tune",
     "compare methods": "compare_methods:methods",
     "compare classifiers": "compare_classifiers:classifiers",
 }
