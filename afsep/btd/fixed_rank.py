@@ -65,18 +65,19 @@ def coupled_btd(
 def pose(segments: Sequence[ArrayLike], structure: str | None) -> Problem:
     if structure is None:
         return Problem.of_tensors(segments)
-    if structure not in STRUCTURES:
+    if not isinstance(structure, str) or structure not in STRUCTURES:
         raise InputError(f"structure must be None or one of {', '.join(STRUCTURES)}, not {structure!r}")
     return Problem.of_signals(segments, STRUCTURES[structure])
 
 
 def checked_ranks(ranks: Sequence[int], problem: Problem) -> list[int]:
-    if not (np.iterable(ranks) and len(ranks) and all(isinstance(rank, Integral) and rank >= 1 for rank in ranks)):
+    given = list(ranks) if np.iterable(ranks) else []
+    if not (given and all(isinstance(rank, Integral) and rank >= 1 for rank in given)):
         raise InputError(f"ranks must hold a whole number of 1 or more for each block, like (4, 4, 2), not {ranks!r}")
     rows, columns = min((structure.shape for structure in problem.structures), key=min)
-    if max(ranks) > min(rows, columns):
-        raise InputError(f"a {rows} × {columns} matrix cannot have rank {max(ranks)}; ask for a lower rank")
-    return [int(rank) for rank in ranks]
+    if max(given) > min(rows, columns):
+        raise InputError(f"a {rows} × {columns} matrix cannot have rank {max(given)}; ask for a lower rank")
+    return [int(rank) for rank in given]
 
 
 def solve(

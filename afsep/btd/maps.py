@@ -12,7 +12,7 @@ from afsep.errors import InputError
 def hankel(signals: ArrayLike, *, rows: int | None = None) -> Floats:
     """(..., N) to (..., rows, N + 1 - rows), with H[i, j] = s[i + j]. By default as near to square as can be."""
     array = as_signals(signals)
-    check_counts(rows=rows)
+    check_counts(rows=1 if rows is None else rows)
     if rows is not None and rows > array.shape[-1]:
         raise InputError(f"{array.shape[-1]} samples cannot fill {rows} rows; ask for fewer rows")
     return Hankel(array.shape[-1], rows).matrix(array)

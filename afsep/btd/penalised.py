@@ -23,7 +23,7 @@ class Options(TypedDict, total=False):
     """The keywords of every group-lasso solver; `cagl` describes them."""
 
     blocks: int | None
-    rank: int
+    rank: int | None
     gamma: ArrayLike | None
     noise: float | None
     start: ArrayLike | Literal["random"] | None
@@ -80,10 +80,11 @@ def coupled_lcagl(
 
 def hankel_problem(segments: Sequence[ArrayLike], weights: Sequence[ArrayLike] | None, options: Options) -> Problem:
     arrays = checked_segments(segments)
-    check_counts(rank=options.get("rank"))
+    rank = options.get("rank")
+    check_counts(rank=RANK if rank is None else rank)
     # The thesis's matrices are square. Bounding the rows keeps the work linear in the length, and the weight of the
     # samples flat over most of it.
-    rows = max(32, 3 * (options.get("rank") or RANK) // 2)
+    rows = max(32, 3 * (rank or RANK) // 2)
     structures = [Hankel(array.shape[1], min(rows, (array.shape[1] + 1) // 2)) for array in arrays]
     return Problem(arrays, structures, checked_weights(weights, arrays))
 
@@ -92,7 +93,7 @@ def solve(
     problem: Problem,
     *,
     blocks: int | None = None,
-    rank: int = RANK,
+    rank: int | None = None,
     gamma: ArrayLike | None = None,
     noise: float | None = None,
     start: ArrayLike | None = None,
@@ -100,9 +101,9 @@ def solve(
     tol: float = 2e-3,
     seed: int = 0,
 ) -> Decomposition:
-    check_counts(blocks=blocks, rank=rank, max_iter=max_iter)
+    check_counts(blocks=1 if blocks is None else blocks, rank=RANK if rank is None else rank, max_iter=max_iter)
     check_counts(0, seed=seed)
-    check_levels(noise=noise, tol=tol)
+    check_levels(noise=0.0 if noise is None else noise, tol=tol)
     gammas = None if gamma is None else real_array(gamma, "gamma").ravel()
     if gammas is not None and not (gammas.size and np.all((gammas > 0) & np.isfinite(gammas))):
         raise InputError("gamma must be a positive number, or a sequence of them; leave it out to have it chosen")
@@ -110,7 +111,7 @@ def solve(
         return problem.nothing()
 
     survey = Survey(problem)
-    level = survey.noise() if noise is None else max(noise / problem.scale, FLOOR / problem.noise_norm)
+    level = survey.noise() if noise is None else min(max(noise / problem.scale, FLOOR / problem.noise_norm), 1e9)
     if problem.weights.min() < 1:
         problem.trusted = fill(problem, survey.basis, level)
         survey = Survey(problem)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from afsep.arrays import Floats
+from afsep.btd.checks import check_size
 from afsep.btd.kernels import antidiagonal_sums
 from afsep.errors import InputError
 
@@ -41,9 +42,10 @@ class Hankel:
     def __init__(self, size: int, rows: int | None = None) -> None:
         rows = (size + 1) // 2 if rows is None else rows
         self.size, self.shape = size, (rows, size + 1 - rows)
+        check_size(*self.shape)
         self.noise_norm = 1.15 * float(np.sqrt(self.shape).sum())
         self.sketch_rows = min(SKETCH_ROWS, *self.shape)
-        self.counts = np.convolve(np.ones(rows), np.ones(size + 1 - rows))
+        self.counts = np.minimum(np.minimum(np.arange(1.0, size + 1), np.arange(size, 0, -1)), min(self.shape))
 
     def matrix(self, signals: Floats) -> Floats:
         signals = np.ascontiguousarray(signals)
@@ -71,6 +73,7 @@ class Loewner:
             raise InputError(f"partition must be 'interleaved' or 'block', not {partition!r}")
         rows = (size + 1) // 2
         self.size, self.shape = size, (rows, size - rows)
+        check_size(*self.shape)
         self.sketch_rows = min(SKETCH_ROWS, *self.shape)
         halves = {"interleaved": (slice(0, None, 2), slice(1, None, 2)), "block": (slice(rows), slice(rows, None))}
         self.x, self.z = halves[partition]

@@ -6,7 +6,6 @@ import numpy as np
 
 from afsep import btd as solvers
 from afsep.arrays import Floats
-from afsep.btd.penalised import RANK
 from afsep.ecg.prepare import Ecg
 from afsep.separation import tensors
 from afsep.separation.base import Options, Separation
@@ -28,7 +27,7 @@ def coupled_btd(ecg: Ecg, options: Options) -> Separation:
 def agl(ecg: Ecg, options: Options) -> Separation:
     def solver(parts: list[Floats]) -> solvers.Decomposition:
         tensor = solvers.hankel(parts[0])
-        fit = solvers.agl(tensor, blocks=options.blocks, rank=options.rank or RANK, gamma=options.gamma)
+        fit = solvers.agl(tensor, blocks=options.blocks, rank=options.rank, gamma=options.gamma)
         sources = [solvers.unhankel(block.reshape(tensor.shape[1:])) for block in fit.sources]
         return replace(fit, sources=np.reshape(sources, (len(sources), parts[0].shape[1])))
 
@@ -37,7 +36,7 @@ def agl(ecg: Ecg, options: Options) -> Separation:
 
 def cagl(ecg: Ecg, options: Options, coupled: bool = False) -> Separation:
     def solver(parts: list[Floats]) -> solvers.Decomposition:
-        return solvers.coupled_cagl(parts, blocks=options.blocks, rank=options.rank or RANK, gamma=options.gamma)
+        return solvers.coupled_cagl(parts, blocks=options.blocks, rank=options.rank, gamma=options.gamma)
 
     return _separate(ecg, solver, options, coupled)
 

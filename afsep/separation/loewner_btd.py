@@ -4,7 +4,6 @@ import numpy as np
 
 from afsep import btd as solvers
 from afsep.arrays import Floats
-from afsep.btd.penalised import RANK
 from afsep.ecg.filters import resample
 from afsep.ecg.prepare import FS, Ecg
 from afsep.ecg.segments import join
@@ -27,8 +26,7 @@ def lcagl(ecg: Ecg, options: Options, coupled: bool = False) -> Separation:
     noise = None if options.gamma else NOISE_SHARE * float(np.sqrt(np.mean(between_beats**2)))
 
     def solver(parts: list[Floats]) -> solvers.Decomposition:
-        rank = options.rank or RANK
-        return solvers.coupled_lcagl(parts, blocks=options.blocks, rank=rank, gamma=options.gamma, noise=noise)
+        return solvers.coupled_lcagl(parts, blocks=options.blocks, rank=options.rank, gamma=options.gamma, noise=noise)
 
     return _subtract(ecg, solver, options, coupled)
 
