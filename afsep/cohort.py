@@ -14,11 +14,10 @@ from pathlib import Path
 
 from afsep.io.atomic import atomic_file
 from afsep.io.finding import main_file
-from afsep.io.tables import write_table
 from afsep.job import Job, identify
 from afsep.report.cohort import cohort_page
 from afsep.results import NewerFormatError, as_json, brief, damaged, digest, heading, read_document, read_result
-from afsep.summary import Entry, summary_table
+from afsep.summary import Entry, summary_csv
 
 SUMMARY, INDEX, LEDGER = "summary.csv", "index.html", ".afsep.json"
 VERSION = 1
@@ -72,13 +71,11 @@ class Cohort:
     def save(self) -> None:
         """Write the table and the index page."""
         entries = list(self.entries.values())
-        self._set_aside(SUMMARY)
-        write_table(summary_table(entries), self.folder / SUMMARY)
-        self._written[SUMMARY] = digest([self.folder / SUMMARY])
-        self._set_aside(INDEX)
-        with atomic_file(self.folder / INDEX) as draft:
-            draft.write_bytes(cohort_page(entries).encode(errors="replace"))
-        self._written[INDEX] = digest([self.folder / INDEX])
+        for name, text in ((SUMMARY, summary_csv(entries)), (INDEX, cohort_page(entries))):
+            with atomic_file(self.folder / name) as draft:
+                draft.write_bytes(text.encode(errors="backslashreplace"))  # a file's name need not be UTF-8
+                self._set_aside(name)
+            self._written[name] = digest([self.folder / name])
         self._save_ledger()
 
     def _stored(self, name: str) -> dict | None:

@@ -1,14 +1,13 @@
 """summary.csv: a row an input."""
 
+import csv
+import io
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
+from afsep.io.cells import as_text
 from afsep.results import MEASURES, Document
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 VERSION = 1
 
@@ -63,11 +62,12 @@ class Entry:
         }
 
 
-def summary_table(entries: Sequence[Entry]) -> "pd.DataFrame":
-    import pandas as pd
-
-    rows = [entry.row() for entry in entries]
-    for row in rows:
-        row["warnings"] = " | ".join(row["warnings"])
-        row["settings"] = row["settings"] and json.dumps(row["settings"])
-    return pd.DataFrame(rows)
+def summary_csv(entries: Sequence[Entry]) -> str:
+    """The table. It is made without pandas, which would double the memory of the command's own process."""
+    text = io.StringIO()
+    table = csv.DictWriter(text, list(Entry("", "").row()))
+    table.writeheader()
+    for row in map(Entry.row, entries):
+        row |= {"warnings": " | ".join(row["warnings"]), "settings": row["settings"] and json.dumps(row["settings"])}
+        table.writerow({column: as_text(cell) if isinstance(cell, str) else cell for column, cell in row.items()})
+    return text.getvalue()

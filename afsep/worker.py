@@ -12,6 +12,7 @@ import signal
 import subprocess
 import sys
 import threading
+import traceback
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -166,6 +167,8 @@ def _answer(request: bytes, outbox: IO[bytes]) -> bytes:
         _send(outbox, ("started", None))
         return pickle.dumps(function(item))
     except Exception as error:
+        if os.environ.get("AFSEP_DEBUG") and not isinstance(error, InputError):
+            traceback.print_exc()
         return pickle.dumps(Failure.of(error))
 
 

@@ -15,11 +15,11 @@ from afsep.cli import options as flags
 from afsep.cli.terminal import complain, progress_bar, say
 from afsep.errors import InputError
 from afsep.parallel import TIME_LIMIT, Failure, parallel_map, warm_up
-from afsep.summary import VERSION, Entry
 
 if TYPE_CHECKING:
     from afsep.cohort import Cohort
     from afsep.job import Done, Job, Settings
+    from afsep.summary import Entry
 
 SAVE_SECONDS = 30.0  # how stale a kill can leave the summary
 HEAVY = ("afsep.pipeline", "afsep.report.record")  # what the workers import, and this process need not
@@ -85,13 +85,12 @@ def run_cohort(
     jobs: int = 1,
     scheduler: str | None = None,
     timeout: float = TIME_LIMIT,
-) -> list[Entry]:
+) -> "list[Entry]":
     """Fill `out`, and print what came of it."""
     warm_up(HEAVY, min(jobs, len(records)))
-    import pandas  # noqa: F401  (for the summary; loaded now, while the workers start)
-
     from afsep.cohort import open_cohort
     from afsep.job import process, stated
+    from afsep.summary import VERSION
 
     if out.exists() and not out.is_dir():
         raise typer.BadParameter(f"--out must be a folder, and {out} is a file")
@@ -137,11 +136,15 @@ def run_cohort(
 
 def _note(cohort: "Cohort", job: "Job", outcome: "Done | Failure") -> str:
     """Enter one outcome, and name what happened."""
+    from afsep.io.text import one_line
+    from afsep.summary import Entry
+
     name, path = job.folder.name, str(job.input)
     if not isinstance(outcome, Failure) and not job.folder.is_dir():
         outcome = Failure(f"the cluster wrote to its own {job.folder}; give an --out that it shares with this machine")
     if isinstance(outcome, Failure):
-        cause = outcome.message if job.input.name in outcome.message else f"{job.input.name}: {outcome.message}"
+        file = one_line(job.input.name)
+        cause = outcome.message if outcome.message.startswith(file) else f"{file}: {outcome.message}"
         if job.folder.exists():
             cause += f" (the folder {name} is left as an earlier run wrote it)"
         cohort.entries[name] = Entry(name, path, "refused" if outcome.refused else "failed", cause)
@@ -153,7 +156,7 @@ def _note(cohort: "Cohort", job: "Job", outcome: "Done | Failure") -> str:
     return outcome.action
 
 
-def _print(entries: list[Entry], actions: Counter[str], out: Path) -> None:
+def _print(entries: "list[Entry]", actions: Counter[str], out: Path) -> None:
     results = {entry.name: entry.result for entry in entries if entry.result}
     for name, result in results.items() if len(entries) <= LISTED else []:
         say(f"{name}: {result['finding']} (confidence {result['confidence']:.2f})")
