@@ -1,0 +1,143 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn import metrics
+
+from afsep import InputError
+from afsep.classify.estimator import SourceClassifier, make_estimator
+from afsep.classify.modelfile import KINDS
+from afsep.classify.published import Lda
+from afsep.training.compare_classifiers import cross_validate
+from afsep.training.fitting import assess, fit, usable
+from afsep.training.metrics import decided, measure
+from afsep.training.splits import circles, folds, hold_out
+
+QUICK = {"cnn": {"epochs": 1, "epoch_windows": 200, "hidden": 8}, "default": {"hidden": (8,)}}
+
+
+def patients(sources):
+    return {*sources["patient"], *sources["atrial_patient"]} - {""}
+
+
+@pytest.fixture
+def linked(labelled):
+    """Neighbours share an f-wave donor, and the last third of the records are another database."""
+    number = labelled.sources["record"].str.extract(r"(\d+)")[0].astype(int)
+    table = labelled.sources.assign(
+        atrial_patient="donor" + (number // 2).astype(str), database=np.where(number < 20, "here", "there")
+    )
+    return replace(labelled, sources=table)
+
+
+def scrambled(dataset, rows):
+    """The same data set, with nonsense for everything measured of these sources."""
+    table, rng = dataset.sources.copy(), np.random.default_rng(0)
+    table.loc[rows, list(dataset.features)] = 1e3 * rng.standard_normal((rows.sum(), len(dataset.features)))
+    table["signal"] = [rng.standard_normal(len(s)) if hit else s for s, hit in zip(table["signal"], rows, strict=True)]
+    return replace(dataset, sources=table)
+
+
+def test_patients_linked_through_others_are_one_circle():
+    table = pd.DataFrame({"patient": list("abbcde"), "atrial_patient": ["x", "x", "y", "y", "", "d"]})
+    assert list(pd.factorize(circles(table))[0]) == [0, 0, 0, 0, 1, 1]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_folds_share_no_patient_and_each_has_both_classes(linked, seed):
+    rows = usable(linked)
+    parts = [part for _, part in rows.groupby(folds(rows, 5, seed))]
+    assert len(parts) == 5
+    assert sum(len(patients(part)) for part in parts) == len(patients(rows))
+    assert all(0 < (part["label"] == "atrial").mean() < 1 for part in parts)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_nothing_of_the_test_patients_reaches_the_scaling_the_weights_or_the_calibration(linked, kind):
+    rows, estimator = usable(linked), make_estimator(kind, **QUICK.get(kind, {}))
+    tested = linked.sources["patient"].isin(rows["patient"][hold_out(rows)]).to_numpy()
+    model, blind = assess(estimator, linked), assess(estimator, scrambled(linked, tested))
+    assert blind.calibration == model.calibration
+    assert all(np.array_equal(blind.arrays[name], array) for name, array in model.arrays.items())
+    assert blind.about["scores"]["exact"]["auc"] != model.about["scores"]["exact"]["auc"]
+    assert model.about["scores"]["exact"]["sources"] == (tested & decided(linked.sources)).sum()
+
+
+def test_calibration_uses_other_patients_than_the_fit(linked, monkeypatch):
+    seen = {}
+    train, finish = Lda._train, SourceClassifier._finish
+    monkeypatch.setattr(Lda, "_train", lambda self, rows, y: train(self, seen.setdefault("fitted", rows), y))
+    monkeypatch.setattr(Lda, "_finish", lambda self, m, scores, y: finish(self, m, seen.setdefault("held", scores), y))
+    rows = usable(linked)
+    model, others = fit(Lda(), rows), rows.drop(seen["fitted"].index)
+    assert not patients(others) & patients(seen["fitted"])
+    assert np.array_equal(seen["held"], model.scores(others))
+
+
+def test_a_database_left_out_takes_its_patients_with_it(linked):
+    table = linked.sources.copy()
+    table.loc[table["record"] == "simulated-0", "patient"] = table["patient"].iloc[-1]
+    table.loc[table["record"] == "simulated-2", "database"] = "here+there"
+    dataset = replace(linked, sources=table)
+    gone = ((table["database"] != "here") | (table["record"] == "simulated-0")).to_numpy()
+    model = assess(Lda(), dataset, leave_out="there")
+    assert model.about["fitted"]["sources"] == (~gone & decided(table)).sum()
+    assert assess(Lda(), scrambled(dataset, gone), leave_out="there").calibration == model.calibration
+
+
+def test_in_a_comparison_no_model_has_seen_the_patients_it_judges(linked):
+    first = cross_validate(linked, {"lda": Lda()})
+    neighbours = (first.fold == 0) & (np.arange(len(first.fold)) % 2 == 0)
+    second = cross_validate(scrambled(linked, neighbours), {"lda": Lda()})
+    same = first.scores["lda"] == second.scores["lda"]
+    assert same[(first.fold == 0) & ~neighbours].all()
+    assert same[first.fold != 0].mean() < 0.1
+
+
+def test_reference_labels_are_fitted_only_for_want_of_exact_ones(labelled):
+    some = labelled.sources.assign(origin=np.where(labelled.sources["method"] == "pca", "reference", "exact"))
+    assert set(usable(replace(labelled, sources=some))["origin"]) == {"exact"}
+    assert set(assess(Lda(), replace(labelled, sources=some)).about["scores"]) == {"exact", "reference"}
+    assert len(usable(replace(labelled, sources=some.assign(origin="reference")))) == decided(some).sum()
+
+
+@pytest.mark.parametrize(
+    ("change", "kind", "message"),
+    [
+        (lambda t: t[t["label"] != "atrial"], "lda", "only one class"),
+        (lambda t: t.assign(label="atrial"), "default", "only one class"),
+        (lambda t: t.assign(label=""), "svm", "no labels"),
+        (lambda t: t.assign(patient=np.arange(len(t)) % 2).astype({"patient": str}), "qda", "too few patients"),
+        (lambda t: t.assign(atrial_patient="one donor"), "default", "too few patients"),
+        (lambda t: t.assign(sc=t["sc"].where(t.index != 9)), "default", "NaN.*sc of source simulated-0"),
+        (lambda t: t.assign(signal=[s[:50] for s in t["signal"]]), "cnn", "window"),
+    ],
+)
+def test_a_bad_data_set_gets_a_clear_message(labelled, change, kind, message):
+    with pytest.raises(InputError, match=message):
+        assess(make_estimator(kind, **QUICK.get(kind, {})), replace(labelled, sources=change(labelled.sources)))
+
+
+def test_the_metrics_are_scikit_learns(labelled):
+    rows = usable(labelled)
+    atrial = (rows["label"] == "atrial").to_numpy()
+    scores = (atrial + np.random.default_rng(0).standard_normal(len(rows))).round(1)  # with ties
+    figures = measure(rows, scores, scores > 0.5)
+    assert figures["auc"] == pytest.approx(metrics.roc_auc_score(atrial, scores))
+    assert figures["accuracy"] == pytest.approx(metrics.accuracy_score(atrial, scores > 0.5))
+    assert figures["balanced_accuracy"] == pytest.approx(metrics.balanced_accuracy_score(atrial, scores > 0.5))
+    assert figures["sensitivity"] == pytest.approx(metrics.recall_score(atrial, scores > 0.5))
+    assert figures["specificity"] == pytest.approx(metrics.recall_score(~atrial, scores <= 0.5))
+    assert figures["auc_low"] < figures["auc"] < figures["auc_high"]
+    # More sources from the same patients are no more evidence.
+    tripled = measure(pd.concat([rows] * 3), np.tile(scores, 3), np.tile(scores > 0.5, 3))
+    assert tripled["auc_low"] == pytest.approx(figures["auc_low"])
+
+
+def test_the_top_source_counts_in_segments_that_have_an_atrial_one():
+    labels = ["atrial", "noise", "mixed", "atrial", "noise", "ventricular"]
+    table = pd.DataFrame({"label": labels, "segment": [0, 0, 1, 1, 2, 2], "patient": "p", "atrial_patient": ""})
+    figures = measure(table.assign(record="r", method="m"), np.tile([1.0, 0.0], 3), np.tile([True, False], 3))
+    assert (figures["top_source"], figures["sources"]) == (0.5, 5)
+    assert np.isnan(figures["auc_low"])
