@@ -10,7 +10,7 @@ from afsep.btd.problem import Problem
 
 # Gram matrices square the condition number, so nothing below this share of the data's norm can be resolved.
 FLOOR = 1e-7
-SMOOTHING = 0.1
+SMOOTHING, LEAST_SMOOTHING = 0.1, 1e-11
 
 
 class Survey:
@@ -99,7 +99,7 @@ def unmix(covariance: Floats, noise: float, guess: Floats | None, sweeps: int = 
     for sweep in itertools.count():
         pairs = (w[:, :, None] * w[:, None, :]).reshape(blocks, -1)
         energies = pairs @ power.ravel()
-        floors = np.maximum(noise * np.sum(w**2, axis=1) / energies, 1e-11)
+        floors = np.maximum(noise * np.sum(w**2, axis=1) / energies, LEAST_SMOOTHING)
         smoothing = np.maximum(floors, SMOOTHING * 0.3**sweep)
         grams = (pairs @ flat + np.outer(smoothing * energies, identity)).reshape(blocks, rows, rows)
         tangents = np.array([invert_positive(gram) for gram in grams]).reshape(blocks, -1)
@@ -107,7 +107,8 @@ def unmix(covariance: Floats, noise: float, guess: Floats | None, sweeps: int = 
         before = inverse.copy()
         update_rows(w, inverse, forms.reshape(blocks, blocks, blocks) / rows)
         change = w @ before
-        still = np.abs(change / np.diag(change)[:, None] - np.eye(blocks)).max() < tol
-        if not np.any(smoothing > floors) and (still or sweep + 1 >= sweeps):
+        exact = floors.max() <= LEAST_SMOOTHING  # without noise, the least leak between rows would count as rank
+        still = np.abs(change / np.diag(change)[:, None] - np.eye(blocks)).max() < (FLOOR / 100 if exact else tol)
+        if not np.any(smoothing > floors) and (still or sweep + 1 >= (4 * sweeps if exact else sweeps)):
             break
     return w
