@@ -39,7 +39,7 @@ class Case:
 def sources_of(case: Case) -> tuple[pd.DataFrame, list[str]]:
     """The case's rows of a data set, and the reasons why any method gave none."""
     loaded = case.load()
-    recording, parts = _view(loaded, case.seed) if isinstance(loaded, Mixture) else (loaded, None)
+    recording, parts = _view(loaded, case) if isinstance(loaded, Mixture) else (loaded, None)
     tables, refusals = [], []
     for method in case.methods:
         count, refusal = 0, f"method {method!r} gave no sources"
@@ -95,10 +95,12 @@ def _labels(rhythm: str, frame: Frame, ecg: Ecg, segment: Segment, parts: np.nda
     return "", ([""] * len(segment.sources), np.full(len(segment.sources), np.nan))
 
 
-def _view(mixture: Mixture, seed: int) -> tuple[Recording, np.ndarray]:
+def _view(mixture: Mixture, case: Case) -> tuple[Recording, np.ndarray]:
     """The mixture as it might be recorded, and its three parts over the same time in all leads."""
-    rng = np.random.default_rng([seed, 1])
-    leads = rng.choice(LEAD_SETS).split() if rng.random() < FEW_LEADS else STANDARD_LEADS
+    rng = np.random.default_rng([case.seed, 1])
+    least = max(METHODS[method].min_leads for method in case.methods)
+    sets = [names for names in LEAD_SETS if len(names.split()) >= least]
+    leads = rng.choice(sets).split() if rng.random() < FEW_LEADS else STANDARD_LEADS
     parts = np.array([mixture.atrial, mixture.ventricular, mixture.noise])
     if rng.random() < SHORT:
         start = max(rng.choice(mixture.beats[: len(mixture.beats) // 2]) - round(0.2 * FS), 0)

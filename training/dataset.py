@@ -130,7 +130,7 @@ def read_labels(folder: str | os.PathLike[str]) -> pd.DataFrame:
     file = Path(folder) / "labels.csv"
     if not file.exists() or not file.stat().st_size:
         return pd.DataFrame(columns=list(_LOG), dtype=str)
-    log = read_table(file, required=_LOG[:2])
+    log = read_table(file, required=_LOG[:2]).rename(columns=str.lower)
     log = log.assign(**{name: "" for name in _LOG if name not in log})
     return log.assign(label=check_labels(log["label"], file.name))
 

@@ -18,7 +18,7 @@ ORIGINS = {
 }
 BAND = (2.0, 30.0)  # Hz
 ATRIAL, NOT_ATRIAL = 0.6, 0.4  # shares; between them a source is mixed
-COMPONENTS = 4  # of the true atrial signals
+COMPONENTS = 4  # of the true atrial signals, or of the beat-free activity
 LONG_SECONDS, BANDWIDTH = 2.0, 8.0  # a source has about 2 × BANDWIDTH degrees of freedom a second
 MIN_TQ_SECONDS = 0.3
 
@@ -48,10 +48,10 @@ def reference_labels(ecg: Ecg, segment: Segment) -> Labels:
     tq = ecg.tq[segment.samples]
     if tq.sum() < MIN_TQ_SECONDS * segment.fs:
         return [""] * len(segment.sources), np.full(len(segment.sources), np.nan)
-    directions = np.linalg.svd(between_beats(ecg.signals, ecg.tq), full_matrices=False)[0][:, :3]
+    directions = np.linalg.svd(between_beats(ecg.signals, ecg.tq), full_matrices=False)[0][:, :COMPONENTS]
     activity = between_beats(directions.T @ ecg.signals[:, segment.samples], tq)
     level = _tq_level(ecg, segment)
-    shares = _explained(between_beats(segment.sources, tq), activity, 3) * np.minimum(1.25 * level, 1)
+    shares = _explained(between_beats(segment.sources, tq), activity, COMPONENTS) * np.minimum(1.25 * level, 1)
     return _named(shares, level < 0.5), shares
 
 
