@@ -1,0 +1,60 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.signal import find_peaks
+
+import afsep
+from afsep.cli import main
+from afsep.io import write
+from afsep.simulate import simulate
+
+
+def test_a_study_from_records_to_the_page(tmp_path, capsys, browser):
+    for seed in range(5):
+        write(simulate(seed, seconds=6, rhythm="af" if seed else "sinus").recording, tmp_path / f"r{seed}", "wfdb")
+    (tmp_path / "broken.csv").write_bytes(b"")
+    rows = [f"r{seed},=p{seed},<i>$before$,{seed**2}" for seed in range(5)]
+    (table := tmp_path / "study.csv").write_text("\n".join(["record,patient,stage,outcome", *rows]))
+    call = ["complexity", str(tmp_path), "--table", str(table), "--out", str(out := tmp_path / "out"), "--json"]
+    assert main(call) == 1
+    printed = capsys.readouterr()
+    assert "broken.csv" in printed.err
+
+    results = pd.read_csv(out / "complexity.csv", index_col="record")
+    assert results["status"].to_dict() == {"broken": "refused"} | {f"r{seed}": "ok" for seed in range(5)}
+    assert results.loc["r0", ["published", "median", "iqr", "df_hz"]].isna().all()
+    assert results.loc["r1", "patient"] == "'=p1"
+    stage = json.loads(printed.out)["stages"][1]
+    assert (stage["index"], stage["patients"], stage["with_index"]) == ("median", 5, 4)
+    assert stage["r"] == pytest.approx(results["median"].corr(results["outcome"]))
+
+    tab = browser.new_page(viewport={"width": 360, "height": 700})
+    tab.goto((out / "complexity.html").as_uri())
+    assert "<i>$before$" in tab.inner_text("main")
+    assert tab.locator("img[alt='Median over beats: box plots by stage']").count() == 1
+    assert tab.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_electrograms_alone_get_a_df_and_no_index_and_edited_results_are_not_replaced(data, tmp_path, capsys):
+    whole = afsep.read(data / "ecg" / "iafdb" / "iaf1_afw")
+    write(afsep.Recording(whole.signals[-2:, :30_000], whole.fs, whole.leads[-2:]), file := tmp_path / "cs", "wfdb")
+    call = ["complexity", str(file), "--electrograms", "cs78,CS90", "--out", str(tmp_path)]
+    assert main(call) == main(call) == 0
+    (row,) = pd.read_csv(results := tmp_path / "complexity.csv").to_dict("records")
+    activations = find_peaks(abs(np.diff(whole.signals[-1, :30_000])), height=0.05, distance=110)[0]
+    rate = whole.fs / np.median(np.diff(activations))
+    assert [row["cs78_df_hz"], row["CS90_df_hz"]] == pytest.approx([rate, rate], abs=0.5)
+    assert "no surface lead" in row["message"]
+
+    results.write_text(edited := results.read_text() + "my note\n")
+    assert main(call) == 1
+    assert results.read_text() == edited
+    assert main(["complexity", str(file), "--electrograms", "LAA"]) == 1
+    assert "among its channels: CS78, CS90" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("options", [["--table", "study.csv"], ["--gamma", "0"], ["--selector", "best"]])
+def test_a_wrong_call_exits_with_2(options):
+    assert main(["complexity", "record.hea", *options]) == 2

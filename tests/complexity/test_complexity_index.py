@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+
+import afsep
+from afsep.complexity import measure_complexity
+from afsep.ecg.prepare import FS, prepare
+from afsep.measures.complexity import GAMMA, attenuated_fit, equal_windows, published_fit, whole_beats
+from afsep.simulate import simulate
+
+
+def tones(count, t):
+    """Twice as many poles."""
+    pairs = ((6.0, 1.0), (8.1, 0.6), (3.9, 0.5), (10.2, 0.5))[:count]
+    return sum(size * np.cos(2 * np.pi * hz * t + hz) for hz, size in pairs)
+
+
+def with_tones(count, atrial_mv=0.05):
+    mixture = simulate(1, seconds=8, noise_mv=0.003)
+    source, weights = tones(count, np.arange(4000) / mixture.fs), mixture.atrial @ mixture.atrial[6]
+    atrial = np.outer(atrial_mv * weights / weights[6], source / source.std())
+    return afsep.Recording(atrial + mixture.ventricular + mixture.noise, mixture.fs, mixture.recording.leads)
+
+
+@pytest.mark.parametrize("count", [1, 2, 3, 4])
+def test_the_rank_of_a_lone_source_is_its_number_of_poles_at_any_scale(count):
+    rng = np.random.default_rng(count)
+    x = np.outer(rng.standard_normal(8), tones(count, np.arange(106) / 100)) + rng.normal(0, 0.01, (8, 106))
+    assert published_fit(x, GAMMA, 0).ranks[0] == 2 * count
+    assert attenuated_fit(x, GAMMA).ranks == attenuated_fit(1000 * x, GAMMA).ranks == (2 * count,)
+
+
+@pytest.mark.parametrize("count", [1, 2, 4])
+def test_the_median_counts_the_poles_under_the_beats(count):
+    assert measure_complexity(with_tones(count)).median == pytest.approx(2 * count, abs=1)
+
+
+def test_the_published_index_is_read_on_the_beat_with_the_longest_tq():
+    recording = with_tones(1, atrial_mv=0.15)
+    result, beats = measure_complexity(recording), simulate(1, seconds=8, noise_mv=0.003).beats / 500
+    longest = np.diff(beats).argmax()
+    assert result.published_beat == pytest.approx(beats[longest : longest + 2] - 0.04, abs=0.05)
+    assert result.published == 2
+
+
+@pytest.mark.parametrize("selector", ["default", "sc"])  # a rule picks a block whatever the rhythm
+def test_sinus_rhythm_gives_no_number(selector):
+    result = measure_complexity(simulate(2, rhythm="sinus").recording, selector=selector)
+    assert (result.published, result.median, result.iqr, result.df_hz) == (None,) * 4
+    assert "no fibrillatory activity found" in result.finding
+
+
+def test_af_whose_atrial_block_is_pruned_gives_no_published_number():
+    result = measure_complexity(with_tones(1, atrial_mv=0.02), gamma=0.02)
+    assert result.published is None
+    assert "no block is atrial" in result.finding
+
+
+def test_only_the_fibrillating_part_of_a_long_record_counts_and_each_beat_once():
+    af, sinus = (simulate(1, seconds=30, rhythm=rhythm, rate_bpm=60).recording for rhythm in ("af", "sinus"))
+    times = measure_complexity(afsep.Recording(np.hstack([af.signals, sinus.signals[:, :7000]]), af.fs, af.leads)).beats
+    assert 25 <= len(times) <= 33
+    assert times["time_s"].max() < 32
+    assert times["time_s"].diff().min() > 0.25
+
+
+def test_no_beat_reaches_into_a_gap():
+    recording, gaps = simulate(3).recording, np.zeros(5000, bool)
+    gaps[2000:2500] = True
+    ecg = prepare(recording.signals, FS, recording.leads, gaps)
+    spans = [*whole_beats(ecg)[:, :2], *equal_windows(ecg)]
+    assert len(spans) > 8
+    assert not any(gaps[start:stop].any() for start, stop in spans)
