@@ -18,8 +18,7 @@ from afsep.ecg.pieces import Frame, pieces
 from afsep.ecg.prepare import FS, Ecg
 from afsep.errors import InputError
 from afsep.leads import standard_name
-from afsep.measures.indices import between_beats
-from afsep.measures.quality import against_ecg, against_truth, in_band
+from afsep.measures.quality import against_ecg, against_truth, bare_waves, in_band
 from afsep.recording import Recording
 from afsep.separation import METHODS, separate
 from afsep.separation.base import Options
@@ -69,7 +68,7 @@ def survey(setup: Setup, subject: Subject) -> Survey:
     recording, truth = subject.load(**setup.reading)
     frame, ecg = _scored_stretch(recording)
     v1 = ecg.signals[ecg.reference]
-    waves = between_beats(v1, ecg.tq)
+    waves = bare_waves(v1, FS, ecg.tq)
     if truth is not None:
         waves = truth = in_band(_on_leads(truth, recording, frame, ecg)[ecg.reference], FS)
         if not waves.std() > 1e-6:

@@ -3,14 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import signal
 
 from afsep.arrays import Floats, Mask
 from afsep.ecg.filters import band
-from afsep.measures.indices import between_beats
+from afsep.ecg.segments import runs
 from afsep.measures.spectra import concentration, dominant_frequency, spectral_kurtosis, welch
 
 BAND = (2.0, 30.0)  # Hz. Methods filter differently outside it, and f-waves hold little there
-MIN_TQ_SECONDS = 0.1
+T_TAIL_SECONDS, MIN_TQ_SECONDS = 0.04, 0.08
 
 
 @dataclass(frozen=True)
@@ -62,15 +63,22 @@ def against_ecg(estimate: Floats, recorded: Floats, fs: float, v1: int, qrs: Mas
     df = dominant_frequency(frequencies, power)
     inside, outside = (np.mean(estimate[:, mask] ** 2) if mask.any() else 0 for mask in (qrs, ~qrs))
     ratio = np.sqrt(inside / outside) if inside and outside else np.nan
-    bare = between_beats(np.array([estimate[v1], recorded[v1]]), tq)
+    bare = bare_waves(np.array([estimate[v1], recorded[v1]]), fs, tq)
     return {
         "df_hz": float(df),
         "sc": float(concentration(frequencies, power, df)) if df > 0 else np.nan,
         "kurtosis": float(spectral_kurtosis(estimate[v1], fs)) if df > 0 else np.nan,
         "qrs_ratio": float(ratio),
         "qrs_imbalance": float(abs(np.log2(ratio))),
-        "tq_rho": correlation(*bare) if tq.sum() >= MIN_TQ_SECONDS * fs else np.nan,
+        "tq_rho": correlation(*bare) if bare.size else np.nan,
     }
+
+
+def bare_waves(x: Floats, fs: float, tq: Mask) -> Floats:
+    """The TQ intervals end to end, without what in them is not atrial: the T wave's tail, and each one's trend."""
+    spans = runs(tq) + np.array([round(T_TAIL_SECONDS * fs), 0])
+    parts = [signal.detrend(x[..., start:stop]) for start, stop in spans if stop - start >= MIN_TQ_SECONDS * fs]
+    return np.concatenate([x[..., :0], *parts], axis=-1)
 
 
 def correlation(x: Floats, y: Floats) -> float:

@@ -113,17 +113,15 @@ def _split(summary: pd.DataFrame, name: str) -> pd.DataFrame:
 def _examples(scores: pd.DataFrame, name: str) -> dict[str, str]:
     """Two records, chosen by how the methods fare together so that none is favoured."""
     order = scores.groupby("record")[name].median().sort_values().index
-    return (
-        {order[len(order) // 2]: "A middling record"} | {order[len(order) * 9 // 10]: "A hard record"}
-        if len(order) > 2
-        else {order[0]: "An example"}
-    )
+    if len(order) < 3:
+        return dict.fromkeys(order, "An example")
+    return {order[len(order) // 2]: "A middling record", order[len(order) * 9 // 10]: "A hard record"}
 
 
 def _stability(table: pd.DataFrame, kind: str) -> dict[str, Any]:
     """The three studies, each a table with a row a method."""
     names = ("nmse_db", "sc", "df_hz") if kind == "known" else ("tq_rho", "sc", "df_hz")
-    lengths = [window for window in table["window"].unique() if window.endswith(" s")]
+    lengths = {window: n for window, n in zip(table["window"], table["records"], strict=True) if window.endswith(" s")}
     found = {(row.window, row.method, row.score): row for row in table.itertuples()}
     methods = list(table["method"].unique())
 
@@ -148,7 +146,9 @@ def _stability(table: pd.DataFrame, kind: str) -> dict[str, Any]:
     studies = {
         "position": study("position", "spread", "within"),
         "length": {
-            f"{SCORES[name].label}, {each}": column(each, name, "median") for name in names[:2] for each in lengths
+            f"{SCORES[name].label}, {each} ({lengths[each]})": column(each, name, "median")
+            for name in names[:2]
+            for each in lengths
         },
         "patients": study("one beat", "quartiles", "q1", "q3"),
     }

@@ -1,0 +1,155 @@
+"""`afsep compare methods`, from the command line to the page."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import afsep
+from afsep.cli import main
+from afsep.io import write
+from afsep.measures.quality import in_band
+from afsep.simulate import simulate
+from afsep.training.subjects import find_subjects
+
+ODD = "=<b>é 1"
+
+
+def compare(out, *words):
+    return main(["compare", "methods", *map(str, words), "--out", str(out)])
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """Six mixtures of five circles of patients; and real records: one with a single lead, one sinus, one broken."""
+    folder = tmp_path_factory.mktemp("records")
+    for name in ("mixtures", "real"):
+        (folder / name).mkdir()
+    lines = ["record;beats_from;f_waves_from"]
+    for n in range(6):
+        mixture = simulate(n, seconds=5, rate_bpm=125 if n == 0 else 75, atrial_mv=0.015 if n == 1 else 0.05)
+        write(mixture.recording, folder / f"mixtures/m{n}", "wfdb")
+        truth = afsep.Recording(mixture.atrial[::-1], mixture.fs, mixture.recording.leads[::-1])
+        write(truth, folder / f"mixtures/m{n}_atrial", "wfdb")
+        lines.append(f"m{n};beats{n};waves{min(n, 4)}")
+    (folder / "mixtures/index.csv").write_text("\n".join(lines), "utf-16")
+    whole = simulate(9, seconds=5).recording
+    write(whole, folder / f"real/{ODD}", "csv")
+    write(afsep.Recording(whole.signals[1], whole.fs, ["II"]), folder / "real/single", "wfdb")
+    write(simulate(8, seconds=5, rhythm="sinus").recording, folder / "real/sinus", "wfdb")
+    (folder / "real/broken.hea").write_text("broken 12 500 5000\n")
+    (folder / "real/index.csv").write_text(f"path,patient,rhythm\n{ODD},p,AF\nsingle,p,AF\nsinus,q,SR\n", "utf-8")
+    return folder
+
+
+@pytest.fixture(scope="module")
+def out(folder, tmp_path_factory):
+    out = tmp_path_factory.mktemp("comparison")
+    assert compare(out, folder, "--methods", "stc,pca", "--selector", "pm1") == 1  # for the broken record
+    return out
+
+
+def test_scores_are_those_of_extract(folder, out):
+    row = pd.read_csv(out / "scores.csv").query("record == 'mixtures/m2' and method == 'pca'").iloc[0]
+    rows = [0, 1, *range(6, 12)]
+    found = in_band(afsep.extract(folder / "mixtures/m2.hea", method="pca", selector="pm1").atrial[rows], 500)
+    true = in_band(afsep.read(folder / "mixtures/m2_atrial.hea").signals[::-1][rows], 500)
+    assert row["nmse_db"] == pytest.approx(10 * np.log10(((found - true) ** 2).sum() / (true**2).sum()))
+    assert row["v1_rho"] == pytest.approx(np.corrcoef(found[2], true[2])[0, 1])
+    assert row["best_nmse_db"] <= min(row["nmse_db"], 0)
+    assert row["cpu_s"] > 0
+
+
+def test_patients_groups_and_failures_reach_the_tables(out):
+    records = pd.read_csv(out / "records.csv")
+    assert records.dropna(subset="left_out")["record"].tolist() == ["real/broken"]
+    assert f"'{ODD}" in set(records["record"])
+    summary = pd.read_csv(out / "summary.csv").set_index(["kind", "group", "method"])
+    assert summary.loc[("real", "all", "pca"), ["records", "failed", "tq_rho"]].tolist() == [2, 1, -np.inf]
+    assert [summary.loc[("known", group, "stc"), "records"] for group in ("all", "short RR", "weak f-waves")] == [
+        6,
+        1,
+        1,
+    ]
+    paired = pd.read_csv(out / "differences.csv").query("group == 'all' and score == 'v1_rho'").iloc[0]
+    assert paired["patients"] == 5
+    assert paired["low"] <= paired["difference"] <= paired["high"] < 0
+
+
+def test_the_page_stands_alone_and_keeps_names_as_text(out, browser):
+    page, requests = browser.new_page(viewport={"width": 390, "height": 800}), []
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto((out / "report.html").as_uri())
+    text = page.inner_text("body")
+    for words in (
+        "SC alone rewards any sinusoid",
+        "needs 2 usable leads",
+        "another rhythm than AF",
+        "real/broken",
+        ODD,
+    ):
+        assert words in text
+    assert [url for url in requests if not url.startswith("data:")] == [page.url]
+    assert page.evaluate("document.images.length > 6 && [...document.images].every(image => image.naturalWidth)")
+    assert page.evaluate("document.documentElement.scrollWidth") == 390
+
+
+def test_simulated_records_by_default_with_the_stability_study(tmp_path, capsys):
+    assert compare(tmp_path, "--limit", 1, "--methods", "abs,pca", "--selector", "sc", "--stability") == 0
+    table = pd.read_csv(tmp_path / "stability.csv").query("score == 'v1_rho'").set_index(["method", "window"])
+    assert table.loc["pca", "windows"].to_dict() == {"position": 6, "2.5 s": 1, "5 s": 1, "10 s": 1, "one beat": 1}
+    assert table.loc[("abs", "one beat"), "failed"] == 1
+    assert table.loc[("abs", "5 s"), "median"] > 0.6
+    whole = pd.read_csv(tmp_path / "summary.csv").iloc[0]
+    assert table.loc[("abs", "10 s"), "median"] == pytest.approx(whole["v1_rho"])
+    assert "Stability over patients" in (tmp_path / "report.html").read_text("utf-8")
+    assert "report.html" in capsys.readouterr().out
+
+
+def test_a_cluster_gives_the_same_scores(folder, out, tmp_path):
+    from distributed import LocalCluster
+
+    with LocalCluster(
+        n_workers=1,
+        threads_per_worker=2,
+        processes=False,
+        protocol="tcp://",
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+    ) as cluster:
+        words = [
+            folder / "mixtures",
+            "--methods",
+            "stc,pca",
+            "--selector",
+            "pm1",
+            "--scheduler",
+            cluster.scheduler_address,
+        ]
+        assert compare(tmp_path, *words) == 0
+    here, there = (pd.read_csv(each / "scores.csv").query("kind == 'known'") for each in (out, tmp_path))
+    assert here["nmse_db"].tolist() == there["nmse_db"].tolist()
+
+
+def test_a_method_that_fails_everywhere_still_gets_its_report(folder, tmp_path):
+    assert compare(tmp_path, folder / "real/single.hea", "--methods", "pca", "--stability") == 0
+    assert "needs 2 usable leads" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_a_truth_that_does_not_fit_is_refused(tmp_path, capsys):
+    write(simulate(0, seconds=3).recording, tmp_path / "a", "wfdb")
+    write(simulate(0, seconds=2).recording, tmp_path / "a_atrial", "wfdb")
+    assert compare(tmp_path / "out", tmp_path / "a.hea") == 1
+    assert "a_atrial.hea must have the record's leads, rate and length" in capsys.readouterr().err
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_limit_takes_records_at_even_steps(folder):
+    assert [subject.name for subject in find_subjects([folder / "mixtures"], 3)[0]] == ["m0", "m2", "m4"]
+
+
+@pytest.mark.parametrize("words", [["--methods", "abs,nope"], ["--selector", "nope"], ["--fs", "500"], []])
+def test_wrong_calls_touch_nothing(words, tmp_path, capsys):
+    (tmp_path / "report.html").write_text("mine")
+    assert compare(tmp_path / "new" if words else tmp_path, *words) == 2
+    assert capsys.readouterr().err.count("\n") == 1
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["mine"]
