@@ -28,6 +28,17 @@ _FILLER = re.compile(
     r"mdc|e[ck]g|lead|channel|ableitung|afleiding|d[eé]riva\w+|einthoven|goldberger|wilson|ref|in"
     r"|[muμ]?v|(milli|micro)?volts?"
 )
+_OTHER_SIGNAL = re.compile(
+    r"(?<![a-z])(resp[a-z]*|breath[a-z]*|atmung|(air)?flow|thor[a-z]*|abdo[a-z]*|pleth[a-z]*|ppg|s[ap]o2|(et)?co2|a?bp|nibp"
+    r"|art|cvp|pap|icp|pressure|hr|rr|rate|pulse|temp[a-z]*|acc|accel[a-z]*|gyro[a-z]*|activity|position|battery|marker"
+    r"|events?|trigger|status|annotations?|labels?|comments?|id|patient|subject|age|sex|date"
+    r"|e[eom]g|eda|gsr|pcg|snore|sync|ttl)(?![a-z])"
+)
+
+
+def is_other_signal(name: str) -> bool:
+    """Whether `name` says that a channel is no ECG lead ('Resp', 'SpO2', 'EMG')."""
+    return bool(_OTHER_SIGNAL.search(name.lower()))
 
 
 def standard_name(name: str) -> str | None:

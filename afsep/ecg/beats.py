@@ -5,6 +5,7 @@ from scipy import ndimage, signal
 
 from afsep.arrays import Floats, Ints
 from afsep.ecg.filters import band
+from afsep.ecg.segments import covered
 
 # QRS level over background, of all leads together or of the best alone. Noise and bare f-waves stay below both.
 MIN_POOLED_CONTRAST, MIN_LEAD_CONTRAST = 4.2, 10.0
@@ -42,7 +43,8 @@ def detect_beats(x: Floats, fs: float) -> Ints:
     usual = np.quantile(score[peaks][score[peaks] > 0.4], 0.3) if score[peaks].max() > 0.4 else 1.0
     background = np.quantile(score, 0.2)
     peaks = peaks[score[peaks] > background + 0.42 * (min(usual, 1.0) - background)]
-    return _without_p_and_t(peaks, strength, width, fs)
+    beats = _without_p_and_t(peaks, strength, width, fs)
+    return np.union1d(beats, _smooth_beats(beats, width, fs)) if len(beats) > 2 else beats
 
 
 def _has_beats(x: Floats, fs: float) -> bool:
@@ -71,3 +73,15 @@ def _without_p_and_t(peaks: Ints, strength: Floats, width: Floats, fs: float) ->
     # Before the first sample there may have been a beat too.
     orphan = (peaks < 0.35 * fs) & (strength[peaks] < 0.6) & (sharpness < 0.75 * np.median(sharpness))
     return peaks[~((t_wave | p_wave | atrial_spike).any(1) | orphan)]
+
+
+def _smooth_beats(beats: Ints, width: Floats, fs: float) -> Ints:
+    """Ectopic beats as blunt as a T wave: large waves where the other `beats` have no P wave and no such T wave."""
+    peaks = signal.find_peaks(width, height=max(0.22, 7 * np.quantile(width, 0.1)), distance=round(0.2 * fs))[0]
+    found: list[int] = []
+    for peak in peaks[~covered(beats[:, None] + np.round([-0.3 * fs, 0.26 * fs]).astype(int), len(width))[peaks]]:
+        last = max([0, *beats[beats < peak], *found])  # an unseen beat may lie just before the first sample
+        usual = np.quantile(np.take(width, beats + peak - last, mode="clip"), 0.3)
+        if peak - last > 0.42 * fs or width[peak] > max(2.5 * usual, 0.6 * width[last] if last else 0.7):
+            found.append(peak)
+    return np.array(found, int)

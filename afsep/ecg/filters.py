@@ -38,7 +38,8 @@ def remove_mains(x: Floats, fs: float) -> Floats:
 def remove_spikes(x: Floats, fs: float) -> tuple[Floats, int]:
     """Bridge pacing spikes: excursions of a few milliseconds, steeper than any QRS. Also gives their number."""
     step = max(1, round(0.002 * fs))
-    narrow, excess = (abs(x - ndimage.median_filter(x, (1, k * step + 1), mode="nearest")) for k in (4, 6))
+    # A row at a time, for SciPy's running median is only fast in one dimension.
+    narrow, excess = (abs(x - [ndimage.median_filter(row, k * step + 1, mode="nearest") for row in x]) for k in (4, 6))
     swing = ndimage.maximum_filter1d(x, 16 * step + 1) - ndimage.minimum_filter1d(x, 16 * step + 1)
     floor = np.maximum(0.1, 12 * np.quantile(excess, 0.9, axis=1, keepdims=True))
     # A notch in a small QRS is as narrow as a filtered spike, but other leads are then in full swing.

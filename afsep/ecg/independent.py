@@ -5,17 +5,21 @@ from collections.abc import Sequence
 import numpy as np
 
 from afsep.arrays import Floats
-from afsep.leads import LIMB_LEADS, STANDARD_LEADS, standard_name
+from afsep.errors import InputError
+from afsep.leads import LIMB_LEADS, STANDARD_LEADS, is_other_signal, standard_name
 
 MAX_ANALYSED = 16
 _V1_STAND_INS = ("V1", "V2", "II", "III", "aVF", "V3")
 
 
 def ecg_rows(leads: Sequence[str]) -> list[int]:
-    """The rows to analyse: the standard leads in standard order or, where there are none, the first channels."""
+    """The rows to analyse: the standard leads in standard order or, failing these, the first that may be leads."""
     names = [standard_name(lead) for lead in leads]
     standard = [names.index(lead) for lead in STANDARD_LEADS if lead in names]
-    return standard or list(range(min(len(leads), MAX_ANALYSED)))
+    possible = [row for row, lead in enumerate(leads) if not is_other_signal(lead) and "time" not in lead.lower()]
+    if not (standard or possible):
+        raise InputError("no channel is an ECG lead, by its name; name the leads with --leads")
+    return standard or possible[:MAX_ANALYSED]
 
 
 def reference_lead(names: Sequence[str]) -> int:
@@ -30,18 +34,19 @@ def independent_leads(x: Floats, names: Sequence[str]) -> tuple[list[int], Float
     I + III = II, as under per-lead gains, the dependence is fitted instead.
     """
     limbs = [row for row, name in enumerate(names) if name in LIMB_LEADS]
+    pair = np.transpose([LIMB_LEADS[names[row]] for row in limbs[:2]])
+    laws = {row: np.linalg.solve(pair, LIMB_LEADS[names[row]]) for row in limbs[2:]}
+    lawful = all(_spread(x[row] - law @ x[limbs[:2]]) < 0.05 * x[limbs[:2]].std() + 0.002 for row, law in laws.items())
     kept: list[int] = []
-    expansion, lawful = np.zeros((len(x), len(x))), True
+    expansion = np.zeros((len(x), len(x)))
     first = [] if reference_lead(names) in limbs else [reference_lead(names)]
     for row in dict.fromkeys([*first, *range(len(x))]):
         basis, tolerance = kept, min(0.01 * x[row].std(), 0.002)
-        if row in limbs[2:] and set(limbs[:2]) <= set(kept):
+        if row in laws and set(limbs[:2]) <= set(kept):
             basis, tolerance = limbs[:2], 0.15 * x[row].std() + 0.002
-            law = np.linalg.solve(np.transpose([LIMB_LEADS[names[b]] for b in basis]), LIMB_LEADS[names[row]])
-            if _spread(x[row] - law @ x[basis]) < 0.05 * x[basis].std() + 0.002:
-                expansion[row, basis] = law
+            if lawful:
+                expansion[row, basis] = laws[row]
                 continue
-            lawful = False
         weights = np.linalg.lstsq(x[basis].T, x[row])[0] if basis else np.zeros(0)
         if basis and _spread(x[row] - weights @ x[basis]) < tolerance:
             expansion[row, basis] = weights

@@ -72,14 +72,16 @@ def prepare(signals: Floats, fs: float, leads: Sequence[str], gaps: Mask | None 
 
     The signals must be finite outside `gaps`. A gap grows to whole beats, unless it is too short to matter.
     """
-    x, spikes = clean(signals if gaps is None else _close(signals, gaps), fs)
+    whole_leads = signals if gaps is None else _close(signals, gaps)
+    x, spikes = clean(whole_leads, fs)
     missing = runs(np.zeros(0, bool) if gaps is None else gaps) * FS / fs
     holes = covered(missing[missing[:, 1] - missing[:, 0] > 0.012 * FS].round().astype(int), x.shape[1])
     names = [standard_name(lead) or lead for lead in leads]
     # Derived limb leads get no vote, so that 8 stored leads and 12 give the same beats.
     derived = [row for row, name in enumerate(names) if name in LIMB_LEADS][2:]
     found = detect_beats(np.delete(x, derived, axis=0), FS)
-    if not len(found):
+    only_hum = (np.ptp(x, axis=1) < 0.2 * np.median(abs(np.diff(whole_leads)), axis=1)).all()  # a trace of it is left
+    if only_hum or not len(found):
         raise InputError(NO_BEATS)
     gone = detached(x, FS, found)
     notes = [f"Lead {lead} shows no beats and looks detached: it was left out." for lead in compress(leads, gone)]

@@ -21,6 +21,7 @@ def screen(x: Floats, fs: float) -> tuple[dict[int, str], Mask]:
     flat = np.array([_long_runs(row, 0.6 * fs) for row in still])
     if len(x) >= 3:
         flat |= _long_runs((still | missing).all(0), 0.2 * fs)
+    flat[:, :-1] |= flat[:, 1:] & still[:, 1:]  # the sample that the others repeat
     noisy = np.array([_bursts(row, dead, fs) for row, dead in zip(x, missing | flat, strict=True)])
     bad = missing | flat | noisy
 
@@ -52,7 +53,7 @@ def detached(x: Floats, fs: float, beats: Ints) -> Mask:
 
 def _long_runs(mask: Mask, length: float) -> Mask:
     found = runs(mask)
-    return covered(found[found[:, 1] - found[:, 0] >= min(length, len(mask) - 1)] - [1, 0], len(mask))
+    return covered(found[found[:, 1] - found[:, 0] >= min(length, len(mask) - 1)], len(mask))
 
 
 def _clipped(lead: Floats, fs: float) -> bool:

@@ -10,16 +10,9 @@ import numpy as np
 from afsep.arrays import Floats, Ints
 from afsep.errors import InputError
 from afsep.io.units import millivolts
-from afsep.leads import standard_name
+from afsep.leads import is_other_signal, standard_name
 
 Reader = Callable[[int, int], Floats]
-
-_OTHER_SIGNAL = re.compile(
-    r"(?<![a-z])(resp[a-z]*|breath[a-z]*|atmung|(air)?flow|thor[a-z]*|abdo[a-z]*|pleth[a-z]*|ppg|s[ap]o2|(et)?co2|a?bp|nibp"
-    r"|art|cvp|pap|icp|pressure|hr|rr|rate|pulse|temp[a-z]*|acc|accel[a-z]*|gyro[a-z]*|activity|position|battery|marker"
-    r"|events?|trigger|status|annotations?|labels?|comments?|id|patient|subject|age|sex|date"
-    r"|e[eom]g|eda|gsr|pcg|snore|sync|ttl)(?![a-z])"
-)
 
 
 @dataclass(frozen=True)
@@ -34,13 +27,13 @@ class Channel:
     def is_ecg(self) -> bool:
         """Whether the name says that this is an ECG lead."""
         name = "" if self.is_other else self.name.lower()
-        return bool(standard_name(name) or (re.search("ecg|ekg", name) and not _OTHER_SIGNAL.search(name)))
+        return bool(standard_name(name) or (re.search("ecg|ekg", name) and not is_other_signal(name)))
 
     @property
     def is_voltage(self) -> bool:
         """Whether this can be a lead: neither its name nor its unit says that it is something else."""
         other_unit = bool(self.unit) and millivolts(self.unit) is None
-        return self.is_ecg or not (self.is_other or other_unit or _OTHER_SIGNAL.search(self.name.lower()))
+        return self.is_ecg or not (self.is_other or other_unit or is_other_signal(self.name))
 
 
 def sorted_out(channels: Sequence[Channel]) -> list[Channel]:

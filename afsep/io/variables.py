@@ -62,10 +62,10 @@ def from_variables(variables: Mapping[str, Any]) -> Stored:
         matrix = as_matrix(value) if is_table else value
         if isinstance(matrix, Matrix) and max(matrix.shape) >= _MIN_SAMPLES and min(matrix.shape) > 0:
             stored = from_matrix(matrix) if min(matrix.shape) == 1 else None
-            if stored and is_time(named_channel(_last(name))):
-                clocks[name] = stored
-            elif not stored or not is_rising(stored.read(0, min(stored.n_samples, 1000))[0]):  # beat positions
+            if not stored or not is_rising(stored.read(0, min(stored.n_samples, 1000))[0]):
                 found[name] = matrix
+            elif is_time(named_channel(_last(name))):  # other rising vectors are beat positions
+                clocks[name] = stored
     longest = max((max(matrix.shape) for matrix in found.values()), default=0)
     found = {name: m for name, m in found.items() if min(m.shape) > 1 or 50 * max(m.shape) > longest}  # RR intervals
     by_lead = [name for name, matrix in found.items() if min(matrix.shape) == 1 and standard_name(_last(name))]
