@@ -157,8 +157,9 @@ def _note(cohort: "Cohort", job: "Job", outcome: "Done | Failure") -> str:
 
 
 def _print(entries: "list[Entry]", actions: Counter[str], out: Path) -> None:
-    results = {entry.name: entry.result for entry in entries if entry.result}
-    for name, result in results.items() if len(entries) <= LISTED else []:
+    results = [(entry, entry.result) for entry in entries if entry.result]
+    for entry, result in results if len(entries) <= LISTED else []:
+        name = entry.name if entry.name == Path(entry.input).stem else f"{entry.name} (from {entry.input})"
         say(f"{name}: {result['finding']} (confidence {result['confidence']:.2f})")
         for warning in result["warnings"] if len(entries) == 1 else []:
             if result["finding"] not in warning:

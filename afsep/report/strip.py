@@ -50,6 +50,8 @@ def typical_strip(extraction: Extraction) -> Strip:
     if extraction.atrial.shape[1] / extraction.fs <= WHOLE_SECONDS:
         return strip(extraction, 0.0, WHOLE_SECONDS)
     spans = [span for span in extraction._spans if (span[2] >= FOUND) == extraction.found] or extraction._spans
+    lead = extraction.atrial[extraction.leads.index(extraction.reference_lead)]
+    spans = [span for span in spans if np.isfinite(lead[(span[0] + span[1]) // 2])] or spans
     start = min(spans[(len(spans) - 1) // 2][0], extraction.atrial.shape[1] - 10 * extraction.fs) / extraction.fs
     return strip(extraction, float(int(start)), 10.0)
 
