@@ -13,16 +13,18 @@ from afsep.simulate.mixture import Mixture, from_electrodes, twelve_leads
 from afsep.training.parts import AFTER, BEFORE, SECONDS, Donor
 
 Rng = np.random.Generator
+NOISE_BANDS = {"muscle": (1.0, 60.0), "wander": (0.05, 0.5), "motion": (0.5, 5.0)}  # Hz, where noise is simulated
 
 
 def noise_tracks(recordings: Sequence[Recording]) -> dict[str, list[Floats]]:
-    """Channels of recorded noise at `FS`, sorted by their spectrum into "muscle" and "motion"."""
-    tracks: dict[str, list[Floats]] = {"muscle": [], "motion": []}
+    """Channels of recorded noise at `FS`, sorted by their spectrum into "wander", "muscle" and "motion"."""
+    tracks: dict[str, list[Floats]] = {}
     for recording in recordings:
         for row in resample(np.nan_to_num(recording.signals), recording.fs, FS):
             if len(row) > 2 * SECONDS * FS and row.std() > 0:
-                fast = band(row, FS, 15, 40).std() > 0.25 * band(row, FS, 2, 30).std()
-                tracks["muscle" if fast else "motion"].append((row - row.mean()) / band(row, FS, 2, 30).std())
+                row = (row - row.mean()) / band(row, FS, 2, 30).std()
+                kind = "wander" if row.std() > 10 else "muscle" if band(row, FS, 15, 40).std() > 0.6 else "motion"
+                tracks.setdefault(kind, []).append(row)
     return tracks
 
 
@@ -85,16 +87,16 @@ def _noise(rng: Rng, noises: dict[str, list[Floats]], n: int) -> Floats:
 
     def track(kind: str) -> Floats:
         if not noises.get(kind):
-            made = band(rng.standard_normal(n), FS, *((1, 60, 1) if kind == "muscle" else (0.1, 2.5, 1)))
+            made = band(rng.standard_normal(n), FS, *NOISE_BANDS[kind], order=1)
             return made / band(made, FS, 2, 30).std()
         row = noises[kind][rng.integers(len(noises[kind]))]
         start = rng.integers(len(row) - n)
         return row[start : start + n] - row[start : start + n].mean()
 
-    muscle, wander = np.exp(rng.uniform(np.log([0.0015, 0.0003]), np.log([0.012, 0.004])))
-    sizes = np.exp(rng.normal(0, 0.4, (9, 2))) * [muscle, wander]
+    levels = np.exp(rng.uniform(np.log([0.0012, 0.0003, 0.0002]), np.log([0.008, 0.003, 0.002])))
+    sizes = np.exp(rng.normal(0, 0.4, (9, 3))) * levels
     sizes[:3, 0] *= np.exp(rng.uniform(0, 0.7))  # limbs tremble more than the chest
     if rng.random() < 0.3:
-        sizes[rng.choice(9, rng.integers(1, 3)), 1] = np.exp(rng.uniform(np.log(0.008), np.log(0.05)))
-    electrodes = np.array([a * track("muscle") + b * track("motion") for a, b in sizes])
+        sizes[rng.choice(9, rng.integers(1, 3)), 2] = np.exp(rng.uniform(np.log(0.008), np.log(0.05)))
+    electrodes = np.array([size @ [track(kind) for kind in NOISE_BANDS] for size in sizes])
     return from_electrodes(electrodes) + rng.normal(0, 0.002, (8, n))

@@ -1,0 +1,72 @@
+"""Taking out what one electrode adds for a moment: a twitch, a knock, a pull on its cable.
+
+In each short frame and band the leads are modelled as a steady part plus, at each electrode, noise of unknown power.
+Where an electrode's own signal, the part that the other leads cannot predict, rises well above its steady level, the
+excess is subtracted by a Wiener filter. f-waves reach many electrodes at once, and stay.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import signal
+
+from afsep.arrays import Floats
+from afsep.leads import LIMB_LEADS, STANDARD_LEADS
+from afsep.separation.attenuation.beat_model import RATE
+
+MIN_LEADS = 5  # fewer cannot tell an electrode from the atria
+FRAME = 64
+EDGES = (5.0, 11.0)  # Hz: movement, the f-waves' band, muscle
+THRESHOLD = 2.0
+GAIN = 2.0
+ROUNDS = 3
+
+
+def remove_artefacts(x: Floats, leads: Sequence[str]) -> Floats:
+    """`x` is (leads, samples) at `RATE`."""
+    if len(x) < MIN_LEADS or x.shape[1] < 8 * FRAME:
+        return x
+    stft = signal.ShortTimeFFT(signal.windows.cosine(FRAME), FRAME // 2, RATE)
+    whole, f = stft.stft(x).transpose(1, 2, 0), stft.f
+    used = (f > 0.5) & (f < 33)
+    frames, f, patterns = whole[used], f[used], electrode_patterns(leads)
+    bands = np.digitize(f, EDGES)
+    members = np.eye(len(EDGES) + 1)[bands].T
+    limit = (1 + THRESHOLD / np.sqrt(members.sum(1)))[:, None, None]
+    smoother = np.exp(-0.5 * ((f[:, None] - f) / (0.5 + f[:, None] / 12)) ** 2)
+
+    steady = frames
+    for _ in range(ROUNDS):
+        covariance = steady.mT @ steady.conj() / steady.shape[1]
+        level = np.einsum("fkk->f", covariance).real[:, None, None] + 1e-20
+        shape = np.tensordot(smoother / smoother.sum(1, keepdims=True), covariance / level, 1)
+        filters = np.linalg.solve((shape + 1e-4 * np.eye(len(x))) * level, patterns)
+        overlap, own = patterns.T @ filters, frames @ filters.conj()
+        usual = np.einsum("fee->fe", overlap).real[:, None]
+        noise = np.zeros_like(own)
+        for first in (True, False):
+            alone = abs(own - noise @ overlap.mT + noise * usual) ** 2 / usual
+            power = np.tensordot(members / members.sum(1, keepdims=True), alone, 1)
+            excess = np.maximum(power - limit, 0)
+            if first:  # one loud electrode makes its neighbours look loud too, so the loudest goes first
+                excess *= power == power.max(2, keepdims=True)
+            root = np.sqrt(GAIN * excess[bands] / usual)
+            hit = root.any(2)
+            r, noise = root[hit], np.zeros_like(own)
+            system = np.eye(r.shape[1]) + r[:, :, None] * overlap[hit.nonzero()[0]] * r[:, None]
+            noise[hit] = r * np.linalg.solve(system, (r * own[hit])[:, :, None])[:, :, 0]
+        steady = frames - noise @ patterns.T
+    whole[used] = steady
+    return stft.istft(whole.transpose(2, 0, 1), k1=x.shape[1])
+
+
+def electrode_patterns(leads: Sequence[str]) -> Floats:
+    """(leads, electrodes): what a unit potential at each electrode adds to each lead."""
+    limbs = np.zeros((len(leads), 3))  # right arm, left arm, left leg
+    for row, lead in enumerate(leads):
+        if lead in LIMB_LEADS:
+            limbs[row] = np.array(LIMB_LEADS[lead]) @ [[-1, 1, 0], [-1, 0, 1]]
+        elif lead in STANDARD_LEADS:
+            limbs[row] = -1 / 3
+    patterns = np.hstack([limbs, np.eye(len(leads))[:, [lead not in LIMB_LEADS for lead in leads]]])
+    return patterns[:, patterns.any(0)]
