@@ -9,7 +9,7 @@ import pandas as pd
 
 from afsep.arrays import Floats, Mask
 from afsep.classify.cnn_network import Layer, lengths
-from afsep.classify.cnn_windows import RATE, check_length, slice_windows, standardised
+from afsep.classify.cnn_windows import RATE, long_enough, slice_windows, standardised
 from afsep.classify.estimator import SourceClassifier
 from afsep.classify.modelfile import Model
 from afsep.errors import InputError
@@ -78,7 +78,7 @@ class Cnn(SourceClassifier):
 
 def train_signals(cnn: Cnn, signals: list[Floats], atrial: Mask) -> Model:
     """The uncalibrated model of standardised sources. A search standardises once for all its trials."""
-    check_length(signals, cnn.window, cnn.rate)
+    signals, atrial = long_enough(signals, atrial, cnn.window, cnn.rate)
     try:
         from afsep.classify.cnn_torch import Network, descend, seeded
     except ImportError:

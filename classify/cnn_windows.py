@@ -11,6 +11,7 @@ from afsep.ecg.segments import overlapping
 from afsep.errors import InputError
 
 RATE = 100.0  # Hz. Cleaning leaves nothing above 40 Hz, so a higher rate would only cost time.
+MOST_SHORT = 0.1  # the share of the training sources that may be shorter than the window
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,13 +60,15 @@ def slice_windows(signals: list[Floats], length: int, stride: int) -> Windows:
     return Windows(np.concatenate(whole, dtype=np.float32), starts, owners, length)
 
 
-def check_length(signals: list[Floats], window: int, rate: float) -> None:
-    """Training takes no mirrored signal: the network could learn the mirror."""
-    if short := [len(x) for x in signals if len(x) < window]:
+def long_enough(signals: list[Floats], atrial: Mask, window: int, rate: float) -> tuple[list[Floats], Mask]:
+    """The sources to train on. A few short ones, such as one fast beat gives, are left out; many are refused."""
+    kept = np.array([len(x) >= window for x in signals])
+    if kept.mean() < 1 - MOST_SHORT or len(set(atrial[kept])) < 2:
         raise InputError(
-            f"{len(short)} of {len(signals)} sources are shorter than the CNN's window of {window / rate:.2f} s "
-            f"(the shortest has {min(short) / rate:.2f} s); leave them out, or make the data set with longer segments"
+            f"{(~kept).sum()} of {len(kept)} training sources are shorter than the window of {window / rate:.2f} s "
+            f"(the shortest has {min(map(len, signals)) / rate:.2f} s); make the data set with longer sources"
         )
+    return [x for x in signals if len(x) >= window], atrial[kept]
 
 
 def oversample(atrial: Mask, rng: np.random.Generator) -> Ints:

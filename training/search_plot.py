@@ -17,13 +17,15 @@ def plot_search(trials: pd.DataFrame) -> Figure:
     for name, title, colour in (("random", "Random search", BLUE), ("botorch", "BoTorch", ATRIAL)):
         own = trials[trials["search"].isin([name, SHARED])]
         best = own["auc"].cummax().ffill()
-        axes.step(own["trial"], best.clip(floor), where="post", color=colour, label=f"{title}: best {best.max():.3f}")
+        axes.step(own["trial"], best, where="post", color=colour, label=f"{title}: best {best.max():.3f}")
         _dots(axes, own[own["search"] == name], floor, colour)
     _dots(axes, shared, floor, GREY, "Initial trials, common to both")
     axes.plot([], [], "v", color=GREY, markersize=4, alpha=0.6, label="Below the axis")
     if failed := trials["auc"].isna().sum():
         axes.set_title(f"Failed trials, not drawn: {failed}", loc="right", fontsize="small")
-    axes.set(xlabel="Trial", ylabel="Validation AUC")
+    top = trials["auc"].max()
+    margin = max(0.04 * (top - floor), 1e-3)
+    axes.set(xlabel="Trial", ylabel="Validation AUC", ylim=(floor - margin, top + margin))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.grid(axis="y", linewidth=0.3)
     figure.legend(loc="outside lower center", ncols=2, frameon=False)

@@ -19,7 +19,7 @@ TRAINING = {
     "layers": (1, MOST_LAYERS),
     "hidden": (16, 800),
     "epochs": (3, 16),
-    "batch": (32, 256),
+    "batch": (48, 256),
     "learning_rate": (1e-4, 1e-3),
     "window_stride_percent": (15, 100),
 }
@@ -51,13 +51,13 @@ def cost(point: Floats) -> int:
 class Space:
     """Every size varies on a log scale between its bounds. The sizes of a layer that is absent are 0."""
 
-    shortest: int  # source, in samples at `RATE`; no window is longer
+    shortest: int  # source to train on, in samples at `RATE`; no window is longer
 
     def __post_init__(self) -> None:
         if self.shortest < WINDOW[0]:
             raise InputError(
-                f"a source of {self.shortest / RATE:.2f} s is shorter than the CNN's least window of "
-                f"{WINDOW[0] / RATE:.2f} s; leave such sources out, or make the data set with longer segments"
+                f"sources of {self.shortest / RATE:.2f} s are shorter than the CNN's least window of "
+                f"{WINDOW[0] / RATE:.2f} s; make the data set with longer sources"
             )
 
     @cached_property

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 from afsep.arrays import Floats, Mask
 from afsep.classify.cnn import Cnn, train_signals
 from afsep.classify.cnn_network import score_signals
-from afsep.classify.cnn_windows import RATE, standardised
+from afsep.classify.cnn_windows import MOST_SHORT, RATE, standardised
 from afsep.classify.modelfile import Model
 from afsep.errors import InputError
 from afsep.io.atomic import atomic_file
@@ -28,8 +28,9 @@ from afsep.training.search_state import SEARCHES, State, Trial, resume_state, sa
 from afsep.training.splits import hold_out
 from afsep.training.tracking import Run, track
 
-# A trial's time does not grow with the data set. Only the winner is fitted on every window.
-EPOCH_WINDOWS = 6000
+# The time does not grow with the data set: each epoch draws so many windows afresh, from all the training sources.
+EPOCH_WINDOWS = 3000  # in a trial
+FINAL_EPOCH_WINDOWS = 80_000  # for the winner
 VALIDATION_SOURCES = 2000
 
 
@@ -74,7 +75,9 @@ class Objective:
         training, validation = (
             ([signals[n] for n in part], atrial[part]) for part in (np.flatnonzero(~held), np.concatenate(classes))
         )
-        return cls(training, validation, Space(min(map(len, signals))), seed)
+        # The thesis bounds the window by the shortest source. We pass over a few, or one fast beat would set the bound.
+        shortest = np.quantile([len(x) for x in training[0]], MOST_SHORT / 2, method="lower")
+        return cls(training, validation, Space(int(shortest)), seed)
 
     def __call__(self, point: Floats) -> float:
         cnn = Cnn(**parameters(point), epoch_windows=EPOCH_WINDOWS, seed=self.seed)
@@ -88,12 +91,11 @@ def tune(
     trials: int = 100,
     seed: int = 0,
     *,
-    about: dict[str, Any] | None = None,
     progress: Callable[[State], None] | None = None,
 ) -> Tuned:
     """Run both searches to `trials`, from the state beside `out` if there is one, and save BoTorch's best as `out`.
 
-    `progress` hears the state at the start and after each trial. `about` is added to the model's own.
+    `progress` hears the state at the start and after each trial.
     """
     files, digest = Files.beside(out), dataset.fingerprint()
     state = resume_state(files.state, State(digest, seed, initial_size(trials)))
@@ -122,8 +124,8 @@ def tune(
         with atomic_file(files.plot) as draft:
             plot_search(table).savefig(draft, dpi=120, metadata={"Software": None})
         run.file(files.plot)
-        winner, about = Cnn(**parameters(np.array(best.point)), seed=seed), {"search": _summary(state), **(about or {})}
-        model = fitting.train(dataset, winner, out, seed, run, about=about)
+        winner = Cnn(**parameters(np.array(best.point)), epoch_windows=FINAL_EPOCH_WINDOWS, seed=seed)
+        model = fitting.train(dataset, winner, out, seed, run, about={"search": _summary(state)})
         run.file(out)
     return Tuned(model, table)
 

@@ -53,7 +53,7 @@ def test_the_command_survives_a_failure_resumes_and_logs_every_trial(
     assert table["search"].tolist() == ["both"] * 3 + ["botorch", "random"]
     best = table.loc[table["auc"][:4].idxmax()]
     assert all(model.settings[name] == best[name] for name in ("window", "hidden", "batch", "learning_rate"))
-    assert model.settings["epoch_windows"] is None
+    assert model.settings["epoch_windows"] == tuning.FINAL_EPOCH_WINDOWS
     assert f"{best['auc']:.3f}" in model.about["search"]
 
     client = MlflowClient()
@@ -94,6 +94,14 @@ def test_trials_validate_on_other_patients_than_they_train_on(labelled):
     training, validation = (set(map(len, part[0])) for part in (objective.training, objective.validation))
     assert len(training) > len(validation) > 0
     assert not training & validation
+
+
+def test_the_window_is_bounded_by_the_shortest_sources_but_for_a_few(labelled):
+    every = np.arange(len(labelled.sources))
+    few, many = (with_signals(labelled, lambda x: x[:200], every % step == 0) for step in (100, 5))
+    assert set(labelled.sources["fs"]) == {500}
+    assert tuning.Objective.of(many, 0).space.bounds[1, 0] == 40
+    assert tuning.Objective.of(few, 0).space.bounds[1, 0] > 40
 
 
 @pytest.mark.parametrize(
