@@ -148,12 +148,15 @@ class _Beat:
         return self.offset + self.start / FS
 
     def atrial_rank(self, fit: Decomposition, judge: Selector) -> int | None:
-        """The rank of the strongest block that the selector takes for atrial. The paper chose by indices and by eye."""
+        """The rank of the block that is strongest in V1, among those that the selector takes for atrial.
+
+        The paper chose by indices and by eye. The strongest over all leads repeats less well between halves.
+        """
         if not fit.ranks:
             return None
         table = describe(self.ecg, [Segment(self.start, self.stop, RATE, fit.sources, fit.mixing, fit.ranks)])
-        atrial = np.flatnonzero(judge.probabilities(table) >= 0.5)
-        return fit.ranks[atrial[0]] if len(atrial) else None
+        atrial = table["v1_power"][judge.probabilities(table) >= 0.5]
+        return fit.ranks[atrial.idxmax()] if len(atrial) else None
 
 
 def _fibrillates(extraction: Extraction) -> Callable[[float], bool]:
