@@ -67,7 +67,14 @@ def notices(entries: Sequence[Entry]) -> list[str]:
 
 
 def mixture_cases(
-    entries: Sequence[Entry], count: int, seed: int, *, jobs: int = 1, tell: Tell = print, **reading: Any
+    entries: Sequence[Entry],
+    count: int,
+    seed: int,
+    *,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    tell: Tell = print,
+    **reading: Any,
 ) -> list[Case]:
     """Mixtures of one patient's beats and another's f-waves, both from the same small circle of patients."""
     offered = [entry for entry in entries if entry.rhythm in ("af", "sinus")]
@@ -76,7 +83,7 @@ def mixture_cases(
     if len({entry.rhythm for entry in offered}) < 2:
         tell("no mixtures, so no exact labels: these need 12-lead records both in AF and in sinus rhythm")
         return []
-    given = dict(parallel_map(partial(_harvest, reading), offered, jobs=jobs))
+    given = dict(parallel_map(partial(_harvest, reading), offered, jobs=jobs, scheduler=scheduler))
     donors = [(entry, donor) for entry in offered if isinstance(donor := given[entry], Donor)]
     for rhythm, part in (("sinus", "beats"), ("af", "f-waves")):
         failures = [given[entry] for entry in offered if entry.rhythm == rhythm]
@@ -111,6 +118,7 @@ def build_dataset(
     seed: int = 0,
     *,
     jobs: int = 1,
+    scheduler: str | None = None,
     tell: Tell = print,
     advance: Callable[[], None] = lambda: None,
 ) -> Dataset:
@@ -123,7 +131,7 @@ def build_dataset(
         for n, case in enumerate(cases)
     ]
     todo, tables = [case for case in todo if case.methods], {}
-    for case, result in parallel_map(sources_of, todo, jobs=jobs):
+    for case, result in parallel_map(sources_of, todo, jobs=jobs, scheduler=scheduler):
         if isinstance(result, Failure):
             tell(f"{case.record}: {result.message}")
         else:

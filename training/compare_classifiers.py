@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -13,10 +14,13 @@ from afsep.classify.rules import RULES
 from afsep.classify.scaling import feature_matrix
 from afsep.errors import InputError
 from afsep.measures.indices import INDICES
+from afsep.parallel import Failure, parallel_map
 from afsep.training.dataset import LABELS, Dataset
 from afsep.training.fitting import databases, fit, usable
 from afsep.training.metrics import decided, measure, segment_numbers
 from afsep.training.splits import folds
+
+FIT_SECONDS = 24 * 3600.0  # a fit reports no progress, so this is its whole time
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +80,9 @@ def cross_validate(
     estimators: Mapping[str, SourceClassifier],
     n_folds: int = 5,
     seed: int = 0,
+    *,
+    jobs: int = 1,
+    scheduler: str | None = None,
     advance: Callable[[float], None] = lambda share: None,
 ) -> Comparison:
     """`advance` hears each step as a share of one estimator's work."""
@@ -91,17 +98,29 @@ def cross_validate(
             scores[name], selected[name] = rule.scores(segments), rule.probabilities(segments) >= 0.5
     except InputError as error:
         skipped["the rules"] = str(error)
-    for name, estimator in estimators.items():
+    tasks = [(name, number) for name in estimators for number in range(fold.max() + 1)]
+    work, fitted = partial(_fit_fold, estimators, sources[main].drop(columns="trace"), fold[main]), {}
+    for task, result in parallel_map(work, tasks, jobs=jobs, scheduler=scheduler, time_limit=FIT_SECONDS):
+        if isinstance(result, Failure):
+            skipped[task[0]] = result.message
+        else:
+            fitted[task] = result
+        advance(1 / (fold.max() + 1))
+    for name in (name for name in estimators if name not in skipped):
         probabilities = np.zeros(len(sources))
         try:
-            for number in range(fold.max(), -1, -1):
-                model = fit(estimator, sources[main & (fold != number)])
-                probabilities[fold == number] = model.probabilities(sources[fold == number])
-                advance(1 / (fold.max() + 1))
+            for number in range(fold.max() + 1):
+                probabilities[fold == number] = fitted[name, number].probabilities(sources[fold == number])
         except InputError as error:
             skipped[name] = str(error)
         else:
-            scores[name], selected[name], models[name] = probabilities, probabilities >= 0.5, model
+            scores[name], selected[name], models[name] = probabilities, probabilities >= 0.5, fitted[name, 0]
     if not models:
         raise InputError(skipped[next(iter(estimators))])
     return Comparison(sources, main, fold, scores, selected, models, skipped)
+
+
+def _fit_fold(
+    estimators: Mapping[str, SourceClassifier], sources: pd.DataFrame, fold: Ints, task: tuple[str, int]
+) -> Model:
+    return fit(estimators[task[0]], sources[fold != task[1]])

@@ -1,6 +1,7 @@
 """The recipe of the shipped models and their cards: `python -m afsep.training.shipped RECORDS`."""
 
 import argparse
+import shutil
 import sys
 from collections import Counter
 from collections.abc import Sequence
@@ -56,9 +57,11 @@ def make_model(kind: str, dataset: Dataset, entries: Sequence[Entry], work: Path
     """Write the model and its card to `out`, and its twin without the left-out database to `work`."""
     file = work / f"{kind}.safetensors"
     if kind == "cnn":
-        from afsep.training.tuning import tune
+        from afsep.training.tuning import Files, tune
 
         tune(dataset, file, trials=100, seed=SEED)
+        for record in (Files.beside(file).table, Files.beside(file).plot):
+            shutil.copy(record, out)
     else:
         train(dataset, make_estimator(kind, seed=SEED), file, SEED)
     model = load_model(file)
@@ -88,6 +91,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     else:
         save_dataset(make_dataset(entries, options.mixtures, options.jobs), folder)
     dataset = load_dataset(folder)
+    options.out.mkdir(parents=True, exist_ok=True)
     for kind in options.models:
         make_model(kind, dataset, entries, options.work, options.out)
         (options.out / "records.md").write_text(cards.record_list(entries), encoding="utf-8")

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from afsep.cli.options import Seed, wrong_call
+from afsep.cli.options import Jobs, Scheduler, Seed, check_workers, wrong_call
 from afsep.cli.terminal import complain, progress_bar, say
 from afsep.cli.train import DatasetFolder
 from afsep.errors import InputError
@@ -22,6 +22,8 @@ def classifiers(
     ] = None,
     folds: Annotated[int, Option(min=2, max=20, metavar="N", help="The folds of patients.")] = 5,
     seed: Seed = 0,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace an earlier report in the folder.")] = False,
 ) -> None:
     """Cross-validate the four rules and the five models by patient, write a report, and log it in MLflow.
@@ -30,6 +32,7 @@ def classifiers(
     """
     from afsep.training.tracking import require, track
 
+    check_workers(jobs, scheduler)
     require("mlflow", *(["torch"] if "cnn" in (model or ["cnn"]) else []))
     from afsep.classify.estimator import make_estimator
     from afsep.classify.modelfile import KINDS, load_model
@@ -56,7 +59,7 @@ def classifiers(
     params = {"dataset_sha256": data.fingerprint(), "folds": folds, "seed": seed}
     with track("compare classifiers", params | {"models": estimators}) as run:
         with progress_bar("Fitting", len(estimators)) as advance:
-            comparison = cross_validate(data, estimators, folds, seed, advance)
+            comparison = cross_validate(data, estimators, folds, seed, jobs=jobs, scheduler=scheduler, advance=advance)
         overall = write_report(comparison, out, notes, run)
     say(f"{'':16}{'Balanced accuracy':24}AUC")
     for row in overall.to_dict("records"):

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-from afsep.cli.options import Fs, Jobs, Leads, Seed, Units, split_names, wrong_call
+from afsep.cli.options import Fs, Jobs, Leads, Scheduler, Seed, Units, check_workers, split_names, wrong_call
 from afsep.cli.terminal import complain, progress_bar, say
 
 SIMULATED = 40  # patients, when no records are given
@@ -31,6 +31,7 @@ def dataset(
     ] = None,
     seed: Seed = 0,
     jobs: Jobs = 1,
+    scheduler: Scheduler = None,
     fs: Fs = None,
     leads: Leads = None,
     units: Units = None,
@@ -56,7 +57,9 @@ def dataset(
             check_method(name, Options())
     if rhythm is not None and rhythm.lower() not in ("af", "sinus"):
         raise typer.BadParameter(f"--rhythm must be af or sinus, not {rhythm!r}")
+    check_workers(jobs, scheduler)
     check_free(out)
+    running: dict[str, Any] = {"jobs": jobs, "scheduler": scheduler, "tell": complain}
     reading: dict[str, Any] = {"fs": fs, "leads": split_names(leads), "units": units}
     tables = own_sources(sources, **reading) if sources else []
     if records:
@@ -65,13 +68,13 @@ def dataset(
         for notice in building.notices(entries):
             complain(notice)
         count = len(cases) if mixtures is None else mixtures
-        cases += building.mixture_cases(entries, count, seed, jobs=jobs, tell=complain, **reading)
+        cases += building.mixture_cases(entries, count, seed, **running, **reading)
     else:
         cases = building.simulated_cases((0 if sources else SIMULATED) if mixtures is None else mixtures, seed)
     about = {}
     if cases or not tables:
         with progress_bar("Separating", len(cases)) as advance:
-            made = building.build_dataset(cases, methods, seed, jobs=jobs, tell=complain, advance=advance)
+            made = building.build_dataset(cases, methods, seed, **running, advance=advance)
         tables, about = [made.sources, *tables], made.about
     made = building.assemble(tables, about)
     save_dataset(made, out)
