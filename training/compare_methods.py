@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from afsep.arrays import Floats
+from afsep.ecg.prepare import FS
 from afsep.measures.quality import SCORES
 from afsep.parallel import Failure, parallel_map
 from afsep.training import standings
@@ -84,7 +85,8 @@ def _windows(seen: Survey) -> Iterator[tuple[str, tuple[float, float]]]:
     """The three studies of thesis chapter 6."""
     seconds = seen.traits["seconds"]
     for start in np.arange(int(seconds / POSITION_SECONDS)) * POSITION_SECONDS:
-        yield "position", (float(start), float(start) + POSITION_SECONDS)
+        if seen.valid[round(start * FS) : round((start + POSITION_SECONDS) * FS)].all():
+            yield "position", (float(start), float(start) + POSITION_SECONDS)
     for length in LENGTHS:
         if length <= seconds + 0.01:
             yield f"{length:g} s", (0.0, length)

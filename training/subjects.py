@@ -76,6 +76,8 @@ def find_subjects(inputs: Sequence[str | os.PathLike[str]], limit: int | None) -
         raise InputError("every record is labelled with another rhythm than AF, in index.csv or its header")
     others = len(entries) - len(subjects)
     notes = [f"Records labelled with another rhythm than AF were passed over: {others}."] if others else []
+    if unlisted := sum(bool(indexes[each.path.parent]) and not each.atrial_patient for each in subjects if each.path):
+        notes.append(f"Mixtures whose patients their index.csv does not name, each counted as a patient: {unlisted}.")
     chosen = []
     for kind, words in (("known", "records with a known atrial part"), ("real", "real records")):
         group = [subject for subject in subjects if subject.kind == kind]

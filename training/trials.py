@@ -50,6 +50,7 @@ class Survey:
 
     traits: dict[str, Any]
     beat: tuple[float, float] | None  # a whole beat with its TQ interval, in seconds
+    valid: Mask  # the `Ecg`'s
     recorded: Floats  # the start of V1, at `TRACE_RATE`
     truth: Floats | None
 
@@ -85,7 +86,7 @@ def survey(setup: Setup, subject: Subject) -> Survey:
     starts = ecg.limits[:, 0] / FS - 0.04
     beats = [(float(a), float(b) + 0.03) for a, b in pairwise(starts) if a >= 0 and b - a < 1.5]
     longest = max(beats, key=lambda span: span[1] - span[0], default=None)
-    return Survey(traits, longest, _trace(v1), None if truth is None else _trace(truth))
+    return Survey(traits, longest, ecg.valid, _trace(v1), None if truth is None else _trace(truth))
 
 
 def attempt(setup: Setup, trial: Trial) -> tuple[dict[str, Any], Floats | None]:

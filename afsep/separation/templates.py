@@ -9,7 +9,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import interpolate, linalg, sparse
+from scipy import interpolate, sparse
+from scipy.sparse.linalg import splu
 
 from afsep.arrays import Floats, Ints, Mask
 from afsep.ecg.prepare import FS, Ecg
@@ -97,10 +98,11 @@ def _averager(
     # Differences between beats must not bend the baseline, so it listens mostly to the TQ intervals.
     weighted = design.multiply(np.select([ecg.qrs, ecg.tq], [0.02, 1], 0.4)[:, None]).T.tocsr()
     # The ridge settles what the data leave open, such as a level that baseline and beats could trade.
-    factor = linalg.cho_factor((weighted @ design + 1e-6 * sparse.eye_array(design.shape[1])).toarray())
+    normal = (weighted @ design + 1e-6 * sparse.eye_array(design.shape[1])).tocsc()
+    factor = splu(normal, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
 
     def fit(x: Floats) -> tuple[list[Floats], Floats]:
-        solution = linalg.cho_solve(factor, weighted @ x.T)
+        solution = factor.solve(weighted @ x.T)
         averages = np.split(solution.T, np.cumsum([block.shape[1] for block in blocks]), axis=1)[:-1]
         return averages, (x - (design @ solution).T) * ecg.valid
 

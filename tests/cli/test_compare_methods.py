@@ -105,27 +105,9 @@ def test_simulated_records_by_default_with_the_stability_study(tmp_path, capsys)
     assert "report.html" in capsys.readouterr().out
 
 
-def test_a_cluster_gives_the_same_scores(folder, out, tmp_path):
-    from distributed import LocalCluster
-
-    with LocalCluster(
-        n_workers=1,
-        threads_per_worker=2,
-        processes=False,
-        protocol="tcp://",
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",
-    ) as cluster:
-        words = [
-            folder / "mixtures",
-            "--methods",
-            "stc,pca",
-            "--selector",
-            "pm1",
-            "--scheduler",
-            cluster.scheduler_address,
-        ]
-        assert compare(tmp_path, *words) == 0
+def test_a_cluster_gives_the_same_scores(folder, out, tmp_path, cluster):
+    words = [folder / "mixtures", "--methods", "stc,pca", "--selector", "pm1", "--scheduler", cluster.address]
+    assert compare(tmp_path, *words) == 0
     here, there = (pd.read_csv(each / "scores.csv").query("kind == 'known'") for each in (out, tmp_path))
     assert here["nmse_db"].tolist() == there["nmse_db"].tolist()
 
@@ -141,6 +123,17 @@ def test_a_truth_that_does_not_fit_is_refused(tmp_path, capsys):
     assert compare(tmp_path / "out", tmp_path / "a.hea") == 1
     assert "a_atrial.hea must have the record's leads, rate and length" in capsys.readouterr().err
     assert not (tmp_path / "out").exists()
+
+
+def test_no_method_is_blamed_for_a_window_in_a_gap(tmp_path):
+    whole = simulate(0).recording
+    signals = whole.signals.copy()
+    signals[:, 2000:3000] = np.nan
+    write(afsep.Recording(signals, whole.fs, whole.leads), tmp_path / "gap", "wfdb")
+    assert compare(tmp_path / "out", tmp_path / "gap", "--methods", "pca", "--selector", "sc", "--stability") == 0
+    scores = pd.read_csv(tmp_path / "out/scores.csv")
+    assert (scores["status"] == "ok").all()
+    assert scores.query("window == 'position'")["start_s"].tolist() == [0, 1.5, 7.5]
 
 
 def test_a_limit_takes_records_at_even_steps(folder):
