@@ -21,6 +21,7 @@ from afsep.training.labels import Labels, exact_labels, reference_labels, sinus_
 
 # Records come with few leads, or as a single beat, so some mixtures do too.
 FEW_LEADS, SHORT = 0.15, 0.12
+ONE_SECOND = 0.04  # of the mixtures are cut by `auto` into segments as short as those of the complexity index
 LEAD_SETS = ("V1", "II", "I", "II V1", "II V1", "I II", "II V5", "II V1 V5", "I II V2", "I II V2 V3 V4 V5 V6")
 
 
@@ -40,14 +41,16 @@ def sources_of(case: Case) -> tuple[pd.DataFrame, list[str]]:
     """The case's rows of a data set, and the reasons why any method gave none."""
     loaded = case.load()
     recording, parts = _view(loaded, case) if isinstance(loaded, Mixture) else (loaded, None)
+    brief = parts is not None and np.random.default_rng([case.seed, 2]).random() < ONE_SECOND
     tables, refusals = [], []
     for method in case.methods:
+        options = Options(segment=1.0 if brief and method == "auto" else None, seed=case.seed)
         count, refusal = 0, f"method {method!r} gave no sources"
         for item in pieces(recording, METHODS[method].piece_seconds):
             try:
                 if isinstance(item, InputError):
                     raise item
-                segments = separate(method, item[1], Options(seed=case.seed)).segments
+                segments = separate(method, item[1], options).segments
             except InputError as error:
                 refusal = str(error)
                 continue
