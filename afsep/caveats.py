@@ -26,6 +26,10 @@ def of_piece(ecg: Ecg, judged: bool) -> list[str]:
         )
     if len(ecg.beats) < FEW_BEATS:
         notes.append("Too few beats for a reliable template: ventricular activity may remain in the result.")
+    if ecg.shapes.max() + 1 >= max(5, len(ecg.beats) / 6):
+        notes.append(
+            "The beats have many shapes: some or all may be artefacts, so look at the ECG before trusting this."
+        )
     if locked(ecg.positions / FS):
         notes.append(
             "The beats are regular, as in sinus rhythm, flutter, or AF with pacing or block: "

@@ -99,6 +99,8 @@ def prepare(signals: Floats, fs: float, leads: Sequence[str], gaps: Mask | None 
     x = x[live[rows]]
 
     positions, shapes = group_beats(x, FS, found)
+    if len(shapes) >= 10 and shapes.max() >= 0.75 * len(shapes):  # twitches stand out too, but never repeat
+        raise InputError(NO_BEATS)
     limits = beat_limits(x, FS, positions.round().astype(int), shapes)
     if holes.any():
         holes = widen_gaps(holes, limits, FS)

@@ -136,7 +136,8 @@ def _layout(rows: Sequence[Row]) -> tuple[int, list[int], int]:
         numeric = sum(value is not None for value in values)
         if start is None:
             complete = len(row) > max(columns, default=0) and values and 2 * numeric > len(values)
-            start = index if complete and not counting else None
+            no_units = "-" in row and not any(value is not None and np.isfinite(value) for value in values)
+            start = index if complete and not (counting or no_units) else None
         elif values and not numeric:  # what looked like samples was a title, such as a year
             start = None
         elif index > start + 3:

@@ -31,7 +31,7 @@ FORMATS = (
         "MATLAB",
         mat.load,
         (".mat",),
-        rb"MATLAB \d|.{124}(\x00\x01IM|\x01\x00MI)|\0?[\0\n\x14\x1e(2]\0{3}.{8}\0{4}.\0{3}\w+\0",
+        rb"MATLAB \d|(\0{512})?\x89HDF|.{124}(\x00\x01IM|\x01\x00MI)|\0?[\0\n\x14\x1e(2]\0{3}.{8}\0{4}.\0{3}\w+\0",
     ),
     Format("NumPy", npy.load, (".npy", ".npz"), rb"\x93NUMPY|PK\x03\x04.{26}[^\0]{1,200}?\.npy"),
     Format("DICOM", dicom.load, (".dcm", ".dicom"), rb".{128}DICM"),
@@ -41,6 +41,7 @@ FORMATS = (
 _FOREIGN = {
     rb"%PDF|\x89PNG|\xff\xd8\xff|II\*\0": "a PDF or a picture, which holds no samples; export the ECG's signal instead",
     rb"PK\x03\x04|\xd0\xcf\x11\xe0|\x1f\x8b": "a workbook or an archive; save it as CSV, or unpack it",
+    rb"\x80([\x04\x05]\x95|[\x02\x03][c}\]])": "a pickle, which could run code; save a plain array with numpy.save",
     rb"# Created by Octave": "Octave's own text format; save it with -v7",
     rb"version https://git-lfs": "a Git LFS pointer; fetch the data with git lfs pull",
 }

@@ -18,7 +18,7 @@ _NUMERIC = {"double", "single", *(f"{sign}int{bits}" for sign in ("", "u") for b
 
 def load(path: Path) -> Stored:
     start = head(path, 520)
-    if start[512:516] == b"\x89HDF":
+    if b"\x89HDF" in (start[:4], start[512:516]):
         import h5py
 
         with h5py.File(path, "r", locking=False) as file:

@@ -53,6 +53,13 @@ def test_noise_sines_and_bare_f_waves_hold_no_beats(n):
             prepare(x, 500, STANDARD_LEADS[: len(x)])
 
 
+def test_twitches_that_never_repeat_are_no_beats():
+    x = np.random.default_rng(0).standard_normal((2, 5000)) * np.where(np.arange(5000) % 300 < 60, 1, 0.02)
+    assert len(beats_of(x)) > 10
+    with pytest.raises(InputError, match="no heartbeats"):
+        prepare(x, 500, ["I", "II"])
+
+
 def test_beats_are_aligned_to_a_fraction_of_a_sample():
     true = np.array([300.0, 700.3, 1100.55, 1500.8, 1900.1])
     lag = np.arange(2300)[:, None] - true

@@ -67,6 +67,18 @@ def test_matlab_refusals(ecg, tmp_path, refused, version):
     refused(path, "shorter|cut short")
 
 
+def test_a_signal_called_s_is_no_clock(ecg, tmp_path, same):
+    savemat(tmp_path / "r.mat", {"s": ecg.signals[7], "t": TIME})
+    same(tmp_path / "r.mat", Recording(ecg.signals[7], 500, ["ECG1"]))
+
+
+@pytest.mark.parametrize("preamble", [0, 512])
+def test_hdf5_that_matlab_did_not_write(ecg, tmp_path, same, preamble):
+    with h5py.File(tmp_path / "r.mat", "w", userblock_size=preamble) as file:
+        file["ecg"], file["fs"] = ecg.signals.T, 500
+    same(tmp_path / "r.mat")
+
+
 @pytest.mark.parametrize("version", ["4", "5"])
 def test_labchart(ecg, tmp_path, same, version):
     starts = 1.0 + 1000 * np.arange(12)[:, None]

@@ -81,6 +81,7 @@ TIMED = {
     "scientific": lambda e: table(e, ";", form="{:.4E}", mark=","),
     "typographic minus": lambda e: table(e).replace("-", "−"),
     "units row": lambda e: in_line(table(e, scale=1000), 2, "s" + ",uV" * 12),
+    "units row of dashes": lambda e: in_line(table(e), 2, "s" + ",-" * 12),
     "PhysioNet's export": lambda e: in_line(
         table(e, names=[f"'{lead}'" for lead in LEADS], clock="'Elapsed time'"), 2, "'seconds'" + ",'mV'" * 12
     ),

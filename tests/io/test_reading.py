@@ -93,6 +93,7 @@ def test_overrides_win_and_are_reported(ecg, saved, same):
         ("r.ecg", bytes(range(256)) * 4, "not ISHNE"),
         ("r.xlsx", b"PK\3\4" + bytes(100), "save it as CSV"),
         ("r.mat", b"# Created by Octave 9", "-v7"),
+        ("r.npy", b"\x80\x04\x95\x8b\0\0\0", "pickle"),
         ("r.dat", bytes(range(256)), "r.hea is missing"),
         ("r.bin", bytes(range(256)), "afsep reads WFDB"),
     ],
