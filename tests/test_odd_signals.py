@@ -167,8 +167,9 @@ def test_wrong_units_are_doubted(factor):
         ("clipped", np.clip(X[V3], *np.quantile(X[V3], [0.02, 0.98]))),
         ("detached", 0.3 * noise(len(TIME))),
         ("detached", 2 * np.sin(2 * np.pi * 50 * TIME) + 0.02 * noise(len(TIME)).cumsum()),
+        ("detached", np.where(TIME < 4, X[V3], 0.01 * noise(len(TIME)))),
     ],
-    ids=["flat", "empty", "clipped", "noise", "hum and drift"],
+    ids=["flat", "empty", "clipped", "noise", "hum and drift", "comes off midway"],
 )
 def test_a_bad_lead_is_left_out_and_named(fault, lead):
     result = run(np.vstack([X[:V3], lead, X[V3 + 1 :]]))

@@ -83,7 +83,7 @@ def prepare(signals: Floats, fs: float, leads: Sequence[str], gaps: Mask | None 
     only_hum = (np.ptp(x, axis=1) < 0.2 * np.median(abs(np.diff(whole_leads)), axis=1)).all()  # a trace of it is left
     if only_hum or not len(found):
         raise InputError(NO_BEATS)
-    gone = detached(x, FS, found)
+    gone = detached(x, FS, found[~holes[found]])
     notes = [f"Lead {lead} shows no beats and looks detached: it was left out." for lead in compress(leads, gone)]
     if spikes >= min(3, len(found)):  # a stray click is not worth a warning
         notes.append("Pacing spikes, or clicks like them, were removed before the analysis.")

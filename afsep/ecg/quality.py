@@ -39,15 +39,17 @@ def screen(x: Floats, fs: float) -> tuple[dict[int, str], Mask]:
 
 
 def detached(x: Floats, fs: float, beats: Ints) -> Mask:
-    """The leads of cleaned signals in which the beats that the other leads show leave no trace."""
+    """The leads of cleaned signals in which the others' beats leave no trace, throughout or for five or so in a row."""
+    gone = np.zeros(len(x), bool)
     if len(x) < 2 or len(beats) < 4:
-        return np.zeros(len(x), bool)
+        return gone
     envelopes = qrs_envelopes(x, fs)
-    rise = np.median(envelopes[:, beats], axis=1) / (np.median(envelopes, axis=1) + 1e-12)
     cuts = windows(band(x, fs, 5, 40), beats, round(0.06 * fs), round(0.06 * fs))
-    locked = (cuts.mean(0) ** 2).sum(1) / ((cuts**2).mean(0).sum(1) + 1e-30)
-    silent = np.median(envelopes[:, beats], axis=1) < 2e-3 * np.median(envelopes[:, beats])
-    gone = ((rise < 1.5) & (locked < 0.2 + 1.5 / len(beats))) | silent
+    for run in (np.arange(len(beats)), *np.array_split(np.arange(len(beats)), max(1, len(beats) // 5))):
+        height = np.median(envelopes[:, beats[run]], axis=1)
+        rise = height / (np.median(envelopes[:, beats[run[0]] : beats[run[-1]]], axis=1) + 1e-12)
+        locked = (cuts[run].mean(0) ** 2).sum(1) / ((cuts[run] ** 2).mean(0).sum(1) + 1e-30)
+        gone |= ((rise < 1.5) & (locked < 0.2 + 1.5 / len(beats))) | (height < 2e-3 * np.median(height))
     return gone & ~gone.all()
 
 
@@ -77,6 +79,8 @@ def _bursts(lead: Floats, dead: Mask, fs: float) -> Mask:
         return burst
     whole, step = bridge(lead[None], dead)[0], max(1, int(fs // 125))
     for low, high, seconds, least, share in _BURSTS:
+        if fs < 4 * low:  # so little of the band is left that every QRS rings in it
+            continue
         size = abs(band(whole, fs, low, high, order=2))[::step]
         # A low quantile over the window passes over the beats, however large.
         window = round(seconds * fs / step)

@@ -54,7 +54,7 @@ def test_a_click_in_one_lead_does_not_break_the_laws(x):
 
 
 @pytest.mark.parametrize(
-    "settings", [{}, {"rate_bpm": 180}, {"ectopic": 0.2}, {"atrial_mv": 0.25}, {"fs": 100}], ids=str
+    "settings", [{}, {"rate_bpm": 180}, {"ectopic": 0.2}, {"atrial_mv": 0.25}, {"fs": 50}], ids=str
 )
 def test_a_sound_record_passes_whole(settings):
     for seed in range(3):
