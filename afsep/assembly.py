@@ -12,7 +12,7 @@ from afsep.ecg.prepare import FS
 from afsep.ecg.segments import covered, join
 from afsep.separation.base import Separation
 
-MAX_VALUES_IN_MEMORY = 50_000_000
+MAX_VALUES_IN_MEMORY = 25_000_000
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,6 @@ from afsep.arrays import Floats, Ints
 from afsep.assembly import Canvas, Piece
 from afsep.classify.confidence import piece_confidence, record_confidence
 from afsep.classify.features import describe
-from afsep.classify.rules import Rule
 from afsep.classify.selectors import Selector, load_selector
 from afsep.ecg.pieces import Frame, pieces
 from afsep.ecg.prepare import FS, Ecg
@@ -82,10 +81,8 @@ def run(
     """`extract` on an open record. `progress` hears the share that is done, after each piece."""
     seconds = max(check_method(method, options).piece_seconds, 2 * (options.segment or 0))
     judge = load_selector(selector)
-    canvas, keep_every = (
-        Canvas(len(record.leads), record.n_samples),
-        int(record.n_samples / record.fs / KEPT_SECONDS) + 1,
-    )
+    canvas = Canvas(len(record.leads), record.n_samples)
+    keep_every = int(record.n_samples / record.fs / KEPT_SECONDS) + 1
     marks: list[_Marks] = []
     kept: list[Piece] = []
     sources: list[Source] = []
@@ -131,17 +128,19 @@ def _analyse(
             strict=False,
         )
     ]
-    if method != "auto" or options.given() or judge is not load_selector("default"):
+    segments = separation.segments
+    if method != "auto" or options.given() or judge.kind != "default":
         # Whether a record fibrillates does not depend on how its f-waves are drawn, and a rule always picks a source.
-        table = describe(ecg, separate("auto", ecg, Options()).segments)
-        probabilities = load_selector("default").probabilities(table) if len(table) else np.zeros(0)
+        segments = separate("auto", ecg, Options()).segments
+        table = describe(ecg, segments)
+        probabilities = (judge if judge.kind == "default" else load_selector("default")).probabilities(table)
     mark = _Marks(
         frame,
         np.minimum(frame.samples(ecg.positions), frame.stop - 1),
         frame.samples(ecg.tq_intervals),
-        piece_confidence(table, probabilities),
+        piece_confidence(ecg, segments, probabilities),
         ecg.leads[ecg.reference],
-        {*ecg.notes, *separation.notes, *caveats.of_piece(ecg, not isinstance(judge, Rule))},
+        {*ecg.notes, *separation.notes, *caveats.of_piece(ecg, judge.kind != "rule")},
     )
     return Piece(frame, separation), sources, mark
 

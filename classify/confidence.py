@@ -3,19 +3,20 @@
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 from scipy import ndimage
 
 from afsep.arrays import Floats
+from afsep.ecg.prepare import Ecg
+from afsep.separation.base import Segment
 
 SUSTAINED_SECONDS = 120.0
 
 
-def piece_confidence(sources: pd.DataFrame, probabilities: Floats) -> float:
-    """The probability of each segment's likeliest source, averaged over the segments."""
-    if not len(sources):
-        return 0.0
-    return float(pd.Series(probabilities).groupby(sources["segment"].to_numpy()).max().mean())
+def piece_confidence(ecg: Ecg, segments: Sequence[Segment], probabilities: Floats) -> float:
+    """The probability of each segment's likeliest source, averaged over the time outside gaps."""
+    parts = np.split(probabilities, np.cumsum([len(segment.sources) for segment in segments])[:-1])
+    weights = [ecg.valid[segment.start : segment.stop].mean() ** 2 + 1e-9 for segment in segments]
+    return float(np.average([part.max(initial=0) for part in parts], weights=weights))
 
 
 def record_confidence(confidences: Sequence[float], piece_seconds: float) -> float:

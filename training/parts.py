@@ -10,11 +10,10 @@ from afsep.ecg.filters import band, resample
 from afsep.ecg.prepare import FS, Ecg, prepare
 from afsep.ecg.segments import covered, windows
 from afsep.errors import InputError
-from afsep.leads import STANDARD_LEADS, standard_name
+from afsep.leads import INDEPENDENT_LEADS, standard_name
 from afsep.recording import Recording
 from afsep.separation.attenuation import RATE, attenuate
 
-INDEPENDENT = ("I", "II", *STANDARD_LEADS[6:])
 BEFORE, AFTER = round(0.3 * FS), round(0.64 * FS)  # samples around a beat
 SECONDS = 10.0  # of a record that are used
 WAVE_COMPONENTS = 4
@@ -22,7 +21,7 @@ WAVE_COMPONENTS = 4
 
 @dataclass(frozen=True, eq=False)
 class Donor:
-    """What a record gives: `beats` if it is in sinus rhythm, `waves` if it is in AF. Leads are `INDEPENDENT`, in mV."""
+    """What a record gives: `beats` if it is in sinus rhythm, `waves` if it is in AF; on I, II and V1 to V6, in mV."""
 
     rr: Floats  # seconds
     beats: Floats | None = field(default=None, repr=False)  # (beats, leads, BEFORE + AFTER) at `FS`: QRST alone
@@ -33,13 +32,13 @@ class Donor:
 def harvest(recording: Recording, af: bool) -> Donor:
     """The parts of a 12-lead record. An `InputError` says why one cannot give any."""
     names = [standard_name(lead) for lead in recording.leads]
-    if not set(INDEPENDENT) <= set(names):
+    if not set(INDEPENDENT_LEADS) <= set(names):
         raise InputError("a mixture's parts need leads I, II and V1 to V6")
-    signals = recording.signals[[names.index(lead) for lead in INDEPENDENT], : round(SECONDS * recording.fs)]
+    signals = recording.signals[[names.index(lead) for lead in INDEPENDENT_LEADS], : round(SECONDS * recording.fs)]
     if not np.isfinite(signals).all() or signals.shape[1] < 0.8 * SECONDS * recording.fs:
         raise InputError("a mixture's parts need 8 s without gaps")
-    ecg = prepare(signals, recording.fs, INDEPENDENT)
-    if ecg.leads != INDEPENDENT or (ecg.shapes == 0).sum() < 6:
+    ecg = prepare(signals, recording.fs, INDEPENDENT_LEADS)
+    if ecg.leads != INDEPENDENT_LEADS or (ecg.shapes == 0).sum() < 6:
         raise InputError("a mixture's parts need eight good leads and six beats of one shape")
     rr = np.diff(ecg.positions) / FS
     return Donor(rr, waves=_waves(ecg)) if af else Donor(rr, *_beats(ecg))

@@ -25,7 +25,7 @@ _PENALISED = (*_FIXED, "gamma")
 
 METHODS = {
     "auto": Method(
-        "auto", "Ventricular attenuation, then CAGL", ("blocks", "rank", "gamma", "segment"), piece_seconds=16.0
+        "auto", "Ventricular attenuation, then coupled CAGL", ("blocks", "rank", "gamma", "segment"), piece_seconds=16.0
     ),
     # Block term decompositions, as published
     "btd": Method("hankel_btd:btd", "Hankel BTD by Gauss-Newton", _FIXED, min_leads=2),

@@ -14,7 +14,7 @@ from afsep.ecg.prepare import FS, Ecg
 
 RATE = 100.0  # Hz; times below are in samples at this rate
 LAGS = np.arange(-44, 84)  # around a beat
-P_RATIO = 5.0  # how far a P wave must stand above what averaging leaves of f-waves, in power
+P_RATIO = 5.0  # below this `p_wave_ratio`, a template before the QRS would only take f-waves
 T_TAIL = 3
 DEVIATION = 0.05
 
@@ -51,7 +51,7 @@ def beat_model(ecg: Ecg, x: Floats, n: int) -> tuple[Floats, list[Family]]:
         onset, end, t_end = np.median(limits[ecg.shapes == shape], axis=0)
         qrs, t = _window(onset - 1, end + 1, 3, 4), _window(end + 1, max(t_end, end) + T_TAIL, 4, 10)
         waves = [_smooth(qrs, 0.6), _smooth(t, 2.2)]
-        if _has_p_wave(x[:, :n], at, onset):
+        if p_wave_ratio(x[:, :n], at + onset) > P_RATIO:
             waves.append(_smooth(_window(onset - 22, onset - 1, 8, 3), 1.5))
         groups.append((at, qrs, t, slice(len(bases), len(bases) + len(waves))))
         bases += [(basis, weights, _place(basis, at, n, x.shape[1], together=True)) for basis, weights in waves]
@@ -118,16 +118,16 @@ def _least_squares(x: Floats, n: int, parts: list[tuple[sparse.csr_array, Floats
     return x - np.pad(levels.T @ trend, ((0, 0), (0, x.shape[1] - n))), fitted
 
 
-def _has_p_wave(x: Floats, at: Floats, onset: float) -> bool:
-    """Whether the leads repeat before the QRS. In AF they do not, and a template there would only take f-waves."""
-    starts = (at + onset).round().astype(int) - 24
+def p_wave_ratio(x: Floats, onsets: Floats) -> float:
+    """The power that repeats before the QRS onsets, over what averaging leaves by chance: about 1 in AF."""
+    starts = onsets.round().astype(int) - 24
     cuts = np.array([np.diff(x[:, start : start + 22 : 2]) for start in starts if 0 <= start <= x.shape[1] - 22])
     if len(cuts) < 3:
-        return False
+        return 1.0
     # Medians, because some beats ride on the T wave before them.
     typical = np.median(cuts, axis=0)
     spread = np.median(((cuts - typical) ** 2).mean(2), axis=0) + 1e-12
-    return bool(np.mean(typical.var(1) / spread) * len(cuts) / 1.5 > P_RATIO)
+    return float(np.mean(typical.var(1) / spread) * len(cuts) / 1.5)
 
 
 def _place(basis: Floats, at: Floats, n: int, size: int, together: bool = False) -> sparse.csr_array:

@@ -1,0 +1,45 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from afsep.classify.confidence import record_confidence
+from afsep.classify.features import FEATURES, describe
+from afsep.ecg.prepare import FS, prepare
+from afsep.leads import STANDARD_LEADS
+from afsep.separation import separate
+from afsep.separation.base import Options
+from afsep.simulate import simulate
+
+
+@pytest.fixture(scope="module")
+def ecg():
+    return prepare(simulate(0, seconds=6).recording.signals, FS, STANDARD_LEADS)
+
+
+@pytest.mark.parametrize("method", ["auto", "pca"])
+def test_no_feature_depends_on_a_sources_sign_scale_or_place(ecg, method):
+    segment = separate(method, ecg, Options()).segments[0]
+    factors = (-2.0) ** np.arange(len(segment.sources))
+    turned = replace(
+        segment,
+        sources=(segment.sources * factors[:, None])[::-1],
+        mixing=(segment.mixing / factors)[:, ::-1],
+        ranks=segment.ranks and segment.ranks[::-1],
+    )
+    before, after = (describe(ecg, [part])[list(FEATURES)].to_numpy() for part in (segment, turned))
+    assert np.isfinite(before).all()
+    np.testing.assert_allclose(after[::-1], before, rtol=1e-5, atol=1e-6)
+
+
+def test_a_source_of_zeros_has_finite_features(ecg):
+    segment = separate("pca", ecg, Options()).segments[0]
+    table = describe(ecg, [replace(segment, sources=0 * segment.sources)])
+    assert np.isfinite(table[list(FEATURES)].to_numpy()).all()
+    assert len(set(FEATURES)) == len(FEATURES)
+
+
+def test_an_episode_counts_and_a_moment_does_not():
+    quiet = [0.1] * 200
+    assert record_confidence([*quiet, 0.9, 0.9, *quiet], 14) == 0.1
+    assert record_confidence([*quiet, *[0.9] * 10, *quiet], 14) == 0.9

@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+
+from afsep.measures.fwaves import lead_measures, sample_entropy
+from afsep.measures.indices import source_indices
+from afsep.measures.spectra import organisation, welch
+
+
+def tone(hz, fs, seconds=8):
+    return np.sin(2 * np.pi * hz * np.arange(round(seconds * fs)) / fs)
+
+
+def noise(n):
+    return np.random.default_rng(0).standard_normal(n)
+
+
+def test_the_spectrum_integrates_to_the_variance():
+    frequencies, power = welch(3 * noise(20_000), 250)
+    assert power.sum() * frequencies[1] == pytest.approx(9, rel=0.03)
+
+
+@pytest.mark.parametrize("fs", [100, 977])
+def test_indices_of_a_tone_and_of_noise(fs):
+    wave = tone(6, fs)
+    tq = np.arange(len(wave)) % fs < fs / 2
+    found = source_indices(np.array([-5 * wave, noise(len(wave))]), fs, np.array([-0.01, 0.0]), 0.05 * wave, tq)
+    assert found["df"][0] == pytest.approx(6, abs=0.13)
+    assert found["sc"][0] > 0.99
+    assert found["sc"][1] < 0.4
+    assert found["kurtosis"][0] > 10 * abs(found["kurtosis"][1])
+    np.testing.assert_allclose(found["v1_power"], [0.05**2 / 2, 0], rtol=1e-3)
+    np.testing.assert_allclose(found["nmse_tq"], [0, 1], atol=1e-9)
+
+
+def test_organisation_counts_the_harmonics():
+    harmonic, unrelated = (organisation(*welch(tone(5, 100) + tone(hz, 100), 100), np.array(5.0)) for hz in (10, 12.5))
+    assert harmonic > 0.9
+    assert unrelated == pytest.approx(harmonic / 2, abs=0.03)
+
+
+def test_sample_entropy_of_gaussian_noise_has_its_closed_form():
+    # Two independent samples lie within 0.2 standard deviations with probability erf(0.1).
+    assert sample_entropy(noise(1500)) == pytest.approx(-np.log(0.11246), abs=0.08)
+    assert sample_entropy(tone(6, 100)) < 0.4
+
+
+def test_gaps_and_missing_leads_do_not_bias_the_measures():
+    x = np.array([0.1 * tone(7, 500), 0.1 * tone(7, 500), np.full(4000, np.nan)])
+    x[1, 1000:2500] = np.nan
+    measures, _ = lead_measures(x, 500, ["a", "b", "c"], [(0, 4000)])
+    np.testing.assert_allclose(measures["amplitude_mv"][:2], 0.1 / np.sqrt(2), rtol=0.01)
+    np.testing.assert_allclose(measures["df_hz"][:2], 7, atol=0.13)
+    assert measures.loc["c"].isna().all()
