@@ -213,6 +213,12 @@ def test_a_gap_stays_a_gap_and_the_rest_is_analysed(start, stop, spoil):
     assert_f_waves(result, least=0.8)
 
 
+def test_a_gap_does_not_count_against_the_finding(clean):
+    x = X.copy()
+    x[:, 700:3200] = np.nan
+    assert run(x).confidence > clean.confidence - 0.2
+
+
 def waves(centres, lag, width):
     return np.exp(-0.5 * ((TIME[:, None] - centres / 500 - lag) / width) ** 2).sum(1)
 
