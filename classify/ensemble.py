@@ -32,7 +32,7 @@ class Ensemble(SourceClassifier):
         self,
         features: Sequence[str] | None = None,
         hidden: Sequence[int] = (96, 48),
-        alpha: float = 0.05,
+        alpha: float = 0.5,
         epochs: int = 25,
         seed: int = 0,
     ) -> None:

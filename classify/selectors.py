@@ -27,8 +27,6 @@ def load_selector(name: str | os.PathLike[str]) -> Selector:
     """A published rule, a shipped model, or a model file. For a file named like one of the first two, write ./NAME."""
     if isinstance(name, str) and name in RULES:
         return RULES[name]
-    if name == "default" and not (files("afsep.models") / "default.safetensors").is_file():
-        return RULES["nmse-tq"]
     if isinstance(name, str) and name in KINDS:
         return shipped_model(name)
     if not isinstance(name, str | os.PathLike) or not os.path.isfile(name):

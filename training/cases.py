@@ -54,18 +54,15 @@ def sources_of(case: Case) -> tuple[pd.DataFrame, list[str]]:
             except InputError as error:
                 refusal = str(error)
                 continue
-            for segment in (segment for segment in segments if len(segment.sources)):
-                origin, (labels, shares) = _labels(case.rhythm, *item, segment, parts)
-                table = segment_rows(item[1], segment, item[0].start / item[0].fs).assign(
-                    source=[f"{case.record}:{method}:{count}:{n}" for n in range(len(labels))],
-                    method=method,
-                    segment=count,
-                    label=labels,
-                    origin=[origin if label else "" for label in labels],
-                    share=shares,
-                )
-                tables.append(table)
-                count += 1
+            if segments := [segment for segment in segments if len(segment.sources)]:
+                judged = [_labels(case.rhythm, *item, segment, parts) for segment in segments]
+                table = segment_rows(item[1], segments, item[0].start / item[0].fs)
+                labels, shares = (np.concatenate([given[n] for _, given in judged]) for n in range(2))
+                numbers, places = table["segment"] + count, table.groupby("segment").cumcount()
+                names = [f"{case.record}:{method}:{n}:{place}" for n, place in zip(numbers, places, strict=True)]
+                table = table.assign(source=names, method=method, segment=numbers, label=labels, share=shares)
+                tables.append(table.assign(origin=np.where(labels == "", "", judged[0][0])))
+                count += len(segments)
             report_progress(0.0)
         if not count:
             refusals.append(refusal)
@@ -75,17 +72,20 @@ def sources_of(case: Case) -> tuple[pd.DataFrame, list[str]]:
     return pd.concat(tables, ignore_index=True).assign(**who), refusals
 
 
-def segment_rows(ecg: Ecg, segment: Segment, start: float) -> pd.DataFrame:
-    """Signals, weights and features of a segment's sources. `start` is the `Ecg`'s, in seconds."""
-    trace = ecg.signals[ecg.reference, segment.samples].astype(np.float32)
-    columns = {
-        "signal": list(segment.sources.astype(np.float32)),
-        "start": start + segment.start / FS,
-        "trace": [trace] * len(segment.sources),
-        "trace_lead": ecg.leads[ecg.reference],
-        **{WEIGHT + lead: weights for lead, weights in zip(ecg.leads, segment.mixing, strict=True)},
-    }
-    return pd.concat([describe(ecg, [segment]).drop(columns="signal"), pd.DataFrame(columns)], axis=1)
+def segment_rows(ecg: Ecg, segments: list[Segment], start: float) -> pd.DataFrame:
+    """Signals, weights and features of the segments' sources. `start` is the `Ecg`'s, in seconds."""
+    columns = [
+        {
+            "signal": list(segment.sources.astype(np.float32)),
+            "start": start + segment.start / FS,
+            "trace": [ecg.signals[ecg.reference, segment.samples].astype(np.float32)] * len(segment.sources),
+            "trace_lead": ecg.leads[ecg.reference],
+            **{WEIGHT + lead: weights for lead, weights in zip(ecg.leads, segment.mixing, strict=True)},
+        }
+        for segment in segments
+    ]
+    own = pd.concat(map(pd.DataFrame, columns), ignore_index=True)
+    return pd.concat([describe(ecg, segments).drop(columns="signal"), own], axis=1).copy()  # in one block
 
 
 def _labels(rhythm: str, frame: Frame, ecg: Ecg, segment: Segment, parts: np.ndarray | None) -> tuple[str, Labels]:

@@ -62,7 +62,8 @@ def save_dataset(dataset: Dataset, folder: str | os.PathLike[str]) -> None:
     """Write a new data set, whole or not at all."""
     check_free(folder)
     table = dataset.sources.drop(columns=list(ARRAYS))
-    table = table.astype({name: np.float32 for name in table if name in dataset.features or name.startswith(WEIGHT)})
+    measured = [name for name in table if name in dataset.features or name.startswith(WEIGHT)]
+    table = table.astype(dict.fromkeys(measured, np.float32)).copy()  # copying joins the columns' blocks again
     table["n_samples"] = [len(signal) for signal in dataset.sources["signal"]]
     stored: dict[bytes, int] = {b"": -1}  # the sources of a segment share one trace
     end = 0
@@ -110,7 +111,7 @@ def load_dataset(folder: str | os.PathLike[str], *, people: bool = True) -> Data
             name: [samples[at : at + n * (at >= 0)] for at, n in table[[f"{name}_at", "n_samples"]].to_numpy()]
             for name in ARRAYS
         }
-        table = pd.concat([table.drop(columns=list(_PLACES)), pd.DataFrame(arrays)], axis=1)
+        table = pd.concat([table.drop(columns=list(_PLACES)), pd.DataFrame(arrays)], axis=1).copy()
         dataset = Dataset(table, tuple(header["features"]), header["features_version"], header["about"])
     except (OSError, ValueError, KeyError, TypeError, EOFError) as error:
         cause = " ".join(str(error).split())[:120]

@@ -81,7 +81,7 @@ def _segment(folder: Path, rows: pd.DataFrame, reading: dict[str, Any]) -> pd.Da
             # The weights are those that fit the leads best with all the sources of the segment.
             centred = sources - sources.mean(1, keepdims=True)
             mixing = np.linalg.lstsq(centred.T, ecg.signals[:, span.samples].T)[0].T
-            return segment_rows(ecg, Segment(span.start, span.stop, fs, sources, mixing), begins)
+            return segment_rows(ecg, [Segment(span.start, span.stop, fs, sources, mixing)], begins)
     raise InputError("the record has a gap under this source; leave the source out")
 
 
