@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 import pandas as pd
 
 from afsep.classify.features import describe
-from afsep.ecg.pieces import Frame, pieces
+from afsep.ecg.pieces import OVERLAP_SECONDS, Frame, pieces
 from afsep.ecg.prepare import FS, Ecg
 from afsep.errors import InputError
 from afsep.leads import STANDARD_LEADS
@@ -42,11 +43,13 @@ def sources_of(case: Case) -> tuple[pd.DataFrame, list[str]]:
     loaded = case.load()
     recording, parts = _view(loaded, case) if isinstance(loaded, Mixture) else (loaded, None)
     brief = parts is not None and np.random.default_rng([case.seed, 2]).random() < ONE_SECOND
+    # Methods that cut the record alike get the same pieces, and so share the work that the features need.
+    cut, seconds = cache(lambda most: list(pieces(recording, most))), recording.n_samples / recording.fs
     tables, refusals = [], []
     for method in case.methods:
         options = Options(segment=1.0 if brief and method == "auto" else None, seed=case.seed)
         count, refusal = 0, f"method {method!r} gave no sources"
-        for item in pieces(recording, METHODS[method].piece_seconds):
+        for item in cut(min(METHODS[method].piece_seconds, seconds + OVERLAP_SECONDS)):
             try:
                 if isinstance(item, InputError):
                     raise item
