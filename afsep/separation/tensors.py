@@ -16,7 +16,7 @@ from afsep.separation.base import Options, Segment, Separation
 
 RATE = 100.0  # Hz, as in thesis 8.2.2
 STEP = round(FS / RATE)
-COUPLED = 3  # consecutive segments share their lead weights, as in thesis 7.3.3
+COUPLED = 2  # consecutive segments share their lead weights, as in thesis 7.3.2; an odd one out joins a pair
 
 Spans = list[tuple[int, int]]  # at `RATE`
 Solver = Callable[[list[Floats]], Decomposition]  # of one segment, or of several coupled ones
