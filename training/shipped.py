@@ -29,7 +29,7 @@ METHODS = {
     **dict.fromkeys(("btd", "agl", "coupled-btd", "coupled-cagl"), 0.02),
     **dict.fromkeys(("pca", "ica", "robustica", "robustica-f", "ica-sobi", "scica-hard", "scica-soft"), 0.08),
 }
-REAL_SHARE = {"sinus": 0.9, "af": 0.3}  # of the records that also go in as they are
+REAL_SHARE = {"sinus": 1.0, "af": 0.3}  # of the records that also go in as they are
 
 
 def chosen_records(folder: Path) -> list[Entry]:
