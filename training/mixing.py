@@ -52,7 +52,7 @@ def mix(rng: Rng, beats: Donor, waves: Donor | None, noises: dict[str, list[Floa
 def _waves(rng: Rng, donor: Donor) -> Floats:
     """The donor's f-waves, a little faster or slower, larger or smaller, and turned in space."""
     assert donor.waves is not None
-    x, speed = donor.waves, rng.uniform(0.88, 1.12)
+    x, speed = donor.waves[rng.integers(len(donor.waves))], rng.uniform(0.88, 1.12)
     x = interpolate.CubicSpline(np.arange(x.shape[1]), x, axis=1)(np.arange(0, x.shape[1] - 1, speed))
     x = x[:, : round(SECONDS * FS)]
     return np.exp(rng.normal(0, 0.3)) * (np.diag(np.exp(rng.normal(0, 0.12, 8))) + rng.normal(0, 0.03, (8, 8))) @ x

@@ -8,7 +8,7 @@ from scipy import linalg
 from afsep.arrays import Floats
 from afsep.ecg.filters import band, resample
 from afsep.ecg.prepare import FS, Ecg, prepare
-from afsep.ecg.segments import covered, windows
+from afsep.ecg.segments import windows
 from afsep.errors import InputError
 from afsep.leads import INDEPENDENT_LEADS, standard_name
 from afsep.recording import Recording
@@ -17,6 +17,7 @@ from afsep.separation.attenuation import RATE, attenuate
 BEFORE, AFTER = round(0.3 * FS), round(0.64 * FS)  # samples around a beat
 SECONDS = 10.0  # of a record that are used
 WAVE_COMPONENTS = 4
+FAINTEST_MV = 0.007  # RMS in the best lead
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +27,7 @@ class Donor:
     rr: Floats  # seconds
     beats: Floats | None = field(default=None, repr=False)  # (beats, leads, BEFORE + AFTER) at `FS`: QRST alone
     p_wave: Floats | None = field(default=None, repr=False)  # (leads, BEFORE + AFTER)
-    waves: Floats | None = field(default=None, repr=False)  # (leads, samples) at `FS`
+    waves: Floats | None = field(default=None, repr=False)  # (2 readings, leads, samples) at `FS`
 
 
 def harvest(recording: Recording, af: bool) -> Donor:
@@ -38,8 +39,8 @@ def harvest(recording: Recording, af: bool) -> Donor:
     if not np.isfinite(signals).all() or signals.shape[1] < 0.8 * SECONDS * recording.fs:
         raise InputError("a mixture's parts need 8 s without gaps")
     ecg = prepare(signals, recording.fs, INDEPENDENT_LEADS)
-    if ecg.leads != INDEPENDENT_LEADS or (ecg.shapes == 0).sum() < 6:
-        raise InputError("a mixture's parts need eight good leads and six beats of one shape")
+    if ecg.leads != INDEPENDENT_LEADS or not ecg.valid.all() or (ecg.shapes == 0).sum() < 6:
+        raise InputError("a mixture's parts need eight good leads, no bursts of noise, and six beats of one shape")
     rr = np.diff(ecg.positions) / FS
     return Donor(rr, waves=_waves(ecg)) if af else Donor(rr, *_beats(ecg))
 
@@ -54,19 +55,24 @@ def _beats(ecg: Ecg) -> tuple[Floats, Floats]:
         raise InputError("the P waves lie on the T waves")
     cuts = windows(ecg.signals, ecg.beats[whole], BEFORE, AFTER)
     stop = min(max(next_p, end), end + round(0.12 * FS), BEFORE + AFTER - 1)
-    return _lifted(cuts, onset - 5, stop), _lifted(cuts.mean(0), max(onset - round(0.22 * FS), 0), onset - 5)
+    return _lifted(cuts, onset - 5, stop), _lifted(cuts.mean(0), onset - round(0.22 * FS), onset - 5)
 
 
 def _lifted(cuts: Floats, start: int, stop: int) -> Floats:
     """A stretch lifted off its baseline, and faded into zeros on both sides."""
     at = np.arange(cuts.shape[-1])
+    start = max(start, 0)
     first, last = cuts[..., start : start + 4].mean(-1)[..., None], cuts[..., stop - 10 : stop].mean(-1)[..., None]
     fade = np.sin(np.pi / 2 * np.interp(at, [start, start + 8, stop - 25, stop], [0, 1, 1, 0])) ** 2
     return (cuts - first - (last - first) * (at - start) / (stop - start)) * fade
 
 
 def _waves(ecg: Ecg) -> Floats:
-    """The spatial components of the attenuated record that are most concentrated around its dominant frequency."""
+    """Two readings of what is atrial in the attenuated record, each of four spatial components.
+
+    One is the components most concentrated around the dominant frequency. In the other the last of them gives way to
+    the rest of V1, so that disorganised f-waves are among the truths too.
+    """
     x = band(attenuate(ecg).signals, RATE, 2.5, 25)
     power = abs(np.fft.rfft(x / x.std(1, keepdims=True))) ** 2
     frequencies = np.fft.rfftfreq(x.shape[1], 1 / RATE)
@@ -75,9 +81,10 @@ def _waves(ecg: Ecg) -> Floats:
     narrow = band(x, RATE, 0.75 * df, 1.3 * df)
     total = x @ x.T
     shares, filters = linalg.eigh(narrow @ narrow.T, total + 1e-6 * np.trace(total) * np.eye(len(x)))
-    kept = filters[:, -WAVE_COMPONENTS:]
-    waves = resample(total @ kept @ (kept.T @ x), RATE, FS, ecg.n_samples)
-    beats = covered(ecg.limits[:, :2], ecg.n_samples)
-    if shares[-1] < 0.4 or not 0.65 < waves[:, beats].std() / waves[:, ~beats].std() < 1.3:
+    periodic = filters[:, -WAVE_COMPONENTS:].T @ x
+    spans = [np.linalg.qr(rows.T)[0] for rows in (periodic, np.vstack([periodic[1:], x[ecg.reference]]))]
+    waves = resample(np.array([x @ span @ span.T for span in spans]), RATE, FS, ecg.n_samples)
+    faint = shares[-1] < 0.45 or waves[0].std(1).max() < FAINTEST_MV
+    if faint or not 0.65 < waves[0][:, ecg.qrs].std() / waves[0][:, ~ecg.qrs].std() < 1.3:
         raise InputError("the f-waves are too faint, or too disturbed, to stand as the truth")
     return waves

@@ -8,6 +8,7 @@ from afsep.ecg.filters import band
 from afsep.ecg.segments import windows
 
 SAME_SHAPE = 0.88  # correlation over all leads
+SAME_SIZE = 1.7  # a factor either way
 
 
 def group_beats(x: Floats, fs: float, beats: Ints) -> tuple[Floats, Ints]:
@@ -32,7 +33,9 @@ def group_beats(x: Floats, fs: float, beats: Ints) -> tuple[Floats, Ints]:
         template = shifted[seed, :, reach]
         for _ in range(2):
             fit = match(template)
-            members = np.union1d(free[fit[free].max(1) > SAME_SHAPE], [seed])
+            sizes = np.sqrt(energy[free, reach] / (present[free, reach] @ (template**2).sum(0) + 1e-30) + 1e-30)
+            alike = (fit[free].max(1) > SAME_SHAPE) & (abs(np.log(sizes)) < np.log(SAME_SIZE))
+            members = np.union1d(free[alike], [seed])
             lags = fit[members].argmax(1)
             template = shifted[members, :, lags].mean(0)
         positions[members] += [_peak(row) - reach for row in match(template)[members]]

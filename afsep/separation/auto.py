@@ -15,7 +15,7 @@ from afsep.separation.base import Options, Segment, Separation
 
 SEGMENT_SECONDS = 2.5
 RANK = 40
-NOISE_SHARE = 0.12  # of the RMS; pruning more than this starts to cost the harmonics
+NOISE_SHARE = 0.15  # of the RMS; pruning much more costs the weaker atrial sources
 
 
 def separate(ecg: Ecg, options: Options) -> Separation:

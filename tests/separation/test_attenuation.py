@@ -30,8 +30,8 @@ def error_db(got, want):
 def test_the_f_waves_are_recovered_under_the_qrs_too(extra):
     mixture = simulate(2, noise_mv=0.001, **extra)
     ecg = prepared(mixture)
-    got, want, qrs = attenuate(ecg).signals, slow(mixture.atrial[ROWS]), ecg.qrs[::5]
-    assert error_db(slow(ecg.signals), want) > 10
+    got, want, qrs = ecg.expansion[ROWS] @ attenuate(ecg).signals, slow(mixture.atrial[ROWS]), ecg.qrs[::5]
+    assert error_db(slow(mixture.recording.signals[ROWS]), want) > 10
     assert error_db(got, want) < -6
     assert error_db(got[:, qrs], want[:, qrs]) < -3
 

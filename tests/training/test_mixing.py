@@ -15,8 +15,9 @@ def donors():
 
 def test_a_donors_waves_are_its_f_waves(donors):
     truth = band(simulate(1).atrial[6], 500, 2.5, 25)
-    assert np.corrcoef(donors[1].waves[2], truth)[0, 1] > 0.9
-    assert np.linalg.matrix_rank(donors[1].waves, 1e-6) == 4
+    for waves in donors[1].waves:
+        assert np.corrcoef(waves[2], truth)[0, 1] > 0.9
+        assert np.linalg.matrix_rank(waves, 1e-6) == 4
 
 
 def test_a_mixture_has_irregular_beats_where_it_says(donors):

@@ -15,7 +15,7 @@ from afsep.separation.attenuation.posterior import cross_spectrum, fit, learn
 
 __all__ = ["RATE", "Attenuated", "attenuate"]
 
-BAND = (2.4, 28.0)  # Hz, at half amplitude: flutter's fundamental to the third harmonic of fast AF
+BAND = (2.6, 28.0)  # Hz, at half amplitude: flutter's fundamental to the third harmonic of fast AF
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,8 +1,9 @@
-"""Taking out what one electrode adds for a moment: a twitch, a knock, a pull on its cable.
+"""Taking out what one electrode adds: a twitch, a knock, a pull on its cable.
 
 In each short frame and band the leads are modelled as a steady part plus, at each electrode, noise of unknown power.
-Where an electrode's own signal, the part that the other leads cannot predict, rises well above its steady level, the
-excess is subtracted by a Wiener filter. f-waves reach many electrodes at once, and stay.
+Where an electrode's own signal, the part that the other leads cannot predict, rises well above its steady level or
+above that of the other electrodes, the excess is subtracted by a Wiener filter. f-waves reach many electrodes at once,
+and stay. V1 and V2 lie over the atria and see some f-waves alone, so they are allowed more.
 """
 
 from collections.abc import Sequence
@@ -17,9 +18,10 @@ from afsep.separation.attenuation.beat_model import RATE
 MIN_LEADS = 5  # fewer cannot tell an electrode from the atria
 FRAME = 64
 EDGES = (5.0, 11.0)  # Hz: movement, the f-waves' band, muscle
-THRESHOLD = 2.0
-GAIN = 2.0
+THRESHOLD = 2.0  # standard deviations of a band's power
+GAIN = 2.0  # the steady part has absorbed some of the excess, which is therefore larger than it looks
 ROUNDS = 3
+PEERS = 4.0  # an electrode's own power may be so many times the median electrode's
 
 
 def remove_artefacts(x: Floats, leads: Sequence[str]) -> Floats:
@@ -32,7 +34,10 @@ def remove_artefacts(x: Floats, leads: Sequence[str]) -> Floats:
     frames, f, patterns = whole[used], f[used], electrode_patterns(leads)
     bands = np.digitize(f, EDGES)
     members = np.eye(len(EDGES) + 1)[bands].T
-    limit = (1 + THRESHOLD / np.sqrt(members.sum(1)))[:, None, None]
+    v1, v2 = (np.equal(patterns.T, [lead == name for lead in leads]).all(1) for name in ("V1", "V2"))
+    surge = np.outer(1 + THRESHOLD / np.sqrt(members.sum(1)), np.ones(len(v1)))
+    surge[:2, v1] *= 2
+    comparable = ~v1 & set(leads).issubset(STANDARD_LEADS)
     smoother = np.exp(-0.5 * ((f[:, None] - f) / (0.5 + f[:, None] / 12)) ** 2)
 
     steady = frames
@@ -43,13 +48,17 @@ def remove_artefacts(x: Floats, leads: Sequence[str]) -> Floats:
         filters = np.linalg.solve((shape + 1e-4 * np.eye(len(x))) * level, patterns)
         overlap, own = patterns.T @ filters, frames @ filters.conj()
         usual = np.einsum("fee->fe", overlap).real[:, None]
-        noise = np.zeros_like(own)
+        limit, noise = surge, np.zeros_like(own)
+        if comparable.sum() >= 7:
+            levels = members @ (1 / usual[:, 0]) / np.where(v2, 3, 1)
+            peers = PEERS * np.median(levels[:, comparable], axis=1, keepdims=True) / levels
+            limit = np.where(comparable, np.minimum(surge, peers), surge)
         for first in (True, False):
             alone = abs(own - noise @ overlap.mT + noise * usual) ** 2 / usual
             power = np.tensordot(members / members.sum(1, keepdims=True), alone, 1)
-            excess = np.maximum(power - limit, 0)
+            excess = np.maximum(power - limit[:, None], 0)
             if first:  # one loud electrode makes its neighbours look loud too, so the loudest goes first
-                excess *= power == power.max(2, keepdims=True)
+                excess *= excess == excess.max(2, keepdims=True)
             root = np.sqrt(GAIN * excess[bands] / usual)
             hit = root.any(2)
             r, noise = root[hit], np.zeros_like(own)

@@ -14,9 +14,9 @@ from afsep.ecg.prepare import FS, Ecg
 
 RATE = 100.0  # Hz; times below are in samples at this rate
 LAGS = np.arange(-44, 84)  # around a beat
-P_RATIO = 5.0  # below this `p_wave_ratio`, a template before the QRS would only take f-waves
-T_TAIL = 3
-DEVIATION = 0.05
+P_RATIO = 8.0  # below this `p_wave_ratio`, a template before the QRS would only take f-waves
+T_TAIL = 3  # how far a template runs past the T end; every sample more takes f-waves with it
+DEVIATION = 0.05  # a first guess at how much beats differ, as a share of the template
 
 
 @dataclass(eq=False)
@@ -121,9 +121,10 @@ def _least_squares(x: Floats, n: int, parts: list[tuple[sparse.csr_array, Floats
 def p_wave_ratio(x: Floats, onsets: Floats) -> float:
     """The power that repeats before the QRS onsets, over what averaging leaves by chance: about 1 in AF."""
     starts = onsets.round().astype(int) - 24
-    cuts = np.array([np.diff(x[:, start : start + 22 : 2]) for start in starts if 0 <= start <= x.shape[1] - 22])
+    cuts = np.array([x[:, start : start + 22] for start in starts if 0 <= start <= x.shape[1] - 22])
     if len(cuts) < 3:
         return 1.0
+    cuts = np.diff(ndimage.gaussian_filter1d(cuts, 1.0, mode="nearest")[:, :, ::2])
     # Medians, because some beats ride on the T wave before them.
     typical = np.median(cuts, axis=0)
     spread = np.median(((cuts - typical) ** 2).mean(2), axis=0) + 1e-12
