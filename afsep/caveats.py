@@ -3,16 +3,20 @@
 from collections import Counter
 
 import numpy as np
+from scipy import signal
 
 from afsep.ecg.independent import ecg_rows
 from afsep.ecg.prepare import FS, Ecg
 from afsep.ecg.rhythm import locked
 from afsep.ecg.segments import windows
-from afsep.extraction import FOUND, NOT_FOUND
+from afsep.extraction import FOUND, NOT_FOUND, Extraction
 from afsep.io.units import POSSIBLE_MV
+from afsep.measures.spectra import ATRIAL_BAND
 from afsep.recording import Record
 
 FEW_BEATS = 5
+RIVAL_PEAK = 0.65  # of the highest one's power
+SLOWEST_HZ, FAINT_MV = 4.0, 0.008
 
 
 def of_piece(ecg: Ecg, judged: bool) -> list[str]:
@@ -55,8 +59,7 @@ def of_record(
     record: Record, notes: list[set[str]], spans: list[tuple[int, int, float]], lost: int, found: bool
 ) -> list[str]:
     """All warnings, once each, from the pieces' `notes`, their (start, stop, confidence), and the samples `lost`."""
-    warnings = [] if found else [f"The result is: {NOT_FOUND}. No DF is reported."]
-    warnings += record.notes
+    warnings = list(record.notes)
     aside = [lead for row, lead in enumerate(record.leads) if row not in ecg_rows(record.leads)]
     if aside:
         warnings.append(f"Channels set aside, with NaN in the output: {', '.join(aside)}.")
@@ -73,4 +76,22 @@ def of_record(
         warnings.append(f"Fibrillatory activity was found in {share:.0%} of the time; the measures are of that part.")
     elif not found and share > 0:
         warnings.append(f"Brief stretches ({share:.1%} of the time) look fibrillatory: see the confidence over time.")
+    return warnings
+
+
+def of_finding(result: Extraction) -> list[str]:
+    """Why the headline figures may mislead."""
+    if not result.found:
+        return [f"The result is: {NOT_FOUND}. No DF is reported."]
+    lead = result.reference_lead
+    df, amplitude = result.measures.loc[lead, ["df_hz", "amplitude_mv"]]
+    spectrum = result._by_lead[1][lead].loc[ATRIAL_BAND[0] - 0.3 : ATRIAL_BAND[1]]
+    peaks = spectrum.iloc[signal.find_peaks(spectrum.to_numpy(), height=RIVAL_PEAK * spectrum.max())[0]]
+    rivals, warnings = peaks[abs(peaks.index - df) > 1.5], []
+    if len(rivals):
+        warnings.append(f"The DF in {lead} is uncertain: a peak at {rivals.idxmax():.1f} Hz is nearly as high.")
+    elif df < SLOWEST_HZ:
+        warnings.append(f"The DF in {lead} is slow for AF: it may be that of flutter, movement or T wave residue.")
+    if not amplitude >= FAINT_MV:
+        warnings.append(f"The atrial signal in {lead} is faint, so its measures are less sure.")
     return warnings

@@ -53,6 +53,7 @@ class Extraction:
     _record: Record
     _spans: list[tuple[int, int, float]]  # start, stop and confidence of each analysed piece; they do not overlap
     _pieces: list[Piece] | None  # None if the record was too long to keep them all
+    _of_finding: list[str] = field(default_factory=list)  # the warnings that speak of the selector's choice
     _by_user: bool = False
 
     @property
@@ -112,7 +113,8 @@ class Extraction:
             canvas.add(piece.frame.start, piece.atrial(chosen[first : first + piece.n_sources]))
             first += piece.n_sources
         sources = [replace(source, selected=bool(pick)) for source, pick in zip(self.sources, chosen, strict=True)]
-        return replace(self, atrial=canvas.finish(), sources=sources, _by_user=True)
+        warnings = [warning for warning in self.warnings if warning not in self._of_finding]
+        return replace(self, atrial=canvas.finish(), sources=sources, warnings=warnings, _by_user=True)
 
     def plot(self, *, start: float = 0.0, seconds: float = 10.0) -> "Figure":
         """The ECG with the atrial signal over it, and its spectrum."""

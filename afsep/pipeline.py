@@ -171,7 +171,7 @@ def _conclude(
     warnings = caveats.of_record(record, [mark.notes for mark in marks], spans, lost, confidence >= FOUND)
     if kept is None and sources:
         warnings.append("The record is long: only a sample of its candidate sources is kept.")
-    return Extraction(
+    result = Extraction(
         atrial=atrial,
         sources=sources,
         confidence=confidence,
@@ -186,3 +186,6 @@ def _conclude(
         _spans=spans,
         _pieces=kept,
     )
+    result._of_finding.extend(caveats.of_finding(result))  # in place, to keep the measures that this has cached
+    warnings[:0] = result._of_finding
+    return result

@@ -6,13 +6,12 @@ The thesis gives no power ratios or noise levels, so those here are ours. docs/b
 """
 
 import argparse
-import os
 import warnings
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from public import DATA
 from threadpoolctl import threadpool_limits
 
 import afsep
@@ -21,7 +20,7 @@ from afsep.ecg.beats import detect_beats
 from afsep.ecg.filters import band, resample
 from afsep.simulate.thesis import MODEL_1, MODEL_2, cosine_t_wave, rational_qrs
 
-MIXTURES = Path(os.environ.get("AFSEP_DATA", Path(__file__).parents[2] / "shared")) / "mixtures"
+MIXTURES = DATA / "mixtures"
 RATE = 100
 
 

@@ -114,3 +114,11 @@ def test_real_records(data):
     assert af.found
     assert 4 < af.measures.loc["V1", "df_hz"] < 9
     assert not afsep.extract(data / "ecg/ptbxl/00001_hr.hea").found
+
+
+def test_a_doubtful_df_is_warned_of(result):
+    one, other = (simulate(7, df_hz=df, atrial_mv=0.04) for df in (5.0, 8.0))
+    both = afsep.extract(afsep.Recording(one.recording.signals + other.atrial, 500, one.recording.leads))
+    assert any("nearly as high" in warning for warning in both.warnings)
+    assert not any("nearly as high" in warning for warning in both.rebuild([0]).warnings)
+    assert not result.warnings
