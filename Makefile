@@ -20,7 +20,7 @@ lint: .venv/ready
 	$(BIN)/ruff format --check .
 	rm -rf $(TYPED) && mkdir -p $(TYPED) && cp -Rp afsep $(TYPED) && cp -Rp classify models training $(TYPED)/afsep
 	cd $(TYPED) && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache afsep
-	cd $(TYPED) && ../../$(BIN)/lint-imports --config ../../pyproject.toml --no-cache
+	cd $(TYPED) && ../../$(BIN)/lint-imports --no-cache ../../pyproject.toml
 
 # The pages are tested in Chromium. Where it cannot be installed, those tests are skipped, except in CI.
 browser:

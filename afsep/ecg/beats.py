@@ -43,7 +43,7 @@ def detect_beats(x: Floats, fs: float) -> Ints:
     usual = np.quantile(score[peaks][score[peaks] > 0.4], 0.3) if score[peaks].max() > 0.4 else 1.0
     background = np.quantile(score, 0.2)
     peaks = peaks[score[peaks] > background + 0.42 * (min(usual, 1.0) - background)]
-    beats = _without_p_and_t(peaks, strength, width, fs)
+    beats = _without_p_and_t(peaks, strength, width, fs) if len(peaks) else peaks
     return np.union1d(beats, _smooth_beats(beats, width, fs)) if len(beats) > 2 else beats
 
 

@@ -35,7 +35,7 @@ def remove_artefacts(x: Floats, leads: Sequence[str]) -> Floats:
     bands = np.digitize(f, EDGES)
     members = np.eye(len(EDGES) + 1)[bands].T
     v1, v2 = (np.equal(patterns.T, [lead == name for lead in leads]).all(1) for name in ("V1", "V2"))
-    surge = np.outer(1 + THRESHOLD / np.sqrt(members.sum(1)), np.ones(len(v1)))
+    surge = np.outer(1 + THRESHOLD / np.sqrt(members.sum(1)), np.ones(patterns.shape[1]))
     surge[:2, v1] *= 2
     comparable = ~v1 & set(leads).issubset(STANDARD_LEADS)
     smoother = np.exp(-0.5 * ((f[:, None] - f) / (0.5 + f[:, None] / 12)) ** 2)

@@ -45,7 +45,8 @@ def beat_model(ecg: Ecg, x: Floats, n: int) -> tuple[Floats, list[Family]]:
     `x` holds n samples and some padding. The last family fills the padding, which makes the signal circular.
     """
     positions, limits = ecg.positions * RATE / FS, (ecg.limits - ecg.beats[:, None]) * RATE / FS
-    groups, bases = [], []
+    groups = []
+    bases: list[tuple[Floats, Floats, sparse.csr_array]] = []
     for shape in np.unique(ecg.shapes):
         at = positions[ecg.shapes == shape]
         onset, end, t_end = np.median(limits[ecg.shapes == shape], axis=0)

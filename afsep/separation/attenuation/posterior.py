@@ -17,7 +17,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 from afsep.arrays import Floats
 from afsep.separation.attenuation.beat_model import RATE, Family
 
-Spectra = NDArray[np.complex128]  # (frequencies, leads, leads)
+Spectra = NDArray[np.complexfloating]  # (frequencies, leads, leads)
 FLOOR_MV = 1e-3
 ITERATIONS = 20
 
