@@ -25,6 +25,7 @@ class SourceClassifier(ClassifierMixin, BaseEstimator):
     """
 
     kind: ClassVar[str]
+    keeps_mixed: ClassVar[bool] = False  # whether `afsep train` gives it the mixed sources too, as atrial
     seed: int
 
     def _train(self, sources: pd.DataFrame, atrial: Mask) -> Model:

@@ -38,12 +38,13 @@ _THREE_FEATURES = (
 )
 _OWN_WEAKNESS = {
     "cnn": "It sees neither the leads, the amplitude nor the beats, so any oscillation at atrial rates looks atrial.",
-    "default": "It uses amplitudes and the standard leads: wrong gains or wrong lead names mislead it.",
+    "default": "It uses amplitudes and the standard leads: wrong gains or wrong lead names mislead it. It learns to "
+    "keep mixed sources too, so its probability is that of being at least 40% atrial, and it lets some noise through.",
 }
 _WEAKNESSES = (
     "No cardiologist labelled a source. The f-waves of a mixture are what afsep's own attenuation leaves of a calm AF "
     "record, so faint or disturbed f-waves are under-represented, and real AF is harder than these scores suggest.",
-    "Mixed sources (40 to 60% atrial) are neither fitted nor scored, except as a segment's top source.",
+    "Mixed sources (40 to 60% atrial) are not scored, except as a segment's top source.",
     "The records are 10 s resting ECGs. Flutter, atrial tachycardia, Holter and body-surface maps are not among them, "
     "and paced rhythms hardly. The same few recordings of noise serve for fitting and testing.",
     "Probabilities assume that atrial and other sources are equally common.",

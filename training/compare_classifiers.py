@@ -16,7 +16,7 @@ from afsep.errors import InputError
 from afsep.measures.indices import INDICES
 from afsep.parallel import Failure, parallel_map
 from afsep.training.dataset import LABELS, Dataset
-from afsep.training.fitting import databases, fit, usable
+from afsep.training.fitting import databases, fit, usable, with_mixed
 from afsep.training.metrics import decided, measure, segment_numbers
 from afsep.training.splits import folds
 
@@ -99,7 +99,7 @@ def cross_validate(
     except InputError as error:
         skipped["the rules"] = str(error)
     tasks = [(name, number) for name in estimators for number in range(fold.max() + 1)]
-    work, fitted = partial(_fit_fold, estimators, sources[main].drop(columns="trace"), fold[main]), {}
+    work, fitted = partial(_fit_fold, estimators, sources.drop(columns="trace"), main, fold), {}
     for task, result in parallel_map(work, tasks, jobs=jobs, scheduler=scheduler, time_limit=FIT_SECONDS):
         if isinstance(result, Failure):
             skipped[task[0]] = result.message
@@ -121,6 +121,7 @@ def cross_validate(
 
 
 def _fit_fold(
-    estimators: Mapping[str, SourceClassifier], sources: pd.DataFrame, fold: Ints, task: tuple[str, int]
+    estimators: Mapping[str, SourceClassifier], sources: pd.DataFrame, main: Mask, fold: Ints, task: tuple[str, int]
 ) -> Model:
-    return fit(estimators[task[0]], sources[fold != task[1]])
+    estimator, others = estimators[task[0]], fold != task[1]
+    return fit(estimator, with_mixed(estimator, sources[main & others], sources[others]))

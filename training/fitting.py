@@ -36,9 +36,19 @@ def usable(dataset: Dataset) -> pd.DataFrame:
     return sources[kept]
 
 
+def with_mixed(estimator: SourceClassifier, rows: pd.DataFrame, sources: pd.DataFrame) -> pd.DataFrame:
+    """The `rows` and, for an estimator that keeps mixed sources, those of the same patients and kinds of label."""
+    if not estimator.keeps_mixed:
+        return rows
+    mixed = sources[(sources["label"] == "mixed") & sources["origin"].isin(rows["origin"])]
+    patients = {*rows["patient"], *rows["atrial_patient"], ""}
+    return pd.concat([rows, mixed[mixed["patient"].isin(patients) & mixed["atrial_patient"].isin(patients)]])
+
+
 def fit(estimator: SourceClassifier, sources: pd.DataFrame) -> Model:
     """Scale, fit and calibrate a copy of the estimator on these sources alone."""
-    model: Model = clone(estimator).fit(sources, sources["label"] == "atrial", groups=circles(sources)).model_
+    wanted = sources["label"].isin(["atrial", "mixed"])
+    model: Model = clone(estimator).fit(sources, wanted, groups=circles(sources)).model_
     return model
 
 
@@ -102,6 +112,7 @@ def _assess(
     estimator: SourceClassifier, dataset: Dataset, seed: int, leave_out: str | None
 ) -> tuple[Model, pd.DataFrame, Floats]:
     fitted, test = _parts(dataset, seed, leave_out)
+    fitted = with_mixed(estimator, fitted, dataset.sources)
     model = fit(estimator, fitted)
     probabilities = model.probabilities(test)
     origins = {name: (test["origin"] == name).to_numpy() for name in sorted(set(test["origin"][decided(test)]))}

@@ -10,7 +10,7 @@ from afsep.classify.estimator import SourceClassifier, make_estimator
 from afsep.classify.modelfile import KINDS
 from afsep.classify.published import Lda
 from afsep.training.compare_classifiers import cross_validate
-from afsep.training.fitting import assess, fit, usable
+from afsep.training.fitting import assess, fit, usable, with_mixed
 from afsep.training.metrics import decided, measure
 from afsep.training.splits import circles, folds, hold_out
 
@@ -141,3 +141,23 @@ def test_the_top_source_counts_in_segments_that_have_an_atrial_one():
     figures = measure(table.assign(record="r", method="m"), np.tile([1.0, 0.0], 3), np.tile([True, False], 3))
     assert (figures["top_source"], figures["sources"]) == (0.5, 5)
     assert np.isnan(figures["auc_low"])
+
+
+def test_only_default_takes_mixed_sources_and_only_from_the_patients_it_fits(linked):
+    sources = linked.sources.assign(
+        label=np.where(np.arange(len(linked.sources)) % 7, linked.sources["label"], "mixed")
+    )
+    rows = usable(replace(linked, sources=sources)).query("database == 'here'")
+    taken = with_mixed(make_estimator("default"), rows, sources)
+    assert set(taken["source"]) == set(sources.query("database == 'here'")["source"])
+    assert len(with_mixed(make_estimator("svm"), rows, sources)) == len(rows) < len(taken)
+
+
+def test_only_the_default_learns_from_mixed_sources_and_none_is_scored(linked):
+    table = linked.sources.assign(label=linked.sources["label"].mask(linked.sources.index % 8 == 5, "mixed"))
+    rows = usable(dataset := replace(linked, sources=table))
+    tested = table["patient"].isin(rows["patient"][hold_out(rows)])
+    lda, default = (assess(make_estimator(kind, **QUICK.get(kind, {})), dataset).about for kind in ("lda", "default"))
+    assert "mixed" not in lda["fitted"]["label"]
+    assert default["fitted"]["label"]["mixed"] == (table["label"][~tested] == "mixed").sum()
+    assert default["scores"]["exact"]["sources"] == lda["scores"]["exact"]["sources"] == decided(table[tested]).sum()
