@@ -30,7 +30,8 @@ from afsep.training.tracking import Run, track
 
 # The time does not grow with the data set: each epoch draws so many windows afresh, from all the training sources.
 EPOCH_WINDOWS = 3000  # in a trial
-FINAL_EPOCH_WINDOWS = 80_000  # for the winner
+PLAYOFF_EPOCH_WINDOWS = 25_000
+FINAL_EPOCH_WINDOWS = 120_000  # for the winner
 VALIDATION_SOURCES = 2000
 
 
@@ -79,8 +80,8 @@ class Objective:
         shortest = np.quantile([len(x) for x in training[0]], MOST_SHORT / 2, method="lower")
         return cls(training, validation, Space(int(shortest)), seed)
 
-    def __call__(self, point: Floats) -> float:
-        cnn = Cnn(**parameters(point), epoch_windows=EPOCH_WINDOWS, seed=self.seed)
+    def __call__(self, point: Floats, epoch_windows: int | None = None) -> float:
+        cnn = Cnn(**parameters(point), epoch_windows=epoch_windows or EPOCH_WINDOWS, seed=self.seed)
         signals, atrial = self.validation
         return float(roc_auc_score(atrial, score_signals(train_signals(cnn, *self.training), signals)))
 
@@ -119,15 +120,25 @@ def tune(
         table = state.table()
         write_table(table, files.table)
         run.file(files.table)
-        if (best := state.best("botorch")) is None:
+        if state.best("botorch") is None:
             raise InputError(f"every trial failed ({state.trials[0].error}); mend that, then remove {files.state}")
         with atomic_file(files.plot) as draft:
             plot_search(table).savefig(draft, dpi=120, metadata={"Software": None})
         run.file(files.plot)
+        best, auc = _playoff(run, state, objective)
         winner = Cnn(**parameters(np.array(best.point)), epoch_windows=FINAL_EPOCH_WINDOWS, seed=seed)
-        model = fitting.train(dataset, winner, out, seed, run, about={"search": _summary(state)})
+        model = fitting.train(dataset, winner, out, seed, run, about={"search": _summary(state, best, auc)})
         run.file(out)
     return Tuned(model, table)
+
+
+def _playoff(run: Run, state: State, objective: Objective) -> tuple[Trial, float]:
+    """The winner, with its AUC, when BoTorch's best of each depth train for longer: short trials favour the shallow."""
+    ranked = sorted(state.of("botorch"), key=lambda trial: trial.auc or 0.0)
+    leaders = {len(parameters(np.array(trial.point))["layers"]): trial for trial in ranked if trial.auc is not None}
+    results = [(trial, objective(np.array(trial.point), PLAYOFF_EPOCH_WINDOWS)) for trial in leaders.values()]
+    run.metrics({f"playoff_auc/trial_{trial.number}": auc for trial, auc in results})
+    return max(results, key=lambda result: result[1])
 
 
 def _log_trial(parent: Run, state: State, trial: Trial) -> None:
@@ -142,10 +153,11 @@ def _log_trial(parent: Run, state: State, trial: Trial) -> None:
     parent.metrics({f"best_auc/{name}": best.auc or 0.0 for name, best in leaders.items() if best}, trial.number)
 
 
-def _summary(state: State) -> str:
+def _summary(state: State, winner: Trial, auc: float) -> str:
     ours, theirs = (f"{best.auc:.3f}" if best else "none" for best in map(state.best, SEARCHES))
     count = len(state.of("botorch"))
     return (
-        f"The best of {count} trials of a BoTorch search, with a validation AUC of {ours}; "
-        f"random search reached {theirs} in as many. The first {min(state.initial, count)} trials are common to both."
+        f"In {count} short trials each, the first {min(state.initial, count)} in common, BoTorch reached a validation "
+        f"AUC of {ours} and random search {theirs}. The model is BoTorch's trial {winner.number}, which won the longer "
+        f"play-off between the best of each depth with {auc:.3f}."
     )

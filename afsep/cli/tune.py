@@ -54,4 +54,4 @@ def _show(state: "State", trials: int) -> None:
     best = ", ".join(f"{name} {found.auc:.3f}" for name in ("botorch", "random") if (found := state.best(name)))
     say(f"Trial {last.number}/{trials}, {last.search}: {result}; best so far: {best or 'none'}", sys.stderr)
     if len(state.of("random")) == trials and best:
-        say("Fitting the best network at full length", sys.stderr)
+        say("Fitting the best of each depth for longer, then the winner at full length", sys.stderr)

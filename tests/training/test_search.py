@@ -24,9 +24,10 @@ def small_pools(monkeypatch):
 
 
 def hill(point):
-    """A made-up AUC with one peak, in four of the dimensions."""
-    at = SPACE.unit(point)[[NAMES.index(name) for name in ("window", "hidden", "batch", "learning_rate")]]
-    return float(0.5 + 0.49 * np.exp(-3 * ((at - [0.9, 0.2, 0.1, 0.8]) ** 2).sum()))
+    """A made-up AUC with one peak, in six of the dimensions: too many to hit by luck."""
+    names = ("window", "hidden", "batch", "learning_rate", "epochs", "window_stride_percent")
+    at = SPACE.unit(point)[[NAMES.index(name) for name in names]]
+    return float(0.5 + 0.49 * np.exp(-3 * ((at - [0.9, 0.2, 0.1, 0.8, 0.9, 0.2]) ** 2).sum()))
 
 
 def searched(objective, trials, state=None):

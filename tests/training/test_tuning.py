@@ -1,4 +1,5 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -8,12 +9,14 @@ from afsep.classify.modelfile import load_model
 from afsep.cli import main
 from afsep.training import fitting, search_space, tracking, tuning
 from afsep.training.dataset import save_dataset
+from afsep.training.search_state import State, Trial
 from afsep.training.splits import hold_out, of_patients
 
 
 @pytest.fixture(autouse=True)
 def quick_trials(monkeypatch, last_run):
     monkeypatch.setattr(tuning, "EPOCH_WINDOWS", 200)
+    monkeypatch.setattr(tuning, "PLAYOFF_EPOCH_WINDOWS", 600)
     monkeypatch.setattr(search_space, "MOST_MULTIPLY_ADDS", 20_000)
     monkeypatch.setitem(search_space.TRAINING, "epochs", (1, 2))
     monkeypatch.setitem(search_space.TRAINING, "batch", (128, 256))
@@ -46,15 +49,13 @@ def test_the_command_survives_a_failure_resumes_and_logs_every_trial(
     assert "the same command goes on" in said
     assert not out.exists()
     assert main(command) == 0
-    assert len(calls) == 6
+    assert [cnn.epoch_windows for cnn, *_ in calls].count(200) == 6
     assert "other patients" in capsys.readouterr().out
 
     table, model = pd.read_csv(tmp_path / "mine.search.csv"), load_model(out)
     assert table["search"].tolist() == ["both"] * 3 + ["botorch", "random"]
-    best = table.loc[table["auc"][:4].idxmax()]
-    assert all(model.settings[name] == best[name] for name in ("window", "hidden", "batch", "learning_rate"))
     assert model.settings["epoch_windows"] == tuning.FINAL_EPOCH_WINDOWS
-    assert f"{best['auc']:.3f}" in model.about["search"]
+    assert f"{table['auc'][:4].max():.3f}" in model.about["search"]
 
     client = MlflowClient()
     runs = client.search_runs([client.get_experiment_by_name("afsep").experiment_id])
@@ -63,7 +64,11 @@ def test_the_command_survives_a_failure_resumes_and_logs_every_trial(
     assert len(children) == 6
     assert [name for name, run in children.items() if run.info.status != "FINISHED"] == ["trial 2 (both)"]
     assert children["trial 4 (random)"].data.metrics["validation_auc"] == pytest.approx(table["auc"][4])
-    assert parent.data.metrics["best_auc/botorch"] == pytest.approx(best["auc"])
+    assert parent.data.metrics["best_auc/botorch"] == pytest.approx(table["auc"][:4].max())
+    leaders = table[:4].dropna(subset="auc").sort_values("auc").groupby("layers").tail(1)
+    playoff = [parent.data.metrics[f"playoff_auc/trial_{number}"] for number in leaders["trial"]]
+    best = leaders.iloc[np.argmax(playoff)]
+    assert all(model.settings[name] == best[name] for name in ("window", "hidden", "batch", "learning_rate"))
     assert (parent.info.status, parent.data.params["dataset_sha256"]) == ("FINISHED", labelled.fingerprint())
     files = {item.path for item in client.list_artifacts(parent.info.run_id)}
     assert files == {"mine.safetensors", "mine.search.csv", "mine.search.png"}
@@ -72,6 +77,20 @@ def test_the_command_survives_a_failure_resumes_and_logs_every_trial(
     assert "--overwrite" in capsys.readouterr().err
     assert main([*command[:-1], "3", "--overwrite"]) == 1
     assert "already holds 4 trials" in capsys.readouterr().err
+
+
+def test_the_playoff_is_between_botorch_s_best_of_each_depth():
+    points = search_space.Space(100).draw(30, np.random.default_rng(0))
+    depths = np.array([len(search_space.parameters(point)["layers"]) for point in points])
+    shallow, deep, middle = (points[depths == depth].tolist() for depth in (1, 3, 2))
+    rows = [("both", shallow[0], 0.9), ("botorch", deep[0], 0.8), ("botorch", deep[1], 0.7)]
+    rows += [("botorch", middle[0], None), ("random", middle[1], 0.99)]
+    state = State("data", 0, 1, trials=[Trial(name, n, *rest, 1.0) for n, (name, *rest) in enumerate(rows, 1)])
+    logged = {}
+    run = SimpleNamespace(metrics=logged.update)
+    winner, auc = tuning._playoff(run, state, lambda point, _: 0.95 if point.tolist() in deep else 0.91)
+    assert (winner.number, auc) == (2, 0.95)
+    assert logged == {"playoff_auc/trial_1": 0.91, "playoff_auc/trial_2": 0.95}
 
 
 def test_tuning_never_sees_the_test_patients(labelled, tmp_path):
