@@ -73,7 +73,7 @@ def noise():
 def icc(pairs):
     """The intraclass correlation ICC(1,1): the share of the variance that lies between records."""
     between, within = 2 * pairs.mean(1).var(ddof=1), pairs.var(1, ddof=1).mean()
-    return (between - within) / (between + within)
+    return (between - within) / (between + within) if between + within else np.nan
 
 
 def public(*rhythms):
