@@ -1,0 +1,62 @@
+import json
+from dataclasses import replace
+from importlib.resources import files
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from afsep.classify.modelfile import KINDS, load_model
+from afsep.classify.selectors import load_selector
+from afsep.training import shipped
+from afsep.training.catalogue import Entry
+from afsep.training.dataset import load_dataset
+from afsep.training.fitting import usable
+from afsep.training.metrics import measure, with_interval
+
+MODELS = Path(str(files("afsep.models") / "default.md")).parent
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+SHIPPED = ("lda", "qda", "svm", "default")
+
+
+@pytest.mark.parametrize("kind", SHIPPED)
+def test_each_shipped_model_tells_simulated_sources_apart_and_matches_its_card(kind, labelled):
+    model, rows = load_selector(kind), usable(labelled)
+    assert model is load_selector(kind)
+    assert model.kind == kind
+    probabilities = model.probabilities(rows)
+    assert measure(rows, probabilities, probabilities >= 0.5)["auc"] > 0.9
+    assert model.about["fitted"]["sources"] >= 20_000
+    card = (MODELS / f"{kind}.md").read_text(encoding="utf-8")
+    assert model.about["dataset_sha256"] in card
+    assert with_interval(model.about["scores"]["exact"], "auc") in card
+
+
+def test_the_shipped_models_are_small():
+    assert sum((MODELS / f"{kind}.safetensors").stat().st_size for kind in SHIPPED) < 10e6
+
+
+def test_the_recipe_writes_a_model_its_card_and_a_twin_without_one_database(labelled, last_run, tmp_path):
+    number = labelled.sources["record"].str.extract(r"(\d+)")[0].astype(int)
+    dataset = replace(labelled, sources=labelled.sources.assign(database=np.where(number < 10, "chapman", "ludb")))
+    entries = [Entry(Path("x"), "x", name, "x", "af") for name in ("chapman", "ludb")]
+    shipped.make_model("qda", dataset, entries, tmp_path / "work", tmp_path)
+    twin = load_model(tmp_path / "work" / "qda-no-chapman.safetensors").about
+    assert (twin["fitted"]["patients"], twin["scores"]["exact"]["patients"]) == (20, 10)
+    unseen, left_out = (tmp_path / "qda.md").read_text(encoding="utf-8").split("left out: chapman")
+    assert with_interval(load_model(tmp_path / "qda.safetensors").about["scores"]["exact"], "accuracy") in unseen
+    assert with_interval(twin["scores"]["exact"], "accuracy") in left_out
+    assert "Kalyakulina" in unseen
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_what_the_first_release_stored_still_opens_and_means_the_same(kind):
+    """Never write these fixtures again: add others for a new format."""
+    folder = FIXTURES / "training-0.1"
+    dataset, expected = load_dataset(folder / "dataset"), json.loads((folder / "expected.json").read_text())
+    assert dataset.fingerprint() == expected["fingerprint"]
+    assert list(dataset.sources["origin"]).count("person") == 1
+    assert sum(trace.std() for trace in dataset.sources["trace"]) == pytest.approx(expected["traces"], rel=1e-5)
+    assert dataset.sources.filter(like="weight_").sum().sum() == pytest.approx(expected["weights"], rel=1e-5)
+    probabilities = load_model(folder / f"{kind}.safetensors").probabilities(dataset.sources)
+    assert probabilities == pytest.approx(expected[kind], abs=1e-4)
