@@ -11,7 +11,6 @@ from afsep.errors import InputError
 from afsep.io import open_record
 from afsep.measures.electrogram import electrogram_df
 from afsep.recording import Record
-from afsep.summary import is_uncertain
 
 COLUMNS = (
     *("record", "input", "status", "message", "published", "median", "iqr", "atrial_beats", "beats"),
@@ -47,9 +46,8 @@ def measure_file(
         index = run_complexity(_Channels(record, surface), progress=progress, **settings)
         start, stop = (round(time, 3) for time in index.published_beat) if index.published_beat else (None, None)
         notes += index.warnings
-        doubt = f"; doubtful, since the confidence in f-waves is {index.confidence:.2f}"
         row |= {
-            "message": index.finding + (doubt if is_uncertain(index.confidence) else ""),
+            "message": index.finding,
             "published": index.published,
             "median": index.median,
             "iqr": index.iqr,

@@ -13,6 +13,7 @@ from afsep.cli import options as flags
 from afsep.cli.terminal import complain, progress_bar, say
 from afsep.errors import InputError
 from afsep.parallel import TIME_LIMIT, Failure, parallel_map, report_progress
+from afsep.summary import is_uncertain
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -85,6 +86,8 @@ def complexity(
                 complain(outcome.message if path.name in outcome.message else f"{path.name}: {outcome.message}")
             else:
                 rows[path] |= {"status": "ok", **outcome}
+                if is_uncertain(confidence := outcome.get("confidence", 0.0)):
+                    rows[path]["message"] += f"; doubtful, since the confidence in f-waves is {confidence:.2f}"
                 if not as_json:
                     _print_record(rows[path], channels, alone=len(records) == 1)
             advance()
