@@ -16,10 +16,9 @@ from afsep.training.metrics import measure, with_interval
 
 MODELS = Path(str(files("afsep.models") / "default.md")).parent
 FIXTURES = Path(__file__).parents[1] / "fixtures"
-SHIPPED = ("lda", "qda", "svm", "default")
 
 
-@pytest.mark.parametrize("kind", SHIPPED)
+@pytest.mark.parametrize("kind", KINDS)
 def test_each_shipped_model_tells_simulated_sources_apart_and_matches_its_card(kind, labelled):
     model, rows = load_selector(kind), usable(labelled)
     assert model is load_selector(kind)
@@ -33,7 +32,7 @@ def test_each_shipped_model_tells_simulated_sources_apart_and_matches_its_card(k
 
 
 def test_the_shipped_models_are_small():
-    assert sum((MODELS / f"{kind}.safetensors").stat().st_size for kind in SHIPPED) < 10e6
+    assert sum((MODELS / f"{kind}.safetensors").stat().st_size for kind in KINDS) < 10e6
 
 
 def test_the_recipe_writes_a_model_its_card_and_a_twin_without_one_database(labelled, last_run, tmp_path):
