@@ -14,6 +14,7 @@ from afsep.io.units import POSSIBLE_MV
 from afsep.measures.spectra import ATRIAL_BAND
 from afsep.recording import Record
 
+ONLY_LIKELIEST = "This method found no source that is likely to be atrial: the result is only its likeliest."
 FEW_BEATS = 5
 RIVAL_PEAK = 0.65  # of the highest one's power
 SLOWEST_HZ, FAINT_MV = 4.0, 0.008

@@ -13,7 +13,7 @@ from afsep.arrays import Floats, Ints
 from afsep.assembly import Canvas, Piece
 from afsep.classify.confidence import piece_confidence, record_confidence
 from afsep.classify.features import describe
-from afsep.classify.selectors import Selector, load_selector
+from afsep.classify.selectors import Selector, choose, load_selector
 from afsep.ecg.pieces import Frame, pieces
 from afsep.ecg.prepare import FS, Ecg
 from afsep.ecg.segments import covered, runs
@@ -116,11 +116,13 @@ def _analyse(
     separation = separate(method, ecg, options)
     table = describe(ecg, separation.segments)
     probabilities = judge.probabilities(table) if len(table) else np.zeros(0)
-    rows = zip(table[list(INDICES)].to_dict("records"), map(float, probabilities), strict=True)
+    chosen = choose(method, table, probabilities)
+    doubts = [caveats.ONLY_LIKELIEST] if (probabilities[chosen] < 0.5).any() else []
+    rows = zip(table[list(INDICES)].to_dict("records"), probabilities.tolist(), chosen.tolist(), strict=True)
     sources = [
-        Source(signal, part.fs, frame.start / frame.fs + part.start / FS, weights, rank, indices, p, p >= 0.5)
+        Source(signal, part.fs, frame.start / frame.fs + part.start / FS, weights, rank, *verdict)
         for part in separation.segments
-        for signal, weights, rank, (indices, p) in zip(
+        for signal, weights, rank, verdict in zip(
             part.sources,
             (frame.expansion @ part.mixing).T,
             part.ranks or [None] * len(part.sources),
@@ -140,7 +142,7 @@ def _analyse(
         frame.samples(ecg.tq_intervals),
         piece_confidence(ecg, segments, probabilities),
         ecg.leads[ecg.reference],
-        {*ecg.notes, *separation.notes, *caveats.of_piece(ecg, judge.kind != "rule")},
+        {*ecg.notes, *separation.notes, *doubts, *caveats.of_piece(ecg, judge.kind != "rule")},
     )
     return Piece(frame, separation), sources, mark
 

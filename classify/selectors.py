@@ -8,7 +8,7 @@ from typing import Protocol
 
 import pandas as pd
 
-from afsep.arrays import Floats
+from afsep.arrays import Floats, Mask
 from afsep.classify.modelfile import KINDS, Model, load_model
 from afsep.classify.rules import RULES
 from afsep.errors import InputError
@@ -38,3 +38,14 @@ def load_selector(name: str | os.PathLike[str]) -> Selector:
 @cache
 def shipped_model(kind: str) -> Model:
     return load_model(Path(str(files("afsep.models") / f"{kind}.safetensors")))
+
+
+def choose(method: str, sources: pd.DataFrame, probabilities: Floats) -> Mask:
+    """The sources from probability 0.5. If there is none, a published method keeps each segment's likeliest.
+
+    Those methods were published with a pick in every segment, and their best source is often mixed with the beats.
+    """
+    chosen = probabilities >= 0.5
+    if method != "auto" and len(chosen) and not chosen.any():
+        chosen[pd.Series(probabilities).groupby(sources["segment"].to_numpy()).idxmax()] = True
+    return chosen

@@ -122,3 +122,11 @@ def test_a_doubtful_df_is_warned_of(result):
     assert any("nearly as high" in warning for warning in both.warnings)
     assert not any("nearly as high" in warning for warning in both.rebuild([0]).warnings)
     assert not result.warnings
+
+
+def test_a_published_method_keeps_its_likeliest_source_and_says_so():
+    result = afsep.extract(simulate(1, rhythm="sinus").recording, method="pca")
+    (kept,) = (source for source in result.sources if source.selected)
+    assert kept.probability == max(source.probability for source in result.sources) < 0.5
+    assert any("only its likeliest" in warning for warning in result.warnings)
+    assert not result.found

@@ -12,7 +12,7 @@ import numpy as np
 from afsep.arrays import Floats, Mask
 from afsep.assembly import Canvas, Piece
 from afsep.classify.features import describe
-from afsep.classify.selectors import Selector, load_selector
+from afsep.classify.selectors import Selector, choose, load_selector
 from afsep.ecg.filters import resample
 from afsep.ecg.pieces import Frame, pieces
 from afsep.ecg.prepare import FS, Ecg
@@ -144,7 +144,7 @@ def run_method(recording: Recording, method: str, selector: Selector, seed: int)
             refusal = refusal or error
             continue
         table = describe(ecg, separation.segments)
-        selected.append(selector.probabilities(table) >= 0.5 if len(table) else np.zeros(0, bool))
+        selected.append(choose(method, table, selector.probabilities(table) if len(table) else np.zeros(0)))
         done.append((ecg, Piece(frame, separation)))
         seconds += time.process_time() - began
     if not done:
