@@ -10,7 +10,7 @@ from pathlib import Path
 from command import afsep, verdict
 
 from afsep.io import write
-from afsep.results import digest
+from afsep.results.document import digest
 from afsep.simulate import simulate
 
 

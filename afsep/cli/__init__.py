@@ -13,7 +13,7 @@ import typer
 
 from afsep import __version__
 from afsep.cli.terminal import complain
-from afsep.worker import Failure
+from afsep.parallel.worker import Failure
 
 COMMANDS: dict[str, str] = {  # what the user types: "module:function"
     "extract": "extract:extract",

@@ -53,8 +53,8 @@ def methods(
     """
     flags.check_workers(jobs, scheduler)
     from afsep.classify.selectors import load_selector
+    from afsep.cohort.job import Settings, stated
     from afsep.io.tables import write_table
-    from afsep.job import Settings, stated
     from afsep.report.comparison import write_comparison
     from afsep.separation import METHODS
     from afsep.training import compare_methods, subjects, trials

@@ -13,7 +13,7 @@ from afsep.cli import options as flags
 from afsep.cli.terminal import complain, progress_bar, say
 from afsep.errors import InputError
 from afsep.parallel import TIME_LIMIT, Failure, parallel_map, report_progress
-from afsep.summary import is_uncertain
+from afsep.results.summary import is_uncertain
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -54,11 +54,11 @@ def complexity(
     import pandas as pd
 
     from afsep.classify.selectors import load_selector
-    from afsep.complexity_table import COLUMNS, electrogram_columns, measure_file
+    from afsep.complexity.study import by_patient, by_stage, read_study
+    from afsep.complexity.table import COLUMNS, electrogram_columns, measure_file
     from afsep.io import find_records
     from afsep.measures.complexity import GAMMA
     from afsep.separation.base import Options
-    from afsep.study import by_patient, by_stage, read_study
 
     with flags.wrong_call():
         Options(gamma=gamma)
@@ -101,7 +101,7 @@ def complexity(
     if out:
         from afsep.io.tables import write_table
         from afsep.report.complexity import write_complexity_page
-        from afsep.results import digest
+        from afsep.results.document import digest
 
         write_table(results, out / TABLE)
         write_complexity_page(out / PAGE, results, channels, notes, patients, stages, digest([out / TABLE]))
@@ -117,7 +117,7 @@ def _check_free(out: Path, table: Path | None) -> None:
     """Only what this command wrote may be replaced, and not once someone has added to it."""
     from afsep.io.text import head
     from afsep.report.complexity import MARK
-    from afsep.results import digest
+    from afsep.results.document import digest
 
     if out.exists() and not out.is_dir():
         raise typer.BadParameter(f"--out must be a folder, and {out} is a file")

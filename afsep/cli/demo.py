@@ -29,8 +29,8 @@ def demo(
     warm_up(HEAVY)
     import numpy as np
 
+    from afsep.cohort.job import Settings
     from afsep.io import read, write
-    from afsep.job import Settings
     from afsep.simulate import simulate
 
     mixture = simulate(seed, df_hz=DF_HZ, atrial_mv=ATRIAL_MV)

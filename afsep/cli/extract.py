@@ -17,9 +17,9 @@ from afsep.errors import InputError
 from afsep.parallel import TIME_LIMIT, Failure, parallel_map, warm_up
 
 if TYPE_CHECKING:
-    from afsep.cohort import Cohort
-    from afsep.job import Done, Job, Settings
-    from afsep.summary import Entry
+    from afsep.cohort.folder import Cohort
+    from afsep.cohort.job import Done, Job, Settings
+    from afsep.results.summary import Entry
 
 SAVE_SECONDS = 30.0  # how stale a kill can leave the summary
 HEAVY = ("afsep.pipeline", "afsep.report.record")  # what the workers import, and this process need not
@@ -56,8 +56,8 @@ def extract(
     """
     flags.check_workers(jobs, scheduler)
     warm_up(HEAVY)
+    from afsep.cohort.job import Settings
     from afsep.io import find_records
-    from afsep.job import Settings
 
     overrides = {
         "blocks": blocks,
@@ -88,9 +88,9 @@ def run_cohort(
 ) -> "list[Entry]":
     """Fill `out`, and print what came of it."""
     warm_up(HEAVY, min(jobs, len(records)))
-    from afsep.cohort import open_cohort
-    from afsep.job import process, stated
-    from afsep.summary import VERSION
+    from afsep.cohort.folder import open_cohort
+    from afsep.cohort.job import process, stated
+    from afsep.results.summary import VERSION
 
     if out.exists() and not out.is_dir():
         raise typer.BadParameter(f"--out must be a folder, and {out} is a file")
@@ -137,7 +137,7 @@ def run_cohort(
 def _note(cohort: "Cohort", job: "Job", outcome: "Done | Failure") -> str:
     """Enter one outcome, and name what happened."""
     from afsep.io.text import one_line
-    from afsep.summary import Entry
+    from afsep.results.summary import Entry
 
     name, path = job.folder.name, str(job.input)
     if not isinstance(outcome, Failure) and not job.folder.is_dir():

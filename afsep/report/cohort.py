@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from afsep.report.page import render
-from afsep.summary import Entry
+from afsep.results.summary import Entry
 
 
 def cohort_page(entries: Sequence[Entry]) -> str:

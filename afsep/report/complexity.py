@@ -26,7 +26,7 @@ def write_complexity_page(
     stages: pd.DataFrame | None,
     digest: str,
 ) -> None:
-    """`patients` and `stages` are those of `afsep.study`, or None without a study. `digest` is the CSV's."""
+    """`patients` and `stages` are those of `afsep.complexity.study`, or None without a study. `digest` is the CSV's."""
     rows = records.astype(object).where(records.notna(), None).to_dict("records")
     boxes, scatters = [], []
     if patients is not None and stages is not None:

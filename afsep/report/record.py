@@ -12,7 +12,7 @@ from afsep.measures.spectra import ATRIAL_BAND
 from afsep.report.page import render
 from afsep.report.strip import TOP_HZ, WHOLE_SECONDS, Strip, reach, spectrum, typical_strip
 from afsep.report.svg import Chart
-from afsep.summary import is_uncertain
+from afsep.results.summary import is_uncertain
 
 MAX_SOURCES = 500  # with more, only those under the strip are drawn
 MAX_LEADS = 32

@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 from afsep.cli import main
-from afsep.cohort import open_cohort
+from afsep.cohort.folder import open_cohort
 from afsep.io.tables import read_table
 
 COUNT = 8
@@ -102,16 +102,15 @@ def test_a_failed_write_leaves_the_earlier_result_whole(afsep_command, ecgs, con
 def test_a_record_that_hangs_or_crashes_is_listed_and_the_rest_go_on(afsep_command, ecgs, tmp_path):
     (tmp_path / "faulty.py").write_text(
         "import os, time, afsep.pipeline\n"
-        "from afsep.job import process as sound\n"
+        "from afsep.cohort.job import process as sound\n"
         "def process(settings, job):\n"
         "    {'r0': lambda: time.sleep(600), 'r1': lambda: os._exit(3)}.get(job.folder.name, int)()\n"
         "    return sound(settings, job)\n"
     )
     out = tmp_path / "out"
     afsep_command("extract", ecgs / "r2.csv", "--out", out)  # so that the short time limit is ample for it
-    patch = (
-        f"import sys; sys.path.append({str(tmp_path)!r}); import faulty, afsep.job; afsep.job.process = faulty.process"
-    )
+    patch = f"import sys; sys.path.append({str(tmp_path)!r}); import faulty"
+    patch += "; from afsep.cohort import job; job.process = faulty.process"
     with start(*(ecgs / f"r{n}.csv" for n in range(3)), "--out", out, "--timeout", 3, before=patch) as run:
         assert run.wait(300) == 1
     table = read_table(out / "summary.csv").set_index("record")

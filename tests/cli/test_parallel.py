@@ -47,7 +47,7 @@ def test_two_jobs_run_at_once_and_results_come_as_they_finish(tmp_path):
 
 
 def test_progress_is_heard_and_renews_the_time_limit():
-    slow = f"len([{SLEEP(0.25)} or __import__('afsep.worker').worker.report_progress(n / 8) for n in range(8)])"
+    slow = f"len([{SLEEP(0.25)} or __import__('afsep.parallel').parallel.report_progress(n / 8) for n in range(8)])"
     heard = []
     assert list(parallel_map(eval, [slow], time_limit=1.5, progress=lambda _, share: heard.append(share))) == [
         (slow, 8)

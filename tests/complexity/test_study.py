@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from afsep import InputError
-from afsep.study import by_patient, by_stage, read_study
+from afsep.complexity.study import by_patient, by_stage, read_study
 
 RECORDS = [Path(name) for name in ("a/007.hea", "a/x.csv", "b/x.csv", "b/y.edf")]
 

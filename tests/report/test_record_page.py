@@ -9,8 +9,8 @@ from afsep.report.cohort import cohort_page
 from afsep.report.record import record_page
 from afsep.report.strip import strip
 from afsep.report.svg import HEIGHT, WIDTH, Chart, ticks
+from afsep.results.summary import Entry
 from afsep.simulate import simulate
-from afsep.summary import Entry
 
 
 @pytest.fixture(scope="module")

@@ -72,7 +72,7 @@ class Worker:
 
     def __init__(self, *modules: str) -> None:
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-c", "from afsep.worker import serve; serve()", *modules],
+            [sys.executable, "-P", "-c", "from afsep.parallel.worker import serve; serve()", *modules],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},

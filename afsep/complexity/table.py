@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from afsep.arrays import Floats
-from afsep.complexity import run_complexity
+from afsep.complexity.index import run_complexity
 from afsep.errors import InputError
 from afsep.io import open_record
 from afsep.measures.electrogram import electrogram_df

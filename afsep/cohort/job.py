@@ -13,9 +13,9 @@ from afsep.io import open_record, record_files, write
 from afsep.io.atomic import atomic_folder
 from afsep.io.units import millivolts
 from afsep.io.writing import WRITERS
+from afsep.parallel.worker import report_progress
 from afsep.recording import check_layout
-from afsep.results import REPORT, RESULT, Document, as_json, brief, describe, digest, read_result
-from afsep.worker import report_progress
+from afsep.results.document import REPORT, RESULT, Document, as_json, brief, describe, digest, read_result
 
 if TYPE_CHECKING:
     from afsep.extraction import Extraction

@@ -12,12 +12,21 @@ from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
+from afsep.cohort.job import Job, identify
 from afsep.io.atomic import atomic_file
 from afsep.io.finding import main_file
-from afsep.job import Job, identify
 from afsep.report.cohort import cohort_page
-from afsep.results import NewerFormatError, as_json, brief, damaged, digest, heading, read_document, read_result
-from afsep.summary import Entry, summary_csv
+from afsep.results.document import (
+    NewerFormatError,
+    as_json,
+    brief,
+    damaged,
+    digest,
+    heading,
+    read_document,
+    read_result,
+)
+from afsep.results.summary import Entry, summary_csv
 
 SUMMARY, INDEX, LEDGER = "summary.csv", "index.html", ".afsep.json"
 VERSION = 1

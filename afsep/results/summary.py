@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from afsep.io.cells import as_text
-from afsep.results import MEASURES, Document
+from afsep.results.document import MEASURES, Document
 
 VERSION = 1
 

@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from afsep.errors import InputError
-from afsep.worker import Failure, Worker, report_progress, warm_up
+from afsep.parallel.worker import Failure, Worker, report_progress, warm_up
 
 __all__ = ["TIME_LIMIT", "Failure", "parallel_map", "report_progress", "warm_up"]
 

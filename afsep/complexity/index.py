@@ -24,8 +24,6 @@ from afsep.recording import Record, Recording
 from afsep.separation import METHODS, attenuation
 from afsep.separation.base import Options, Segment
 
-__all__ = ["Complexity", "measure_complexity"]
-
 MIN_BEATS = 3  # with an atrial block, for a median
 SAME_BEAT_SECONDS = 0.15
 

@@ -1,0 +1,1 @@
+"""The stored results: result.json and summary.csv."""
