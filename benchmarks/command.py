@@ -13,7 +13,7 @@ import psutil
 class Cost:
     seconds: float
     cpu_seconds: float
-    peak_mb: float  # resident memory, summed over the processes and sampled 20 times a second
+    peak_mb: float  # resident memory, summed over the processes and sampled 2 to 20 times a second
 
     def __str__(self) -> str:
         return f"{self.seconds:.2f} s ({self.cpu_seconds:.2f} s of CPU), peak {self.peak_mb:.0f} MB"
@@ -28,7 +28,7 @@ def python(*words: object) -> Cost:
         with suppress(psutil.Error):
             peak = max(peak, sum(member.memory_info().rss for member in [root, *root.children(recursive=True)]))
         with suppress(subprocess.TimeoutExpired):
-            process.wait(0.05)
+            process.wait(0.05 if time.perf_counter() - start < 5 else 0.5)  # sampling takes CPU from the workers
     if process.returncode:
         sys.exit(f"exit status {process.returncode} from {process.args}")
     return Cost(time.perf_counter() - start, _children_cpu() - cpu, peak / 1e6)
