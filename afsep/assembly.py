@@ -10,7 +10,7 @@ from afsep.ecg.filters import resample
 from afsep.ecg.pieces import Frame
 from afsep.ecg.prepare import FS
 from afsep.ecg.segments import covered, join
-from afsep.separation.base import Separation
+from afsep.separation.base import Separation, by_segment
 
 MAX_VALUES_IN_MEMORY = 25_000_000
 
@@ -30,7 +30,7 @@ class Piece:
         """(the record's leads, the frame's samples) from the chosen sources, counted across the segments."""
         frame, segments, x = self.frame, self.separation.segments, self.separation.residual
         if x is None:
-            choices = np.split(chosen, np.cumsum([len(segment.sources) for segment in segments])[:-1])
+            choices = by_segment(chosen, segments)
             parts = [(segment.start, segment.project(mask)) for segment, mask in zip(segments, choices, strict=True)]
             x = join(parts, max(segment.stop for segment in segments))
         n = frame.stop - frame.start

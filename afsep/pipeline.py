@@ -52,11 +52,15 @@ def extract(
             PBTD's K, γ, the segment length in seconds, and SCICA's reference ("ica" or "pca").
     """
     options = Options(blocks, rank, discard, gamma, segment, reference, seed)
+    return run(as_record(recording_or_path), method, selector, options)
+
+
+def as_record(recording_or_path: Recording | str | os.PathLike[str]) -> Record:
     if isinstance(recording_or_path, str | os.PathLike):
-        return run(open_record(recording_or_path), method, selector, options)
+        return open_record(recording_or_path)
     if not isinstance(recording_or_path, Recording):
         raise InputError("give a file's path or a Recording; wrap an array as afsep.Recording(signals, fs, leads)")
-    return run(recording_or_path, method, selector, options)
+    return recording_or_path
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +119,7 @@ def _analyse(
 ) -> tuple[Piece, list[Source], _Marks]:
     separation = separate(method, ecg, options)
     table = describe(ecg, separation.segments)
-    probabilities = judge.probabilities(table) if len(table) else np.zeros(0)
+    probabilities = judge.probabilities(table)
     chosen = choose(method, table, probabilities)
     doubts = [caveats.ONLY_LIKELIEST] if (probabilities[chosen] < 0.5).any() else []
     rows = zip(table[list(INDICES)].to_dict("records"), probabilities.tolist(), chosen.tolist(), strict=True)
@@ -130,11 +134,12 @@ def _analyse(
             strict=False,
         )
     ]
+    # Whether a record fibrillates does not depend on how its f-waves are drawn, and a rule always picks a source.
     segments = separation.segments
-    if method != "auto" or options.given() or judge.kind != "default":
-        # Whether a record fibrillates does not depend on how its f-waves are drawn, and a rule always picks a source.
+    if method != "auto" or options.given():
         segments = separate("auto", ecg, Options()).segments
         table = describe(ecg, segments)
+    if segments is not separation.segments or judge.kind != "default":
         probabilities = (judge if judge.kind == "default" else load_selector("default")).probabilities(table)
     mark = _Marks(
         frame,

@@ -4,12 +4,11 @@ Usage: python benchmarks/complexity.py [poles] [noise] [halves] [sinus] [electro
 The public records are in $AFSEP_DATA/ecg, by default ../shared/ecg.
 """
 
-import os
 import sys
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from public import DATA
 from scipy import stats
 
 import afsep
@@ -19,7 +18,7 @@ from afsep.measures.electrogram import electrogram_df
 from afsep.simulate import simulate
 from afsep.training.bootstrap import interval
 
-ECG = Path(os.environ.get("AFSEP_DATA", Path(__file__).parents[2] / "shared")) / "ecg"
+ECG = DATA / "ecg"
 INDICES = ["published", "median"]
 PATIENTS = 10
 # Each tone is two poles. The tones are far enough apart for one second of signal to resolve them.

@@ -7,14 +7,14 @@ from scipy import ndimage
 
 from afsep.arrays import Floats
 from afsep.ecg.prepare import Ecg
-from afsep.separation.base import Segment
+from afsep.separation.base import Segment, by_segment
 
 SUSTAINED_SECONDS = 120.0
 
 
 def piece_confidence(ecg: Ecg, segments: Sequence[Segment], probabilities: Floats) -> float:
     """The probability of each segment's likeliest source, averaged over the time outside gaps."""
-    parts = np.split(probabilities, np.cumsum([len(segment.sources) for segment in segments])[:-1])
+    parts = by_segment(probabilities, segments)
     weights = [ecg.valid[segment.start : segment.stop].mean() ** 2 + 1e-9 for segment in segments]
     return float(np.average([part.max(initial=0) for part in parts], weights=weights))
 

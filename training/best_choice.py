@@ -10,7 +10,7 @@ from afsep.assembly import Piece
 from afsep.ecg.pieces import Frame
 from afsep.ecg.prepare import FS, Ecg
 from afsep.measures.quality import in_band
-from afsep.separation.base import Separation
+from afsep.separation.base import Separation, by_segment
 
 TOGETHER = 12  # sources whose subsets are all tried at once
 
@@ -41,9 +41,8 @@ def best_choices(ecg: Ecg, separation: Separation, truth: Floats, selected: Mask
 
 def _as_joined(ecg: Ecg, separation: Separation) -> Floats:
     """Each source as it enters the result, tapered and at `FS`: joined as ever, but each on a lead of its own."""
-    counts = [len(segment.sources) for segment in separation.segments]
-    own = np.eye(sum(counts))
-    mixings = np.split(own, np.cumsum(counts)[:-1], axis=1)
+    own = np.eye(sum(len(segment.sources) for segment in separation.segments))
+    mixings = by_segment(own, separation.segments)
     segments = [replace(segment, mixing=mixing) for segment, mixing in zip(separation.segments, mixings, strict=True)]
     frame = Frame(0, ecg.n_samples, FS, own, np.zeros((0, 2), int))
     return Piece(frame, Separation(segments)).atrial(np.ones(len(own), bool))

@@ -144,7 +144,7 @@ def run_method(recording: Recording, method: str, selector: Selector, seed: int)
             refusal = refusal or error
             continue
         table = describe(ecg, separation.segments)
-        selected.append(choose(method, table, selector.probabilities(table) if len(table) else np.zeros(0)))
+        selected.append(choose(method, table, selector.probabilities(table)))
         done.append((ecg, Piece(frame, separation)))
         seconds += time.process_time() - began
     if not done:

@@ -17,9 +17,8 @@ from afsep.ecg.pieces import pieces
 from afsep.ecg.prepare import FS, Ecg
 from afsep.errors import InputError
 from afsep.extraction import FOUND, NOT_FOUND, Extraction
-from afsep.io import open_record
 from afsep.measures.complexity import GAMMA, RATE, attenuated_fit, equal_windows, published_fit, whole_beats
-from afsep.pipeline import run
+from afsep.pipeline import as_record, run
 from afsep.recording import Record, Recording
 from afsep.separation import METHODS, attenuation
 from afsep.separation.base import Options, Segment
@@ -83,11 +82,7 @@ def measure_complexity(
         gamma: CAGL's final γ. A smaller one gives higher ranks: compare only indices made with the same.
         seed: Seeds the random start of the published index.
     """
-    if isinstance(recording_or_path, str | os.PathLike):
-        return run_complexity(open_record(recording_or_path), selector, gamma, seed)
-    if not isinstance(recording_or_path, Recording):
-        raise InputError("give a file's path or a Recording; wrap an array as afsep.Recording(signals, fs, leads)")
-    return run_complexity(recording_or_path, selector, gamma, seed)
+    return run_complexity(as_record(recording_or_path), selector, gamma, seed)
 
 
 def run_complexity(

@@ -11,7 +11,8 @@ from afsep.btd import coupled_cagl
 from afsep.ecg.prepare import FS, Ecg
 from afsep.ecg.segments import overlapping
 from afsep.separation.attenuation import RATE, attenuate
-from afsep.separation.base import Options, Segment, Separation
+from afsep.separation.base import Options, Separation
+from afsep.separation.tensors import as_segments
 
 SEGMENT_SECONDS = 2.5
 RANK = 40
@@ -30,13 +31,7 @@ def separate(ecg: Ecg, options: Options) -> Separation:
         gamma=options.gamma,
         noise=noise,
     )
-    segments = []
-    for (start, stop), sources, blocks in zip(spans, np.split(fit.sources, len(spans), 1), fit.factors, strict=True):
-        alive = [r for r, (a, _) in enumerate(blocks) if a.size]
-        ranks = tuple(blocks[r][0].shape[1] for r in alive)
-        stop = min(stop * step, ecg.n_samples)
-        segments.append(Segment(start * step, stop, RATE, sources[alive], fit.mixing[:, alive], ranks))
-    return Separation(segments)
+    return Separation(as_segments(ecg, fit, spans, RATE))
 
 
 def _noise(x: Floats) -> float:

@@ -1,5 +1,6 @@
 """What every separation method takes and gives."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from math import inf
 from numbers import Integral, Real
@@ -71,3 +72,8 @@ class Separation:
     segments: list[Segment] = field(default_factory=list)
     residual: Floats | None = None  # shaped like `Ecg.signals`
     notes: tuple[str, ...] = ()  # sentences for the user
+
+
+def by_segment(values: np.ndarray, segments: Sequence[Segment]) -> list[np.ndarray]:
+    """Split the last axis, which has an entry a source, into each segment's part."""
+    return np.split(values, np.cumsum([len(segment.sources) for segment in segments])[:-1], axis=-1)

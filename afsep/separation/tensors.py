@@ -80,12 +80,19 @@ def decompose(ecg: Ecg, x: Floats, spans: Spans, solver: Solver, options: Option
     segments = []
     for group in np.array_split(np.array(spans), max(len(spans) // COUPLED, 1) if coupled else len(spans)):
         fit = solver([x[:, start:stop] for start, stop in group])
-        parts = np.split(fit.sources, np.cumsum(np.diff(group))[:-1], axis=1)
-        for (start, stop), sources, factors in zip(group.tolist(), parts, fit.factors, strict=True):
-            ranks = np.array([a.shape[1] for a, _ in factors], int)
-            live = ranks > 0  # a coupled block may be silent in one segment
-            first, last = start * STEP, min(stop * STEP, ecg.n_samples)
-            segments.append(Segment(first, last, RATE, sources[live], fit.mixing[:, live], tuple(ranks[live].tolist())))
+        segments += as_segments(ecg, fit, group.tolist(), RATE)
     if (options.rank or 0) > min(stop - start for start, stop in spans) // 2:
         return Separation(segments, notes=(f"Some segments are too short for rank {options.rank}: theirs is lower.",))
     return Separation(segments)
+
+
+def as_segments(ecg: Ecg, fit: Decomposition, spans: Spans, rate: float) -> list[Segment]:
+    """A fit of the spans, which are at `rate`, as a `Segment` each."""
+    step, segments = round(FS / rate), []
+    parts = np.split(fit.sources, np.cumsum(np.diff(spans))[:-1], axis=1)
+    for (start, stop), sources, factors in zip(spans, parts, fit.factors, strict=True):
+        ranks = np.array([a.shape[1] for a, _ in factors], int)
+        live = ranks > 0  # a coupled block may be silent in one segment
+        first, last = start * step, min(stop * step, ecg.n_samples)
+        segments.append(Segment(first, last, rate, sources[live], fit.mixing[:, live], tuple(ranks[live].tolist())))
+    return segments
