@@ -5,18 +5,23 @@ from typing import TYPE_CHECKING, Any
 
 from afsep.errors import InputError
 from afsep.recording import Recording
+from afsep.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from afsep import btd
-    from afsep.extraction import Extraction, Source
     from afsep.io import read
-    from afsep.pipeline import extract
+    from afsep.pipeline.extraction import Extraction, Source
+    from afsep.pipeline.loop import extract
 
-__version__ = "0.1.0"
 __all__ = ["Extraction", "InputError", "Recording", "Source", "btd", "extract", "read"]
 
 # Imported on first use, so that `afsep --help` does not wait for SciPy.
-_HOMES = {"Extraction": "extraction", "Source": "extraction", "extract": "pipeline", "read": "io"}
+_HOMES = {
+    "Extraction": "pipeline.extraction",
+    "Source": "pipeline.extraction",
+    "extract": "pipeline.loop",
+    "read": "io",
+}
 
 
 def __getattr__(name: str) -> Any:

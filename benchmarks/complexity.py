@@ -13,10 +13,10 @@ from scipy import stats
 
 import afsep
 from afsep.complexity import measure_complexity
-from afsep.measures.complexity import GAMMA
+from afsep.complexity.fits import GAMMA
+from afsep.evaluation.bootstrap import interval
 from afsep.measures.electrogram import electrogram_df
 from afsep.simulate import simulate
-from afsep.training.bootstrap import interval
 
 ECG = DATA / "ecg"
 INDICES = ["published", "median"]

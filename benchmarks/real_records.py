@@ -14,12 +14,13 @@ from public import DATA
 from sklearn.metrics import roc_auc_score
 
 import afsep
+from afsep.cohort.catalogue import catalogue
+from afsep.constants import FS
 from afsep.ecg.filters import resample
-from afsep.ecg.prepare import FS, clean
+from afsep.ecg.prepare import clean
 from afsep.ecg.segments import covered
+from afsep.evaluation.scores import against_ecg, in_band
 from afsep.leads import INDEPENDENT_LEADS, standard_name
-from afsep.measures.quality import against_ecg, in_band
-from afsep.training.catalogue import catalogue
 
 
 def shape_scores(record: afsep.Recording, result: afsep.Extraction) -> dict[str, float]:

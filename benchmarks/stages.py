@@ -12,19 +12,19 @@ from sklearn.metrics import balanced_accuracy_score, roc_auc_score
 
 import afsep
 from afsep.arrays import Floats
-from afsep.assembly import Piece
 from afsep.classify.features import describe
 from afsep.classify.selectors import Selector, load_selector
+from afsep.constants import FS, RATE
 from afsep.ecg.filters import resample
 from afsep.ecg.pieces import pieces
-from afsep.ecg.prepare import FS
+from afsep.evaluation.scores import against_truth, in_band
 from afsep.leads import INDEPENDENT_LEADS
-from afsep.measures.quality import against_truth, in_band
 from afsep.measures.spectra import dominant_frequency, power_share, welch
+from afsep.pipeline.assembly import Piece
 from afsep.separation import separate
-from afsep.separation.attenuation import RATE, attenuate
+from afsep.separation.attenuation import attenuate
 from afsep.separation.base import Options, Separation
-from afsep.training.labels import ATRIAL, NOT_ATRIAL, exact_labels
+from afsep.training.datasets.labels import ATRIAL, NOT_ATRIAL, exact_labels
 
 V1 = INDEPENDENT_LEADS.index("V1")
 

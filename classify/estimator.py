@@ -14,6 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from afsep.arrays import Floats, Ints, Mask
 from afsep.classify.modelfile import KINDS, Model
+from afsep.constants import THRESHOLD
 from afsep.errors import InputError
 
 
@@ -55,7 +56,7 @@ class SourceClassifier(ClassifierMixin, BaseEstimator):
         return np.column_stack([1 - p, p])
 
     def predict(self, X: pd.DataFrame) -> np.ndarray:
-        selected = self.predict_proba(X)[:, 1] >= 0.5
+        selected = self.predict_proba(X)[:, 1] >= THRESHOLD
         return self.classes_[selected.astype(int)]
 
 

@@ -35,7 +35,7 @@ KINDS = {
     "lda": Kind("scores:discriminant", "published:Lda"),
     "qda": Kind("scores:discriminant", "published:Qda"),
     "svm": Kind("scores:support_vectors", "published:Svm"),
-    "cnn": Kind("cnn_network:scores", "cnn:Cnn"),
+    "cnn": Kind("cnn.network:scores", "cnn.estimator:Cnn"),
     "default": Kind("scores:perceptrons", "ensemble:Ensemble"),
 }
 

@@ -11,6 +11,7 @@ import pandas as pd
 from afsep.arrays import Floats, Mask
 from afsep.classify.modelfile import KINDS, Model, load_model
 from afsep.classify.rules import RULES
+from afsep.constants import THRESHOLD
 from afsep.errors import InputError
 
 
@@ -45,7 +46,7 @@ def choose(method: str, sources: pd.DataFrame, probabilities: Floats) -> Mask:
 
     Those methods were published with a pick in every segment, and their best source is often mixed with the beats.
     """
-    chosen = probabilities >= 0.5
+    chosen = probabilities >= THRESHOLD
     if method != "auto" and len(chosen) and not chosen.any():
         chosen[pd.Series(probabilities).groupby(sources["segment"].to_numpy()).idxmax()] = True
     return chosen

@@ -4,8 +4,8 @@ import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 
 from afsep.classify.modelfile import Model
-from afsep.training.catalogue import Entry
-from afsep.training.labels import ORIGINS
+from afsep.cohort.catalogue import Entry
+from afsep.training.datasets.labels import ORIGINS
 from afsep.training.metrics import METRICS, with_interval
 
 _CHAPMAN = (

@@ -8,17 +8,19 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from afsep import __version__
 from afsep.arrays import Floats, Mask
 from afsep.classify.estimator import SourceClassifier
 from afsep.classify.features import FEATURES_VERSION
 from afsep.classify.modelfile import Model, save_model
+from afsep.constants import THRESHOLD
 from afsep.errors import InputError
+from afsep.evaluation.patients import patient_groups
 from afsep.training import plots
-from afsep.training.dataset import Dataset
+from afsep.training.datasets.store import Dataset
 from afsep.training.metrics import decided, measure
-from afsep.training.splits import circles, hold_out, of_patients
+from afsep.training.splits import hold_out, of_patients
 from afsep.training.tracking import Run, track
+from afsep.version import __version__
 
 
 def usable(dataset: Dataset) -> pd.DataFrame:
@@ -48,7 +50,7 @@ def with_mixed(estimator: SourceClassifier, rows: pd.DataFrame, sources: pd.Data
 def fit(estimator: SourceClassifier, sources: pd.DataFrame) -> Model:
     """Scale, fit and calibrate a copy of the estimator on these sources alone."""
     wanted = sources["label"].isin(["atrial", "mixed"])
-    model: Model = clone(estimator).fit(sources, wanted, groups=circles(sources)).model_
+    model: Model = clone(estimator).fit(sources, wanted, groups=patient_groups(sources)).model_
     return model
 
 
@@ -126,6 +128,8 @@ def _assess(
             "patients": len({*fitted["patient"], *fitted["atrial_patient"]} - {""}),
             **{column: fitted[column].value_counts().to_dict() for column in ("method", "origin", "label")},
         },
-        "scores": {name: measure(test, probabilities, probabilities >= 0.5, mask) for name, mask in origins.items()},
+        "scores": {
+            name: measure(test, probabilities, probabilities >= THRESHOLD, mask) for name, mask in origins.items()
+        },
     }
     return replace(model, about=about), test, probabilities

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from afsep.arrays import Floats, Ints, Mask
-from afsep.training.bootstrap import MIN_PATIENTS, resample_patients
-from afsep.training.splits import circles
+from afsep.evaluation.bootstrap import MIN_PATIENTS, resample_patients
+from afsep.evaluation.patients import patient_groups
 
 METRICS = {
     "balanced_accuracy": "Balanced accuracy",
@@ -40,7 +40,7 @@ def measure(sources: pd.DataFrame, scores: Floats, selected: Mask, within: Mask 
     positive, negative = atrial & within, decided(sources) & ~atrial & within
     counted = positive | negative | top
     circle = np.zeros(len(sources), int)
-    circle[counted] = np.unique(circles(sources)[counted], return_inverse=True)[1]
+    circle[counted] = np.unique(patient_groups(sources)[counted], return_inverse=True)[1]
     n = circle.max() + 1
     # Row 0 is the data as they are; each other row says how often a resample draws each circle.
     draws = np.vstack([np.ones(n), *(np.bincount(drawn, minlength=n) for drawn in resample_patients(np.arange(n)))])

@@ -12,10 +12,11 @@ import numpy as np
 
 from afsep.classify.estimator import make_estimator
 from afsep.classify.modelfile import KINDS, load_model, save_model
+from afsep.cohort.catalogue import Entry, catalogue
 from afsep.errors import InputError
-from afsep.training import building, cards
-from afsep.training.catalogue import Entry, catalogue
-from afsep.training.dataset import Dataset, load_dataset, save_dataset
+from afsep.training import cards
+from afsep.training.datasets import building
+from afsep.training.datasets.store import Dataset, load_dataset, save_dataset
 from afsep.training.fitting import train
 from afsep.training.tracking import require
 
@@ -57,7 +58,7 @@ def make_model(kind: str, dataset: Dataset, entries: Sequence[Entry], work: Path
     """Write the model and its card to `out`, and its twin without the left-out database to `work`."""
     file = work / f"{kind}.safetensors"
     if kind == "cnn":
-        from afsep.training.tuning import Files, tune
+        from afsep.training.search.tuning import Files, tune
 
         tune(dataset, file, trials=100, seed=SEED)
         for record in (Files.beside(file).table, Files.beside(file).plot):

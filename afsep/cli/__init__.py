@@ -11,9 +11,9 @@ from typing import Annotated
 
 import typer
 
-from afsep import __version__
 from afsep.cli.terminal import complain
 from afsep.parallel.worker import Failure
+from afsep.version import __version__
 
 COMMANDS: dict[str, str] = {  # what the user types: "module:function"
     "extract": "extract:extract",

@@ -36,9 +36,9 @@ def classifiers(
     require("mlflow", *(["torch"] if "cnn" in (model or ["cnn"]) else []))
     from afsep.classify.estimator import make_estimator
     from afsep.classify.modelfile import KINDS, load_model
-    from afsep.training.classifier_report import FILES, write_report
-    from afsep.training.compare_classifiers import cross_validate
-    from afsep.training.dataset import load_dataset
+    from afsep.training.comparison.classifier_report import FILES, write_report
+    from afsep.training.comparison.compare_classifiers import cross_validate
+    from afsep.training.datasets.store import load_dataset
     from afsep.training.metrics import with_interval
 
     estimators, notes = {}, []

@@ -54,11 +54,11 @@ def methods(
     flags.check_workers(jobs, scheduler)
     from afsep.classify.selectors import load_selector
     from afsep.cohort.job import Settings, stated
-    from afsep.io.tables import write_table
-    from afsep.report.comparison import write_comparison
+    from afsep.evaluation import compare_methods, subjects, trials
+    from afsep.evaluation.page import write_comparison
+    from afsep.io.text.tables import write_table
     from afsep.separation import METHODS
-    from afsep.training import compare_methods, subjects, trials
-    from afsep.training.dataset import check_free
+    from afsep.training.datasets.store import check_free
 
     chosen = list(dict.fromkeys(flags.split_names(names) or METHODS))
     setup = trials.Setup(selector, seed, {"fs": fs, "leads": flags.split_names(leads), "units": units})
@@ -96,7 +96,7 @@ def methods(
 
 
 def _lines(summary: "pd.DataFrame") -> list[str]:
-    from afsep.report.comparison import TITLES, overview
+    from afsep.evaluation.page import TITLES, overview
 
     lines = []
     for kind, rows in summary[summary["group"] == "all"].groupby("kind"):

@@ -54,10 +54,10 @@ def complexity(
     import pandas as pd
 
     from afsep.classify.selectors import load_selector
+    from afsep.complexity.fits import GAMMA
     from afsep.complexity.study import by_patient, by_stage, read_study
     from afsep.complexity.table import COLUMNS, electrogram_columns, measure_file
     from afsep.io import find_records
-    from afsep.measures.complexity import GAMMA
     from afsep.separation.base import Options
 
     with flags.wrong_call():
@@ -99,7 +99,7 @@ def complexity(
         results = results.join(study)
         stages = by_stage(patients := by_patient(results))
     if out:
-        from afsep.io.tables import write_table
+        from afsep.io.text.tables import write_table
         from afsep.report.complexity import write_complexity_page
         from afsep.results.document import digest
 
@@ -115,7 +115,7 @@ def complexity(
 
 def _check_free(out: Path, table: Path | None) -> None:
     """Only what this command wrote may be replaced, and not once someone has added to it."""
-    from afsep.io.text import head
+    from afsep.io.text.encoding import head
     from afsep.report.complexity import MARK
     from afsep.results.document import digest
 

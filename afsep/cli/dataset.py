@@ -43,13 +43,13 @@ def dataset(
 
     Example: afsep dataset ecgs/ --method auto --method ica --out sources
     """
+    from afsep.cohort.catalogue import catalogue
     from afsep.separation import check_method
     from afsep.separation.base import Options
-    from afsep.training import building
-    from afsep.training.catalogue import catalogue
-    from afsep.training.dataset import check_free, save_dataset
-    from afsep.training.labels import ORIGINS
-    from afsep.training.own_sources import own_sources
+    from afsep.training.datasets import building
+    from afsep.training.datasets.labels import ORIGINS
+    from afsep.training.datasets.own_sources import own_sources
+    from afsep.training.datasets.store import check_free, save_dataset
 
     methods = dict.fromkeys((name for given in method or ["auto"] for name in split_names(given) or ()), 1.0)
     with wrong_call():

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from afsep.results.summary import Entry
 
 SAVE_SECONDS = 30.0  # how stale a kill can leave the summary
-HEAVY = ("afsep.pipeline", "afsep.report.record")  # what the workers import, and this process need not
+HEAVY = ("afsep.pipeline.loop", "afsep.report.record")  # what the workers import, and this process need not
 LISTED = 20  # a larger cohort's findings are left to the index page
 
 
@@ -136,7 +136,7 @@ def run_cohort(
 
 def _note(cohort: "Cohort", job: "Job", outcome: "Done | Failure") -> str:
     """Enter one outcome, and name what happened."""
-    from afsep.io.text import one_line
+    from afsep.io.text.encoding import one_line
     from afsep.results.summary import Entry
 
     name, path = job.folder.name, str(job.input)

@@ -53,7 +53,7 @@ def label(
 
 def _check_page(out: Path) -> None:
     """An earlier labelling page may be replaced: the labels are not in it."""
-    from afsep.io.text import head
+    from afsep.io.text.encoding import head
     from afsep.report.labelling import MARK
 
     if out.suffix.lower() not in (".html", ".htm"):
@@ -64,8 +64,8 @@ def _check_page(out: Path) -> None:
 
 def _write(dataset: Path, out: Path, count: int, selector: str, labeller: str | None) -> None:
     from afsep.report.labelling import write_label_page
-    from afsep.training.dataset import LABELS
-    from afsep.training.label_queue import least_certain
+    from afsep.training.datasets.store import LABELS
+    from afsep.training.labelling.label_queue import least_certain
 
     queue = least_certain(dataset, count, selector, labeller)
     write_label_page(out, queue.sources, queue.weights, labels=LABELS, dataset_id=queue.dataset_id, labeller=labeller)
@@ -73,7 +73,7 @@ def _write(dataset: Path, out: Path, count: int, selector: str, labeller: str | 
 
 
 def _import(dataset: Path, files: list[Path], labeller: str | None) -> bool:
-    from afsep.training.label_import import import_labels
+    from afsep.training.labelling.label_import import import_labels
 
     merged = import_labels(dataset, files, labeller)
     say(f"Labels: {merged.added} new, {len(merged.changed)} changed, {merged.unchanged} already there")

@@ -31,7 +31,7 @@ def train(
     require("mlflow", *(["torch"] if model == "cnn" else []))
     from afsep.classify.estimator import make_estimator
     from afsep.training import fitting
-    from afsep.training.dataset import load_dataset
+    from afsep.training.datasets.store import load_dataset
 
     with wrong_call():
         estimator = make_estimator(model, seed=seed)
@@ -47,7 +47,7 @@ def check_out(out: Path, model: str, overwrite: bool) -> None:
 
 
 def say_scores(out: Path, model: str, about: dict[str, Any]) -> None:
-    from afsep.training.labels import ORIGINS
+    from afsep.training.datasets.labels import ORIGINS
     from afsep.training.metrics import METRICS, with_interval
 
     say(f"{out}: {model}, fitted on {about['fitted']['sources']} sources of {about['fitted']['patients']} patients")

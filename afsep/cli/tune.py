@@ -11,7 +11,7 @@ from afsep.cli.terminal import complain, say
 from afsep.cli.train import DatasetFolder, check_out, say_scores
 
 if TYPE_CHECKING:
-    from afsep.training.search_state import State
+    from afsep.training.search.state import State
 
 
 def tune(
@@ -31,8 +31,8 @@ def tune(
 
     require("torch", "botorch", "mlflow")
     check_out(out, "cnn", overwrite)
-    from afsep.training import tuning
-    from afsep.training.dataset import load_dataset
+    from afsep.training.datasets.store import load_dataset
+    from afsep.training.search import tuning
 
     files = tuning.Files.beside(out)
     try:

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from afsep.cohort.job import Job, identify
 from afsep.io.atomic import atomic_file
-from afsep.io.finding import main_file
+from afsep.io.discovery import main_file
 from afsep.report.cohort import cohort_page
 from afsep.results.document import (
     NewerFormatError,

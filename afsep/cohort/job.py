@@ -18,7 +18,7 @@ from afsep.recording import check_layout
 from afsep.results.document import REPORT, RESULT, Document, as_json, brief, describe, digest, read_result
 
 if TYPE_CHECKING:
-    from afsep.extraction import Extraction
+    from afsep.pipeline.extraction import Extraction
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ def process(settings: Settings, job: Job) -> Done:
     if earlier and earlier.get("afsep") == __version__ and _is_done(earlier, origin, job.folder):
         return Done(brief(earlier), "skipped")
 
-    from afsep.pipeline import run
+    from afsep.pipeline.loop import run
     from afsep.report.record import record_page
     from afsep.separation.base import Options
 

@@ -12,13 +12,14 @@ from threadpoolctl import threadpool_limits
 from afsep.btd import ConvergenceWarning, Decomposition
 from afsep.classify.features import describe
 from afsep.classify.selectors import Selector, load_selector
+from afsep.complexity.fits import GAMMA, attenuated_fit, equal_windows, published_fit, whole_beats
+from afsep.constants import FS, RATE, STEP, THRESHOLD
 from afsep.ecg.filters import resample
 from afsep.ecg.pieces import pieces
-from afsep.ecg.prepare import FS, Ecg
+from afsep.ecg.prepare import Ecg
 from afsep.errors import InputError
-from afsep.extraction import FOUND, NOT_FOUND, Extraction
-from afsep.measures.complexity import GAMMA, RATE, attenuated_fit, equal_windows, published_fit, whole_beats
-from afsep.pipeline import as_record, run
+from afsep.pipeline.extraction import NOT_FOUND, Extraction
+from afsep.pipeline.loop import as_record, run
 from afsep.recording import Record, Recording
 from afsep.separation import METHODS, attenuation
 from afsep.separation.base import Options, Segment
@@ -52,7 +53,7 @@ class Complexity:
     @property
     def finding(self) -> str:
         """The result in a few words."""
-        if self.confidence < FOUND:
+        if self.confidence < THRESHOLD:
             return f"{NOT_FOUND}, so there is no index"
         first = f"published index {self.published}"
         if self.published is None:
@@ -111,7 +112,7 @@ def run_complexity(
                 if fibrillates(beat.time) and (longest is None or beat.tq > longest.tq):
                     longest = beat
             done = rows[-1][0] + SAME_BEAT_SECONDS if rows else -1.0  # pieces overlap
-            x, step = resample(attenuation.attenuate(ecg).signals, attenuation.RATE, RATE), round(FS / RATE)
+            x, step = attenuation.attenuate(ecg).signals, STEP
             for beat in (_Beat(ecg, offset, *limits) for limits in equal_windows(ecg).tolist()):
                 if beat.time > done and fibrillates(beat.time):
                     fit = attenuated_fit(x[:, beat.start // step : beat.stop // step], gamma)
@@ -148,11 +149,11 @@ class _Beat:
         if not fit.ranks:
             return None
         table = describe(self.ecg, [Segment(self.start, self.stop, RATE, fit.sources, fit.mixing, fit.ranks)])
-        atrial = table["v1_power"][judge.probabilities(table) >= 0.5]
+        atrial = table["v1_power"][judge.probabilities(table) >= THRESHOLD]
         return fit.ranks[atrial.idxmax()] if len(atrial) else None
 
 
 def _fibrillates(extraction: Extraction) -> Callable[[float], bool]:
     """Whether the piece of the record around a time, in seconds, holds f-waves."""
     times, confidences = extraction.timeline[["time_s", "confidence"]].to_numpy().T
-    return lambda time: bool(confidences[abs(times - time).argmin()] >= FOUND)
+    return lambda time: bool(confidences[abs(times - time).argmin()] >= THRESHOLD)

@@ -11,8 +11,8 @@ import pandas as pd
 from scipy import stats
 
 from afsep.errors import InputError
-from afsep.io.finding import main_file
-from afsep.io.tables import parse_numbers, read_table
+from afsep.io.discovery import main_file
+from afsep.io.text.tables import parse_numbers, read_table
 
 COLUMNS = ("patient", "stage", "outcome")
 INDICES = ("published", "median")

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from afsep.arrays import Floats, Ints, Mask
+from afsep.constants import FS
 from afsep.ecg.independent import ecg_rows
-from afsep.ecg.prepare import FS, Ecg, prepare
+from afsep.ecg.prepare import Ecg, prepare
 from afsep.ecg.quality import screen
 from afsep.ecg.segments import covered, overlapping, runs
 from afsep.errors import InputError

@@ -8,6 +8,7 @@ from itertools import compress
 import numpy as np
 
 from afsep.arrays import Floats, Ints, Mask
+from afsep.constants import FS
 from afsep.ecg.beats import detect_beats
 from afsep.ecg.filters import bridge, clean_band, remove_mains, remove_spikes, resample
 from afsep.ecg.independent import independent_leads, reference_lead
@@ -18,7 +19,6 @@ from afsep.ecg.shapes import by_frequency, group_beats
 from afsep.errors import InputError
 from afsep.leads import LIMB_LEADS, standard_name
 
-FS = 500.0  # Hz; every method works from this rate
 NO_BEATS = "no heartbeats found; check that this is an ECG and that its sampling rate (--fs) is right"
 
 

@@ -1,6 +1,6 @@
 """Reading and writing files."""
 
-from afsep.io.finding import find_records, record_files
+from afsep.io.discovery import find_records, record_files
 from afsep.io.reading import open_record, read
 from afsep.io.writing import write
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from afsep.arrays import Floats
 from afsep.errors import InputError
-from afsep.io.finding import main_file
-from afsep.io.formats import format_of
+from afsep.io.discovery import main_file
+from afsep.io.normalise import settle
 from afsep.io.refusals import refusing
-from afsep.io.settle import settle
+from afsep.io.registry import format_of
 from afsep.io.stretches import stretches
 from afsep.recording import Record, Recording
 

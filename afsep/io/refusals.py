@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from afsep.errors import InputError
-from afsep.io.text import one_line
+from afsep.io.text.encoding import one_line
 
 
 @contextmanager

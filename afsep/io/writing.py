@@ -5,10 +5,10 @@ from collections.abc import Callable
 from pathlib import Path
 
 from afsep.errors import InputError
-from afsep.io.write_csv import write_csv
-from afsep.io.write_edf import write_edf
-from afsep.io.write_mat import write_mat
-from afsep.io.write_wfdb import write_wfdb
+from afsep.io.formats.write_edf import write_edf
+from afsep.io.formats.write_mat import write_mat
+from afsep.io.formats.write_wfdb import write_wfdb
+from afsep.io.text.write_csv import write_csv
 from afsep.recording import Record
 
 WRITERS: dict[str, Callable[[Record, Path, str], list[Path]]] = {

@@ -3,6 +3,7 @@
 import numpy as np
 
 from afsep.arrays import Floats
+from afsep.constants import RATE
 from afsep.ecg.filters import band, resample
 from afsep.ecg.segments import overlapping
 from afsep.errors import InputError
@@ -10,7 +11,6 @@ from afsep.measures.spectra import WINDOW_SECONDS, dominant_frequency, periodogr
 from afsep.recording import Record
 
 MIN_FS = 250.0  # Hz; below this, little is left of the deflections' band
-RATE = 100.0  # Hz, of the envelope
 MIN_REGULARITY = 0.25  # a flat spectrum gives 0.125
 STRETCH_SECONDS = 30.0
 

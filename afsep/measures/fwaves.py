@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from afsep.arrays import Floats
+from afsep.constants import RATE
 from afsep.ecg.filters import resample
 from afsep.ecg.segments import overlapping
 from afsep.measures.spectra import concentration, dominant_frequency, organisation, welch
 
-RATE = 100.0  # Hz; f-waves hold nothing above 40 Hz
 ENTROPY_STRETCHES = 20
 
 

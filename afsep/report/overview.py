@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from afsep.extraction import Extraction
 from afsep.measures.spectra import ATRIAL_BAND
+from afsep.pipeline.extraction import Extraction
 from afsep.report.page import ATRIAL, GREY, INK, render
 from afsep.report.record import LEAST_MV, headline
 from afsep.report.strip import TOP_HZ, reach, spectrum, strip, typical_strip

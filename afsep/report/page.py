@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
-from afsep import __version__
+from afsep.version import __version__
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from afsep.constants import THRESHOLD
 from afsep.ecg.segments import runs
-from afsep.extraction import FOUND, Extraction, Source
 from afsep.measures.spectra import ATRIAL_BAND
+from afsep.pipeline.extraction import Extraction, Source
 from afsep.report.page import render
 from afsep.report.strip import TOP_HZ, WHOLE_SECONDS, Strip, reach, spectrum, typical_strip
 from afsep.report.svg import Chart
@@ -89,7 +90,7 @@ def _timeline_charts(extraction: Extraction, shown: Strip) -> list[Chart]:
     unit, scale = ("h", 3600) if seconds > 3 * 3600 else ("min", 60) if seconds > 180 else ("s", 1)
     table, span = extraction.timeline, (0, seconds / scale)
     times, amplitude = table["time_s"].to_numpy() / scale, 1000 * table["amplitude_mv"].to_numpy()
-    sure = table["confidence"].to_numpy() >= FOUND
+    sure = table["confidence"].to_numpy() >= THRESHOLD
     half = (times[1] - times[0]) / 2
     lost = [(times[a] - half, times[b - 1] + half) for a, b in runs(np.isnan(amplitude))]
     charts = [
@@ -102,7 +103,7 @@ def _timeline_charts(extraction: Extraction, shown: Strip) -> list[Chart]:
         chart.rules([(shown.start + shown.stop) / 2 / scale], style="mark")
     charts[0].line(times, table["df_hz"].to_numpy(), "atrial")
     charts[1].line(times, amplitude, "rest").line(times, np.where(sure, amplitude, np.nan), _style(extraction))
-    charts[2].rules(y=[FOUND], style="mark").line(times, table["confidence"].to_numpy(), "ecg")
+    charts[2].rules(y=[THRESHOLD], style="mark").line(times, table["confidence"].to_numpy(), "ecg")
     return charts if extraction.found else charts[1:]
 
 

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from afsep.arrays import Floats
+from afsep.constants import THRESHOLD
 from afsep.ecg.filters import bridge, clean_band, resample
 from afsep.ecg.segments import covered
 from afsep.errors import InputError
-from afsep.extraction import FOUND, Extraction
+from afsep.pipeline.extraction import Extraction
 
-RATE = 200.0  # Hz; ample for a 40 Hz band
+DRAWING_RATE = 200.0  # Hz; ample for a 40 Hz band
 MARGIN_SECONDS = 2.0  # for the filter to settle
 WHOLE_SECONDS = 16.0  # a record up to this long is shown whole
 TOP_HZ = 20.0
@@ -36,7 +37,7 @@ def strip(extraction: Extraction, start: float, seconds: float) -> Strip:
     first, last = max(round((start - MARGIN_SECONDS) * fs), 0), min(round((stop + MARGIN_SECONDS) * fs), length)
     ecg = _for_display(extraction._record.read(first, last), fs, clean=True)
     atrial = _for_display(extraction.atrial[:, first:last], fs, clean=False)
-    times = first / fs + np.arange(ecg.shape[1]) / RATE
+    times = first / fs + np.arange(ecg.shape[1]) / DRAWING_RATE
     tq = covered(np.clip(extraction.tq_intervals - first, 0, last - first), last - first)
     tq = tq[_nearest(len(tq), fs, len(times))]
     for lead, rest in zip(ecg, ecg[:, tq] - np.nan_to_num(atrial[:, tq]), strict=True):
@@ -49,7 +50,7 @@ def typical_strip(extraction: Extraction) -> Strip:
     """A short record whole; of a longer one, 10 s from the middle of what bears out the finding. Not its best part."""
     if extraction.atrial.shape[1] / extraction.fs <= WHOLE_SECONDS:
         return strip(extraction, 0.0, WHOLE_SECONDS)
-    spans = [span for span in extraction._spans if (span[2] >= FOUND) == extraction.found] or extraction._spans
+    spans = [span for span in extraction._spans if (span[2] >= THRESHOLD) == extraction.found] or extraction._spans
     lead = extraction.atrial[extraction.leads.index(extraction.reference_lead)]
     spans = [span for span in spans if np.isfinite(lead[(span[0] + span[1]) // 2])] or spans
     start = min(spans[(len(spans) - 1) // 2][0], extraction.atrial.shape[1] - 10 * extraction.fs) / extraction.fs
@@ -73,12 +74,12 @@ def _for_display(x: Floats, fs: float, clean: bool) -> Floats:
     filled = [
         np.zeros(len(row)) if hole.all() else bridge(row[None], hole)[0] for row, hole in zip(x, holes, strict=True)
     ]
-    slow = resample(np.array(filled), fs, RATE)
+    slow = resample(np.array(filled), fs, DRAWING_RATE)
     return np.where(
-        holes[:, _nearest(x.shape[1], fs, slow.shape[1])], np.nan, clean_band(slow, RATE) if clean else slow
+        holes[:, _nearest(x.shape[1], fs, slow.shape[1])], np.nan, clean_band(slow, DRAWING_RATE) if clean else slow
     )
 
 
 def _nearest(length: int, fs: float, count: int) -> np.ndarray:
-    """The record's sample for each of `count` at `RATE`."""
-    return np.minimum(np.arange(count) * fs / RATE, length - 1).astype(int)
+    """The record's sample for each of `count` at `DRAWING_RATE`."""
+    return np.minimum(np.arange(count) * fs / DRAWING_RATE, length - 1).astype(int)

@@ -7,11 +7,11 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from afsep import __version__
 from afsep.errors import InputError
+from afsep.version import __version__
 
 if TYPE_CHECKING:
-    from afsep.extraction import Extraction
+    from afsep.pipeline.extraction import Extraction
 
 RESULT, REPORT = "result.json", "report.html"
 VERSION = 1

@@ -6,7 +6,7 @@ import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from afsep.io.cells import as_text
+from afsep.io.text.cells import as_text
 from afsep.results.document import MEASURES, Document
 
 VERSION = 1

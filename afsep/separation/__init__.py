@@ -28,29 +28,33 @@ METHODS = {
         "auto", "Ventricular attenuation, then coupled CAGL", ("blocks", "rank", "gamma", "segment"), piece_seconds=16.0
     ),
     # Block term decompositions, as published
-    "btd": Method("hankel_btd:btd", "Hankel BTD by Gauss-Newton", _FIXED, min_leads=2),
-    "agl": Method("hankel_btd:agl", "Hankel BTD by alternating group lasso", _PENALISED, min_leads=2),
-    "cagl": Method("hankel_btd:cagl", "AGL with blocks held to Hankel form", _PENALISED, min_leads=2),
-    "pbtd": Method("pbtd", "PCA, then Hankel BTD", (*_FIXED, "discard"), min_leads=2),
-    "coupled-btd": Method("hankel_btd:coupled_btd", "BTD of beats that share lead weights", _FIXED, min_leads=2),
-    "coupled-cagl": Method("hankel_btd:coupled_cagl", "CAGL of beats that share lead weights", _PENALISED, min_leads=2),
-    "loewner-btd": Method("loewner_btd:loewner_btd", "Subtracts a Löwner BTD of the ventricles", _FIXED),
-    "lcagl": Method("loewner_btd:lcagl", "Subtracts a Löwner-constrained AGL of the ventricles", _PENALISED),
-    "coupled-lcagl": Method("loewner_btd:coupled_lcagl", "LCAGL of segments that share lead weights", _PENALISED),
+    "btd": Method("tensor.hankel_btd:btd", "Hankel BTD by Gauss-Newton", _FIXED, min_leads=2),
+    "agl": Method("tensor.hankel_btd:agl", "Hankel BTD by alternating group lasso", _PENALISED, min_leads=2),
+    "cagl": Method("tensor.hankel_btd:cagl", "AGL with blocks held to Hankel form", _PENALISED, min_leads=2),
+    "pbtd": Method("tensor.pbtd", "PCA, then Hankel BTD", (*_FIXED, "discard"), min_leads=2),
+    "coupled-btd": Method("tensor.hankel_btd:coupled_btd", "BTD of beats that share lead weights", _FIXED, min_leads=2),
+    "coupled-cagl": Method(
+        "tensor.hankel_btd:coupled_cagl", "CAGL of beats that share lead weights", _PENALISED, min_leads=2
+    ),
+    "loewner-btd": Method("tensor.loewner_btd:loewner_btd", "Subtracts a Löwner BTD of the ventricles", _FIXED),
+    "lcagl": Method("tensor.loewner_btd:lcagl", "Subtracts a Löwner-constrained AGL of the ventricles", _PENALISED),
+    "coupled-lcagl": Method(
+        "tensor.loewner_btd:coupled_lcagl", "LCAGL of segments that share lead weights", _PENALISED
+    ),
     # Cancellation
-    "abs": Method("abs", "Average beat subtraction", min_beats=3),
-    "wabs": Method("wabs", "Weighted average beat subtraction", min_beats=3),
-    "stc": Method("stc", "Spatio-temporal QRST cancellation", min_beats=3),
-    "asvc": Method("asvc", "Adaptive singular value cancellation", min_beats=3),
-    "beat-pca": Method("beat_pca", "PCA across the beats of each lead", min_beats=3),
+    "abs": Method("cancellation.abs", "Average beat subtraction", min_beats=3),
+    "wabs": Method("cancellation.wabs", "Weighted average beat subtraction", min_beats=3),
+    "stc": Method("cancellation.stc", "Spatio-temporal QRST cancellation", min_beats=3),
+    "asvc": Method("cancellation.asvc", "Adaptive singular value cancellation", min_beats=3),
+    "beat-pca": Method("cancellation.beat_pca", "PCA across the beats of each lead", min_beats=3),
     # Blind and semi-blind separation
-    "pca": Method("pca", "PCA across the leads", min_leads=2),
-    "ica": Method("ica", "ICA by Comon's COM2", min_leads=2),
-    "robustica": Method("robustica", "ICA by kurtosis, with the optimal step", min_leads=2),
-    "robustica-f": Method("robustica_f", "RobustICA in the frequency domain", min_leads=2),
-    "ica-sobi": Method("ica_sobi", "ICA, then second-order blind identification", min_leads=2),
-    "scica-hard": Method("scica:hard", "ICA held to the atrial direction in TQ", ("reference",), min_leads=2),
-    "scica-soft": Method("scica:soft", "ICA guided by the atrial direction in TQ", ("reference",), min_leads=2),
+    "pca": Method("matrix.pca", "PCA across the leads", min_leads=2),
+    "ica": Method("matrix.ica", "ICA by Comon's COM2", min_leads=2),
+    "robustica": Method("matrix.robustica", "ICA by kurtosis, with the optimal step", min_leads=2),
+    "robustica-f": Method("matrix.robustica_f", "RobustICA in the frequency domain", min_leads=2),
+    "ica-sobi": Method("matrix.ica_sobi", "ICA, then second-order blind identification", min_leads=2),
+    "scica-hard": Method("matrix.scica:hard", "ICA held to the atrial direction in TQ", ("reference",), min_leads=2),
+    "scica-soft": Method("matrix.scica:soft", "ICA guided by the atrial direction in TQ", ("reference",), min_leads=2),
 }
 
 

@@ -8,11 +8,12 @@ import numpy as np
 
 from afsep.arrays import Floats
 from afsep.btd import coupled_cagl
-from afsep.ecg.prepare import FS, Ecg
+from afsep.constants import RATE, STEP
+from afsep.ecg.prepare import Ecg
 from afsep.ecg.segments import overlapping
-from afsep.separation.attenuation import RATE, attenuate
+from afsep.separation.attenuation import attenuate
 from afsep.separation.base import Options, Separation
-from afsep.separation.tensors import as_segments
+from afsep.separation.tensor.tensors import as_segments
 
 SEGMENT_SECONDS = 2.5
 RANK = 40
@@ -20,7 +21,7 @@ NOISE_SHARE = 0.15  # of the RMS; pruning much more costs the weaker atrial sour
 
 
 def separate(ecg: Ecg, options: Options) -> Separation:
-    attenuated, step = attenuate(ecg), round(FS / RATE)
+    attenuated, step = attenuate(ecg), STEP
     x, noise = (attenuated.signals, _noise(attenuated.signals)) if len(ecg.beats) > 1 else (attenuated.wide, None)
     length = round((options.segment or SEGMENT_SECONDS) * RATE)
     spans = [(a, b) for a, b in overlapping(x.shape[1], length, length // 2) if ecg.valid[a * step : b * step].any()]

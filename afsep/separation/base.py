@@ -8,8 +8,8 @@ from numbers import Integral, Real
 import numpy as np
 
 from afsep.arrays import Floats, Ints, Mask
+from afsep.constants import FS
 from afsep.ecg.filters import resample
-from afsep.ecg.prepare import FS
 from afsep.errors import InputError
 
 

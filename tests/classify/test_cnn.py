@@ -10,10 +10,10 @@ from sklearn.base import clone
 from sklearn.metrics import roc_auc_score
 
 from afsep import InputError
-from afsep.classify import cnn_torch
-from afsep.classify.cnn import Cnn
-from afsep.classify.cnn_network import Layer, forward, lengths, multiply_adds, score_signals
-from afsep.classify.cnn_windows import long_enough, oversample, slice_windows, standardised
+from afsep.classify.cnn import torch_network
+from afsep.classify.cnn.estimator import Cnn
+from afsep.classify.cnn.network import Layer, forward, lengths, multiply_adds, score_signals
+from afsep.classify.cnn.windows import long_enough, oversample, slice_windows, standardised
 from afsep.classify.modelfile import load_model, save_model
 
 SMALL = {"layers": [(6, 5, 1, 2, 2), (8, 5, 1, 4, 3)], "hidden": 16, "window_stride": 24, "epochs": 6, "batch": 32}
@@ -38,7 +38,7 @@ def fitted():
 def test_the_published_sizes_give_table_5_5():
     layers = [Layer(*layer)._replace(stride=3) for layer in Cnn().layers]
     assert lengths(472, layers) == [157, 156, 50, 14]
-    assert cnn_torch.Network(472, layers, Cnn().hidden).hidden.weight.shape == (762, 29 * 14)
+    assert torch_network.Network(472, layers, Cnn().hidden).hidden.weight.shape == (762, 29 * 14)
     assert (Cnn().window, Cnn().window_stride) == (round(472 / 9.77), round(99 / 9.77))
 
 
@@ -50,10 +50,10 @@ def test_numpy_equals_torch(layers):
 
     layers, rng = [Layer(*layer) for layer in layers], np.random.default_rng(0)
     windows = slice_windows(list(rng.normal(1, 2, (8, 100))), 48, 10)
-    with cnn_torch.seeded(0):
-        network = cnn_torch.Network(48, layers, 20)
+    with torch_network.seeded(0):
+        network = torch_network.Network(48, layers, 20)
         steps = {"epochs": 2, "batch": 16, "learning_rate": 0.01, "epoch_windows": None, "seed": 0}
-        cnn_torch.descend(network, windows, np.arange(8) < 3, **steps)
+        torch_network.descend(network, windows, np.arange(8) < 3, **steps)
     x = windows.take(slice(None))
     with FlopCounterMode(display=False) as counter:
         expected = network(torch.from_numpy(x)).detach().numpy()
@@ -134,7 +134,7 @@ def test_oversampling_balances_and_drops_nothing():
 
 def test_the_patients_who_calibrate_are_not_oversampled_or_trained_on(monkeypatch):
     (sources, atrial), seen = waves(40, 0), []
-    monkeypatch.setattr(cnn_torch, "descend", lambda network, windows, labels, **_: seen.append(windows))
+    monkeypatch.setattr(torch_network, "descend", lambda network, windows, labels, **_: seen.append(windows))
     Cnn(**SMALL).fit(sources, atrial, groups=np.arange(40) // 8)
     starts = seen[0].samples.reshape(-1, 200)[:, 0]
     trained = np.isin([np.float32(x[0]) for x in standardised(sources, 100)], starts).reshape(5, 8)

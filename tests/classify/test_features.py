@@ -5,7 +5,8 @@ import pytest
 
 from afsep.classify.confidence import record_confidence
 from afsep.classify.features import FEATURES, describe
-from afsep.ecg.prepare import FS, prepare
+from afsep.constants import FS
+from afsep.ecg.prepare import prepare
 from afsep.leads import STANDARD_LEADS
 from afsep.separation import separate
 from afsep.separation.base import Options

@@ -8,7 +8,7 @@ import pytest
 
 from afsep.classify.modelfile import Model, save_model
 from afsep.classify.scaling import fit_knots
-from afsep.io.tables import read_table
+from afsep.io.text.tables import read_table
 
 
 @pytest.fixture(autouse=True)

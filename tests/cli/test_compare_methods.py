@@ -6,10 +6,10 @@ import pytest
 
 import afsep
 from afsep.cli import main
+from afsep.evaluation.scores import in_band
+from afsep.evaluation.subjects import find_subjects
 from afsep.io import write
-from afsep.measures.quality import in_band
 from afsep.simulate import simulate
-from afsep.training.subjects import find_subjects
 
 ODD = "=<b>é 1"
 

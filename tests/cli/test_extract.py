@@ -8,7 +8,7 @@ import pytest
 
 import afsep
 from afsep.cli import COMMANDS
-from afsep.io.tables import read_table
+from afsep.io.text.tables import read_table
 
 
 @pytest.fixture(autouse=True)

@@ -12,7 +12,7 @@ import pytest
 
 from afsep.cli import main
 from afsep.cohort.folder import open_cohort
-from afsep.io.tables import read_table
+from afsep.io.text.tables import read_table
 
 COUNT = 8
 
@@ -101,7 +101,7 @@ def test_a_failed_write_leaves_the_earlier_result_whole(afsep_command, ecgs, con
 
 def test_a_record_that_hangs_or_crashes_is_listed_and_the_rest_go_on(afsep_command, ecgs, tmp_path):
     (tmp_path / "faulty.py").write_text(
-        "import os, time, afsep.pipeline\n"
+        "import os, time, afsep.pipeline.loop\n"
         "from afsep.cohort.job import process as sound\n"
         "def process(settings, job):\n"
         "    {'r0': lambda: time.sleep(600), 'r1': lambda: os._exit(3)}.get(job.folder.name, int)()\n"

@@ -1,5 +1,5 @@
 from afsep.cli import main
-from afsep.training.dataset import load_dataset
+from afsep.training.datasets.store import load_dataset
 
 
 def test_a_cluster_makes_the_same_data_set_and_comparison(cluster, tmp_path, monkeypatch):

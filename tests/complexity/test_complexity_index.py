@@ -3,8 +3,9 @@ import pytest
 
 import afsep
 from afsep.complexity import measure_complexity
-from afsep.ecg.prepare import FS, prepare
-from afsep.measures.complexity import GAMMA, attenuated_fit, equal_windows, published_fit, whole_beats
+from afsep.complexity.fits import GAMMA, attenuated_fit, equal_windows, published_fit, whole_beats
+from afsep.constants import FS
+from afsep.ecg.prepare import prepare
 from afsep.simulate import simulate
 
 

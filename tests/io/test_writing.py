@@ -8,7 +8,8 @@ import wfdb
 from pymatreader import read_mat
 
 from afsep import InputError, Recording
-from afsep.io import read, stretches, write, write_mat
+from afsep.io import read, stretches, write
+from afsep.io.formats import write_mat
 
 COMMENT = 'afsep 1\n{"fs": 250, "note": "a,=1;é"}' + " long" * 100
 

@@ -10,11 +10,11 @@ import afsep
 from afsep import separation
 from afsep.classify.selectors import load_selector
 from afsep.ecg.prepare import prepare
+from afsep.evaluation.trials import run_method
 from afsep.leads import INDEPENDENT_LEADS, STANDARD_LEADS
 from afsep.separation import METHODS, separate
 from afsep.separation.base import Options
 from afsep.simulate import simulate
-from afsep.training.trials import run_method
 
 MIXTURE = simulate(3, seconds=3.2, rate_bpm=85, atrial_mv=0.08)
 RECORD = MIXTURE.recording
@@ -97,6 +97,7 @@ def test_the_prepared_ecg_is_not_changed(method):
 
 
 def test_no_method_is_missing_from_the_registry():
-    files = Path(separation.__file__).parent.glob("[!_]*.py")
-    offered = {file.stem for file in files if "(ecg: Ecg, options: Options) -> Separation" in file.read_text("utf-8")}
+    root, signature = Path(separation.__file__).parent, "(ecg: Ecg, options: Options) -> Separation"
+    files = [file for file in root.rglob("[!_]*.py") if signature in file.read_text("utf-8")]
+    offered = {".".join(file.relative_to(root).with_suffix("").parts) for file in files}
     assert offered == {method.function.partition(":")[0] for method in METHODS.values()}

@@ -2,8 +2,8 @@ import shutil
 
 import pytest
 
-from afsep.training import building
-from afsep.training.dataset import load_dataset, save_dataset
+from afsep.training.datasets import building
+from afsep.training.datasets.store import load_dataset, save_dataset
 
 
 @pytest.fixture(scope="session")

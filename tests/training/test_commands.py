@@ -17,7 +17,7 @@ from afsep.classify.rules import RULES
 from afsep.cli import main
 from afsep.simulate import simulate
 from afsep.training import tracking
-from afsep.training.dataset import add_labels, load_dataset
+from afsep.training.datasets.store import add_labels, load_dataset
 
 
 def train(dataset, out, *more):

@@ -9,10 +9,11 @@ from afsep import InputError
 from afsep.classify.estimator import SourceClassifier, make_estimator
 from afsep.classify.modelfile import KINDS
 from afsep.classify.published import Lda
-from afsep.training.compare_classifiers import cross_validate
+from afsep.evaluation.patients import patient_groups
+from afsep.training.comparison.compare_classifiers import cross_validate
 from afsep.training.fitting import assess, fit, usable, with_mixed
 from afsep.training.metrics import decided, measure
-from afsep.training.splits import circles, folds, hold_out
+from afsep.training.splits import folds, hold_out
 
 QUICK = {"cnn": {"epochs": 1, "epoch_windows": 200, "hidden": 8}, "default": {"hidden": (8,)}}
 
@@ -41,7 +42,7 @@ def scrambled(dataset, rows):
 
 def test_patients_linked_through_others_are_one_circle():
     table = pd.DataFrame({"patient": list("abbcde"), "atrial_patient": ["x", "x", "y", "y", "", "d"]})
-    assert list(pd.factorize(circles(table))[0]) == [0, 0, 0, 0, 1, 1]
+    assert list(pd.factorize(patient_groups(table))[0]) == [0, 0, 0, 0, 1, 1]
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -8,9 +8,9 @@ import pytest
 
 from afsep.classify.modelfile import KINDS, load_model
 from afsep.classify.selectors import load_selector
+from afsep.cohort.catalogue import Entry
 from afsep.training import shipped
-from afsep.training.catalogue import Entry
-from afsep.training.dataset import load_dataset
+from afsep.training.datasets.store import load_dataset
 from afsep.training.fitting import usable
 from afsep.training.metrics import measure, with_interval
 

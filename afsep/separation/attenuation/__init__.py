@@ -7,13 +7,14 @@ import numpy as np
 from scipy import fft, ndimage
 
 from afsep.arrays import Floats
+from afsep.constants import FS, RATE, STEP
 from afsep.ecg.filters import band, resample
-from afsep.ecg.prepare import FS, Ecg
+from afsep.ecg.prepare import Ecg
 from afsep.separation.attenuation.artefacts import remove_artefacts
-from afsep.separation.attenuation.beat_model import RATE, beat_model
+from afsep.separation.attenuation.beat_model import beat_model
 from afsep.separation.attenuation.posterior import cross_spectrum, fit, learn
 
-__all__ = ["RATE", "Attenuated", "attenuate"]
+__all__ = ["Attenuated", "attenuate"]
 
 BAND = (2.6, 28.0)  # Hz, at half amplitude: flutter's fundamental to the third harmonic of fast AF
 
@@ -39,7 +40,7 @@ def attenuate(ecg: Ecg) -> Attenuated:
 
     # The first spectrum comes from what the templates leave outside the QRS complexes.
     rest, at = x - sum(family.signal() for family in families), np.arange(x.shape[1])
-    known = np.flatnonzero(~ndimage.binary_dilation(ecg.qrs[:: round(FS / RATE)]))
+    known = np.flatnonzero(~ndimage.binary_dilation(ecg.qrs[::STEP]))
     known = known if len(known) > n // 5 else at[:n]
     rest = np.array([np.interp(at, known, row[known], period=len(at)) for row in rest])
     families[-1].coefficients[0] = -rest[:, n:].T

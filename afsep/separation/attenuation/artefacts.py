@@ -12,13 +12,13 @@ import numpy as np
 from scipy import signal
 
 from afsep.arrays import Floats
+from afsep.constants import RATE
 from afsep.leads import LIMB_LEADS, STANDARD_LEADS
-from afsep.separation.attenuation.beat_model import RATE
 
 MIN_LEADS = 5  # fewer cannot tell an electrode from the atria
 FRAME = 64
 EDGES = (5.0, 11.0)  # Hz: movement, the f-waves' band, muscle
-THRESHOLD = 2.0  # standard deviations of a band's power
+SURGE = 2.0  # standard deviations of a band's power
 GAIN = 2.0  # the steady part has absorbed some of the excess, which is therefore larger than it looks
 ROUNDS = 3
 PEERS = 4.0  # an electrode's own power may be so many times the median electrode's
@@ -35,7 +35,7 @@ def remove_artefacts(x: Floats, leads: Sequence[str]) -> Floats:
     bands = np.digitize(f, EDGES)
     members = np.eye(len(EDGES) + 1)[bands].T
     v1, v2 = (np.equal(patterns.T, [lead == name for lead in leads]).all(1) for name in ("V1", "V2"))
-    surge = np.outer(1 + THRESHOLD / np.sqrt(members.sum(1)), np.ones(patterns.shape[1]))
+    surge = np.outer(1 + SURGE / np.sqrt(members.sum(1)), np.ones(patterns.shape[1]))
     surge[:2, v1] *= 2
     comparable = ~v1 & set(leads).issubset(STANDARD_LEADS)
     smoother = np.exp(-0.5 * ((f[:, None] - f) / (0.5 + f[:, None] / 12)) ** 2)

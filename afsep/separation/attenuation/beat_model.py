@@ -10,9 +10,9 @@ import numpy as np
 from scipy import fft, linalg, ndimage, sparse
 
 from afsep.arrays import Floats
-from afsep.ecg.prepare import FS, Ecg
+from afsep.constants import FS, RATE
+from afsep.ecg.prepare import Ecg
 
-RATE = 100.0  # Hz; times below are in samples at this rate
 LAGS = np.arange(-44, 84)  # around a beat
 P_RATIO = 8.0  # below this `p_wave_ratio`, a template before the QRS would only take f-waves
 T_TAIL = 3  # how far a template runs past the T end; every sample more takes f-waves with it

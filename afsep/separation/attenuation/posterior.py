@@ -15,7 +15,8 @@ from scipy import fft, linalg, ndimage, sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
 from afsep.arrays import Floats
-from afsep.separation.attenuation.beat_model import RATE, Family
+from afsep.constants import RATE
+from afsep.separation.attenuation.beat_model import Family
 
 Spectra = NDArray[np.complexfloating]  # (frequencies, leads, leads)
 FLOOR_MV = 1e-3

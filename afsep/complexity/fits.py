@@ -1,0 +1,57 @@
+"""The CAGL fits behind the complexity index (Abdalah et al., Computing in Cardiology 2020; thesis section 8.3).
+
+A sum of L exponentials has a Hankel matrix of rank L, so the rank of the atrial block counts the f-waves' poles.
+"""
+
+import numpy as np
+
+from afsep.arrays import Floats, Ints
+from afsep.btd import Decomposition, cagl
+from afsep.constants import FS, STEP
+from afsep.ecg.prepare import Ecg
+
+BLOCKS, RANK = 6, 40
+FIRST_GAMMA, GAMMA, STEPS = 8e-4, 5e-3, 50
+BEAT_SECONDS = 1.06  # the mean length of the paper's beats
+LONGEST_SECONDS = 2.0
+
+
+def whole_beats(ecg: Ecg) -> Ints:
+    """(start, stop, TQ length) in samples of each beat, from its QRS onset to the next, that has a TQ and no gap.
+
+    A pause is cut short: the rank grows with the length, and the paper's longest beat lasts 1.42 s.
+    """
+    beats = []
+    for tq_start, tq_stop in ecg.tq_intervals:
+        onsets = ecg.limits[ecg.limits[:, 0] < tq_start, 0]
+        if len(onsets):
+            start = max(onsets.max(), 0)
+            stop = min(tq_stop, start + round(LONGEST_SECONDS * FS))
+            if stop > tq_start and ecg.valid[start:stop].all():
+                beats.append((start, stop, tq_stop - tq_start))
+    return np.array(beats, int).reshape(-1, 3)
+
+
+def equal_windows(ecg: Ecg) -> Ints:
+    """(start, stop) in samples of `BEAT_SECONDS` from each QRS onset, where that much follows without a gap.
+
+    One length for all, or the index would follow the heart rate.
+    """
+    step, length = STEP, round(BEAT_SECONDS * FS)
+    starts = np.maximum(ecg.limits[:, 0], 0) // step * step
+    windows = [(start, start + length) for start in starts if ecg.valid[start : start + length].sum() == length]
+    return np.array(windows, int).reshape(-1, 2)
+
+
+def published_fit(signals: Floats, gamma: float, seed: int) -> Decomposition:
+    """Six random blocks of rank 40, swept through 50 values of γ; the last solution is kept."""
+    sweep = np.linspace(FIRST_GAMMA / GAMMA * gamma, gamma, STEPS)
+    return cagl(signals, blocks=BLOCKS, rank=RANK, gamma=sweep, start="random", seed=seed)
+
+
+def attenuated_fit(signals: Floats, gamma: float) -> Decomposition:
+    """The sweep's last γ alone, from the algebraic start.
+
+    γ is not taken from the noise, as it is in extraction: the rank would then grow as the record gets cleaner.
+    """
+    return cagl(signals, blocks=BLOCKS, rank=RANK, gamma=gamma)

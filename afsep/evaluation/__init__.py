@@ -1,0 +1,1 @@
+"""Scores against a truth, and the comparison of separation methods."""

@@ -1,0 +1,114 @@
+"""From a row a trial to the tables that rank the methods."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from afsep.arrays import Floats
+from afsep.evaluation.bootstrap import interval
+from afsep.evaluation.scores import SCORES
+
+SHORT_RR_SECONDS, WEAK_MV = 0.6, 0.025
+SPLITS = {"short RR": "long RR", "weak f-waves": "strong f-waves", "ectopic beats": "no ectopic beats"}
+ANSWERED = ("ok", "empty")
+_WORST = 1e12  # stands in for infinity, which cannot be averaged or subtracted
+
+
+def with_penalties(scores: pd.DataFrame) -> pd.DataFrame:
+    """The scores, with the worst possible wherever a method lacks one that it owes.
+
+    A method that failed owes every score but the time; one that answered, those which another has for that window.
+    Dropping such trials would reward failing on the hard records, and so would scoring them as an answer of zero.
+    """
+    table, failed = scores.copy(), ~scores["status"].isin(ANSWERED)
+    windows = scores.groupby(["record", "window", "start_s"])
+    for name, score in SCORES.items():
+        if name in ("cpu_s", "df_hz"):
+            continue
+        there = scores[name].notna()
+        owed = windows[name].transform("count").gt(0) | (failed & there.groupby(scores["kind"]).transform("any"))
+        if name.startswith("best_"):  # a method without sources has no choice to make
+            owed &= there.groupby(scores["method"]).transform("any")
+        table.loc[owed & ~there, name] = -_WORST if score.better > 0 else _WORST
+    return table
+
+
+def summary(scores: pd.DataFrame, records: pd.DataFrame) -> pd.DataFrame:
+    """A row for each kind of record, group and method: how often it failed, and the median of each score."""
+    rows = []
+    for kind, group, trials in _groups(scores, records):
+        for method, own in trials.groupby("method", sort=False):
+            counts = {"records": len(own), "failed": _failures(own), "empty": int(own["status"].eq("empty").sum())}
+            medians = {name: float(_unbounded(own[name].median())) for name in SCORES}
+            rows.append({"kind": kind, "group": group, "method": method, **counts, **medians})
+    return pd.DataFrame(rows)
+
+
+def differences(scores: pd.DataFrame, records: pd.DataFrame, baseline: str, seed: int) -> pd.DataFrame:
+    """For each score, the median over records of a method's less the baseline's, with a 95% interval over patients."""
+    rows, patients = [], records.set_index("record")["circle"]
+    names = [name for name, score in SCORES.items() if score.better]
+    for kind, group, trials in _groups(scores, records):
+        wide = trials.pivot(index="record", columns="method", values=names)
+        pairs = [(name, method) for method in trials["method"].unique() if method != baseline for name in names]
+        changes = wide[pairs].to_numpy(float) - wide[[(name, baseline) for name, _ in pairs]].to_numpy(float)
+        there = ~np.isnan(changes).all(0)
+        changes, circles = changes[:, there], patients[wide.index]
+        low, high = interval(lambda drawn, x=changes: _median(x[drawn]), circles, seed=seed)  # type: ignore[misc]
+        figures = _unbounded(np.transpose([_median(changes), low, high]))
+        for at, (median, *ends) in zip(np.flatnonzero(there), figures, strict=True):
+            rows.append((kind, group, pairs[at][1], baseline, pairs[at][0], median, *ends, circles.nunique()))
+    columns = ["kind", "group", "method", "baseline", "score", "difference", "low", "high", "patients"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def stability(scores: pd.DataFrame) -> pd.DataFrame:
+    """For each kind of window: each score's quartiles across records, and how far it moves within a record.
+
+    `within` is the median, over the records that have several such windows, of its interquartile range there.
+    """
+    rows, parts = [], with_penalties(scores).query("window != 'whole'")
+    for (kind, window, method), own in parts.groupby(["kind", "window", "method"], sort=False):
+        counts = {"records": own["record"].nunique(), "windows": len(own), "failed": _failures(own)}
+        for name in ("nmse_db", "v1_rho", "sc", "kurtosis", "df_hz", "tq_rho"):
+            by_record = own.groupby("record")[name]
+            if not own[name].count():
+                continue
+            quartiles = _unbounded(by_record.median().quantile([0.25, 0.5, 0.75]).to_numpy())
+            low, high = by_record.quantile(0.25), by_record.quantile(0.75)
+            # Failing everywhere is not being steady.
+            spread = (high - low).mask(low.abs() + high.abs() > _WORST**0.5, _WORST)[by_record.count() > 1]
+            figures = dict(
+                zip(("q1", "median", "q3"), quartiles, strict=True), within=float(_unbounded(spread.median()))
+            )
+            rows.append({"kind": kind, "window": window, "method": method, "score": name, **counts, **figures})
+    names = ["kind", "window", "method", "score", "records", "windows", "failed", "q1", "median", "q3", "within"]
+    return pd.DataFrame(rows, columns=names)
+
+
+def _groups(scores: pd.DataFrame, records: pd.DataFrame) -> Iterator[tuple[str, str, pd.DataFrame]]:
+    """The trials on whole records: of each kind, all of them and then each side of each split."""
+    whole = with_penalties(scores[scores["window"] == "whole"])
+    rr, size, odd = records["median_rr_s"], records["f_waves_mv"], records["odd_beats"]
+    sides = [rr < SHORT_RR_SECONDS, rr >= SHORT_RR_SECONDS, size < WEAK_MV, size >= WEAK_MV, odd > 0, odd == 0]
+    groups = {"all": odd >= 0} | dict(zip([name for pair in SPLITS.items() for name in pair], sides, strict=True))
+    for kind, own in whole.groupby("kind"):
+        for group, members in groups.items():
+            if len(trials := own[own["record"].isin(records["record"][members])]):
+                yield str(kind), group, trials
+
+
+def _failures(trials: pd.DataFrame) -> int:
+    return int((~trials["status"].isin(ANSWERED)).sum())
+
+
+def _median(x: Floats) -> Floats:
+    """Of each column, without its NaNs. Far quicker than `np.nanmedian`."""
+    ordered, count = np.sort(x, axis=0), (~np.isnan(x)).sum(0)
+    return np.take_along_axis(ordered, np.array([(count - 1) // 2, count // 2]), axis=0).mean(0)
+
+
+def _unbounded(x: Floats | float) -> Floats:
+    """Infinite wherever a penalty had a share in the figure."""
+    return np.where(np.abs(x) > _WORST**0.5, np.copysign(np.inf, x), x)

@@ -1,0 +1,160 @@
+"""From what a file says, and what the user says, to a record in mV. Every format passes through here."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from afsep.arrays import Floats
+from afsep.errors import InputError
+from afsep.io.limbs import proven_order, slopes
+from afsep.io.stored import Channel, Reader, Stored, sorted_out
+from afsep.io.text.encoding import one_line
+from afsep.io.units import POSSIBLE_MV, millivolts, plausible_unit, qrs_size
+from afsep.leads import CHEST_LEADS, standard_name
+from afsep.recording import check_layout, lead_names, sampling_rate
+
+
+@dataclass(frozen=True)
+class Settled:
+    """The rows of a `Stored` that are leads, each with its name and its factor to mV."""
+
+    source: Reader
+    rows: list[int]
+    scales: Floats
+    fs: float
+    leads: tuple[str, ...]
+    notes: tuple[str, ...]
+    n_samples: int
+
+    def read(self, start: int, stop: int) -> Floats:
+        """Samples `start` to `stop` of every lead, (leads, samples) in mV."""
+        start, stop, _ = slice(start, stop).indices(self.n_samples)
+        if stop <= start:
+            return np.empty((len(self.leads), 0))
+        signals = self.source(start, stop)[self.rows] * self.scales[:, None]
+        signals[np.isinf(signals)] = np.nan
+        return signals
+
+
+def settle(stored: Stored, fs: float | None, leads: Sequence[str] | None, units: str | None) -> Settled:
+    """What the user gives wins over what the file states, and a note tells where the two differ."""
+    notes = list(stored.notes)
+    channels = _renamed(sorted_out(stored.channels), leads)
+    rows = [row for row, channel in enumerate(channels) if channel.is_voltage]
+    aside = ", ".join(one_line(c.name) or f"channel {n}" for n, c in enumerate(channels, 1) if not c.is_voltage)
+    if not rows:
+        raise InputError("no channel is an ECG lead, by its name or its unit; name the leads with --leads")
+    if aside:
+        notes.append(f"Channels that are not ECG voltages were set aside: {aside}.")
+    rate = _rate(stored, fs, notes)
+    kept = [channels[row] for row in rows]
+    if len(kept) > 1 and all(channel.name.strip().lower() in ("ecg", "ekg") for channel in kept):
+        kept = [Channel("", channel.unit) for channel in kept]  # the kind of signal, not a lead's name
+    names = tuple(one_line(channel.name) or f"ECG{number}" for number, channel in enumerate(kept, 1))
+    check_layout(rate, names, stored.n_samples)
+
+    def read(start: int, stop: int) -> Floats:
+        signals = stored.read(start, stop)[rows]
+        return np.where(np.isinf(signals), np.nan, signals)
+
+    if leads is None and _are_numbered(names):
+        names = _numbered(read, stored.n_samples, rate, [one_line(channel.name) for channel in kept], notes)
+    kept = [Channel(name, channel.unit) for name, channel in zip(names, kept, strict=True)]
+    scales = _scales(read, stored.n_samples, rate, kept, units, notes)
+    return Settled(stored.read, rows, scales, rate, names, tuple(notes), stored.n_samples)
+
+
+def _renamed(channels: Sequence[Channel], leads: Sequence[str] | None) -> list[Channel]:
+    """The user names either every channel, or those that are leads."""
+    renamed = list(channels)
+    if leads is None:
+        return renamed
+    names = lead_names(leads)
+    if not all(map(one_line, names)):
+        raise InputError("--leads holds an empty name; name each lead, in the file's order")
+    rows = [row for row, channel in enumerate(channels) if len(names) == len(channels) or channel.is_voltage]
+    if len(names) != len(rows):
+        raise InputError(f"--leads gives {len(names)} names for {len(rows)} leads; name each, in the file's order")
+    for row, name in zip(rows, names, strict=True):
+        renamed[row] = Channel(name, channels[row].unit)
+    return renamed
+
+
+def _rate(stored: Stored, given: float | None, notes: list[str]) -> float:
+    stated = stored.fs
+    if given is None:
+        if stated is None or not stated > 0:
+            raise InputError(f"{stored.why_no_rate}; give the rate with --fs")
+        return float(stated)
+    rate = sampling_rate(given)
+    if stated is not None and abs(rate - stated) > 1e-3 * stated:
+        notes.append(f"The file states {stated:g} Hz, but it was read at {rate:g} Hz, as --fs says.")
+    return rate
+
+
+def _are_numbered(names: Sequence[str]) -> bool:
+    """Whether the names only count columns, as ECG1, Var2 and 'Channel 3' do, or R's V1 to V12."""
+    parts = [re.fullmatch(r"(\D*)(\d{1,3})", name) for name in names]
+    numbers = [int(part[2]) for part in parts if part and parts[0] and part[1] == parts[0][1]]
+    return len(numbers) == len(names) and bool(np.all(np.diff(numbers) == 1))
+
+
+def _numbered(read: Reader, n_samples: int, fs: float, stated: Sequence[str], notes: list[str]) -> tuple[str, ...]:
+    """Names for leads that the file only counts. The limb leads can prove an order, by their laws."""
+    if order := proven_order(slopes(read, n_samples, fs)):
+        notes.append(
+            f"The file names no leads. They were taken as {', '.join(order)}, since the limb leads obey their laws "
+            "(such as I + III = II) in that order; name them with --leads if that is wrong."
+        )
+        return order
+    if all(stated) and (len(stated) <= len(CHEST_LEADS) or not any(map(standard_name, stated))):
+        return tuple(stated)
+    neutral = tuple(f"ECG{number}" for number in range(1, len(stated) + 1))
+    notes.append(f"The file names no leads, so they are called {', '.join(neutral)}; name them with --leads.")
+    return neutral
+
+
+def _scales(
+    read: Reader, n_samples: int, fs: float, channels: list[Channel], units: str | None, notes: list[str]
+) -> Floats:
+    """Each lead's factor to mV."""
+    scales = np.array([millivolts(channel.unit) or np.nan for channel in channels])
+    if units is not None:
+        given = millivolts(units) if isinstance(units, str) else None
+        if given is None:
+            raise InputError(f"--units must be V, mV or uV, or a step such as 4.88uV, not {units!r}")
+        if np.any(scales[np.isfinite(scales)] != given):
+            notes.append(f"The file states other units, but it was read in {units}, as --units says.")
+        scales[:] = given
+    # Surface leads set the scale where there are any: electrograms and unknown channels have other sizes.
+    surface = np.array([standard_name(channel.name) is not None for channel in channels])
+    unstated = np.isnan(scales)
+    judged = unstated if unstated.any() else np.ones(len(channels), bool)
+    judged = judged & surface if (judged & surface).any() else judged
+    factors = np.nan_to_num(scales, nan=1.0)[judged, None]
+    size = qrs_size(lambda start, stop: read(start, stop)[judged] * factors, n_samples, fs)
+    if unstated.any():
+        stated = np.unique(scales[~unstated])
+        unit = plausible_unit(size)
+        if len(stated) == 1 and (unit is None or not surface[unstated].any()):
+            scales[unstated] = stated[0]
+            notes.append("Some channels state no units, and were read in those of the others.")
+        elif unit is None:
+            raise InputError(
+                f"the file states no units, and its beats span {size:.3g}, which is usual in none of V, mV and uV; "
+                "give the units with --units"
+            )
+        else:
+            scales[unstated] = millivolts(unit)
+            notes.append(
+                f"The file states no units. They were taken as {unit}, in which the largest QRS spans "
+                f"{size * scales[unstated][0]:.1f} mV; set them with --units if that is wrong."
+            )
+    elif size and not POSSIBLE_MV[0] <= size <= POSSIBLE_MV[1]:
+        notes.append(
+            f"In the stated units the largest waves span {size:.3g} mV, which is implausible for a QRS: "
+            "amplitudes may be wrong; set the units with --units."
+        )
+    return scales

@@ -1,0 +1,1 @@
+"""Delimited text: cells, headers, clocks, and vendors' layouts."""

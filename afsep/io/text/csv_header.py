@@ -1,0 +1,89 @@
+"""What stands above the samples of a CSV file: titles, lead names, units, and perhaps the rate."""
+
+import re
+from collections.abc import Sequence
+
+from afsep.io.stored import Channel
+from afsep.io.text.cells import from_text, number
+from afsep.io.text.clocks import SECONDS
+from afsep.io.text.vendors import labchart
+from afsep.io.units import millivolts
+from afsep.leads import standard_name
+
+Row = Sequence[str]
+
+_OTHER_UNITS = re.compile(r"%|mmhg|kpa|bpm|1/min|ohm|ω|m?g|°c|degc|l/min|l/s|nu|au|a\.u\.")
+_RATE = re.compile(
+    r"\b(?:fs|sfreq|sampl\w*[ _]?(?:rate|freq\w*)|abtast\w+|[eé]chantillonnage|muestreo|campionamento)"
+    r"\W{0,8}(?:hz\W{1,8})?"
+    r"(\d+(?:\.\d+|,\d\d?(?!\d))?)(?![.,]?\d)\s*(k?)"
+)
+_PERSONAL = re.compile(r"(?i)\d[-./:]\d|\d{4}|[:=]|^(name|nom|mrs?|ms|dr)\b\.? \w|^(name|patient|male|female)$")
+_UNITS = re.compile(r"\b(?:units?|einheit|amplitudes? in)\W{1,8}(\w+)\W*$")
+
+
+def describe(above: Sequence[Row], columns: Sequence[int], width: int) -> tuple[list[Channel], float | None]:
+    """The channel in each of `width` columns, of which `columns` hold numbers, and the rate if a title states it."""
+    if described := labchart.from_header(above, width):
+        return described
+    rows = [_cleaned(row, width) for row in above]
+    unit_row = next((row for row in reversed(rows) if _is_unit_row(row, columns)), None)
+    candidates = [row for row in reversed(rows) if row is not unit_row and _is_name_row(row, columns, width)]
+    name_row = max(candidates, key=lambda row: sum(Channel(cell).is_ecg for cell in row), default=None)
+    titles = [",".join(row).lower() for row in rows if row is not name_row and row is not unit_row]
+    rates = {
+        float(found[1].replace(",", ".")) * (1000 if found[2] else 1) for t in titles if (found := _RATE.search(t))
+    }
+    common = next((found[1] for t in titles if (found := _UNITS.search(t)) and millivolts(found[1])), "")
+    channels = []
+    for column in range(width):
+        channel = named_channel(name_row[column] if name_row else "")
+        unit = unit_row[column].strip("[]()") if unit_row else ""
+        channels.append(Channel(channel.name, channel.unit or (unit if _is_unit(unit) else common)))
+    return channels, rates.pop() if len(rates) == 1 else None
+
+
+def named_channel(text: str) -> Channel:
+    """Part a name from its unit: 'V1 (mV)', 'V1 [uV]', 'V1/mV', 'time_ms'."""
+    text = re.sub(r"(?:\.\.?|_)([^\W_]+)[._]$", r" (\1)", text)  # what R and MATLAB make of brackets
+    if found := re.fullmatch(r"(.*?)\s*[(\[](?:in )?([^()\[\]]+)[)\]]", text):
+        if _is_unit(found[2]):
+            return Channel(found[1], found[2])
+    elif found := re.fullmatch(r"(.+?)(?: in |\s*/\s*|[_ ])([^_ /]+)", text):
+        is_name = found[2].lower() in ("v", "g") and not standard_name(found[1])  # 'Lead V'
+        if _is_unit(found[2]) and not is_name:
+            return Channel(found[1], found[2])
+    return Channel("" if re.fullmatch(r"\d+|Unnamed: \d+", text) else text)
+
+
+def _cleaned(row: Row, width: int) -> list[str]:
+    cells = [from_text(cell.strip()).strip("'").strip() for cell in row]
+    if cells and re.match(r"[#%]", cells[0]) and (len(cells[0]) > 1 or len(cells) > width):  # NumPy's savetxt
+        cells = [cells[0].lstrip("#% "), *cells[1:]] if len(cells[0]) > 1 else cells[1:]
+    if len(cells) == width - 1 > 1 and all(cells):  # R writes no name above its row names
+        cells.insert(0, "")
+    return cells + [""] * (width - len(cells))
+
+
+def _is_unit(text: str) -> bool:
+    return millivolts(text) is not None or text.lower() in SECONDS or bool(_OTHER_UNITS.fullmatch(text.lower()))
+
+
+def _is_unit_row(row: Row, columns: Sequence[int]) -> bool:
+    units = [row[column].strip("[]()") for column in columns]
+    return any(map(millivolts, units)) and 2 * sum(map(_is_unit, units)) >= len(units)
+
+
+def _is_name_row(row: Row, columns: Sequence[int], width: int) -> bool:
+    """A title must never pass for names, for it may name the patient."""
+    names = [row[column] for column in columns if row[column] and number(row[column]) is None]
+    if any(row[width:]) or not names:
+        return False
+    channels = [named_channel(name) for name in names]
+    if any(standard_name(channel.name) for channel in channels):
+        return 2 * len(names) >= len(columns)
+    if any(_PERSONAL.search(cell) for cell in names) or any(re.fullmatch(r"\d{4,}", cell) for cell in row):
+        return False
+    full = all(row[column] for column in columns if column > 0)
+    known = r"(?i)(ecg|ekg|lead|ch(annel)?|sig(nal)?|value|voltage|amplitude|time|t|sample)[ _]?\w{0,3}"
+    return full and (len(names) > 2 or any(c.unit or re.fullmatch(known, c.name) for c in channels))

@@ -1,0 +1,1 @@
+"""`extract`: the one loop over a record, its result and its warnings."""

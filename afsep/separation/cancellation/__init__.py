@@ -1,0 +1,1 @@
+"""QRST cancellation: each method subtracts an estimate of the beats, and gives no sources."""

@@ -1,0 +1,1 @@
+"""Blind and semi-blind separation of the leads as a matrix."""

@@ -1,0 +1,1 @@
+"""The published methods that use a block term decomposition."""

@@ -1,0 +1,50 @@
+"""BTD of the leads' Hankel matrices, in which f-waves have low rank (thesis 4.6, 7.3 and 8.2)."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from afsep import btd as solvers
+from afsep.arrays import Floats
+from afsep.ecg.prepare import Ecg
+from afsep.separation.base import Options, Separation
+from afsep.separation.tensor import tensors
+
+FIXED_RANK = 17  # thesis 7.3.2
+MOST_BLOCKS = 8  # the independent leads of a standard ECG
+
+
+def btd(ecg: Ecg, options: Options, coupled: bool = False) -> Separation:
+    # A closer fit separates worse: it turns every block towards the QRS.
+    solver = tensors.gauss_newton("hankel", min(len(ecg.leads), MOST_BLOCKS), FIXED_RANK, options, tol=0.1)
+    return _separate(ecg, solver, options, coupled)
+
+
+def coupled_btd(ecg: Ecg, options: Options) -> Separation:
+    return btd(ecg, options, coupled=True)
+
+
+def agl(ecg: Ecg, options: Options) -> Separation:
+    def solver(parts: list[Floats]) -> solvers.Decomposition:
+        tensor = solvers.hankel(parts[0])
+        fit = solvers.agl(tensor, blocks=options.blocks, rank=options.rank, gamma=options.gamma)
+        sources = [solvers.unhankel(block.reshape(tensor.shape[1:])) for block in fit.sources]
+        return replace(fit, sources=np.reshape(sources, (len(sources), parts[0].shape[1])))
+
+    return _separate(ecg, solver, options)
+
+
+def cagl(ecg: Ecg, options: Options, coupled: bool = False) -> Separation:
+    def solver(parts: list[Floats]) -> solvers.Decomposition:
+        return solvers.coupled_cagl(parts, blocks=options.blocks, rank=options.rank, gamma=options.gamma)
+
+    return _separate(ecg, solver, options, coupled)
+
+
+def coupled_cagl(ecg: Ecg, options: Options) -> Separation:
+    return cagl(ecg, options, coupled=True)
+
+
+def _separate(ecg: Ecg, solver: tensors.Solver, options: Options, coupled: bool = False) -> Separation:
+    x = tensors.without_slow_waves(tensors.downsampled(ecg))
+    return tensors.decompose(ecg, x, tensors.hankel_spans(ecg, options), solver, options, coupled)

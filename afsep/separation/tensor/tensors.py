@@ -1,0 +1,97 @@
+"""What the published BTD methods share: the rate, the cuts, and fitting segments alone or coupled."""
+
+from collections.abc import Callable
+from itertools import pairwise
+
+import numpy as np
+
+from afsep.arrays import Floats, Mask
+from afsep.btd import Decomposition, coupled_btd
+from afsep.btd.fixed_rank import StructureName
+from afsep.constants import FS, RATE, STEP
+from afsep.ecg.filters import band, resample
+from afsep.ecg.prepare import Ecg
+from afsep.ecg.segments import overlapping
+from afsep.errors import InputError
+from afsep.separation.base import Options, Segment, Separation
+
+COUPLED = 2  # consecutive segments share their lead weights, as in thesis 7.3.2; an odd one out joins a pair
+
+Spans = list[tuple[int, int]]  # at `RATE`
+Solver = Callable[[list[Floats]], Decomposition]  # of one segment, or of several coupled ones
+
+
+def without_slow_waves(x: Floats) -> Floats:
+    """Signals at `RATE` from 2.5 Hz up. The papers keep 0.5 Hz, but wander and T waves then swamp the f-waves."""
+    return band(x, RATE, 2.5, 45, order=2)
+
+
+def downsampled(ecg: Ecg) -> Floats:
+    return resample(ecg.signals, FS, RATE)
+
+
+def quiet(ecg: Ecg) -> Mask:
+    """The TQ samples at `RATE`; at a heart rate that leaves next to none, those outside the QRS complexes."""
+    masks = (mask[::STEP] for mask in (ecg.tq, ecg.valid & ~ecg.qrs))
+    return next((mask for mask in masks if mask.sum() >= 0.1 * RATE), ecg.valid[::STEP])
+
+
+def even_spans(ecg: Ecg, seconds: float) -> Spans:
+    length = round(seconds * RATE)
+    return overlapping(-(-ecg.n_samples // STEP), length, length // 3)
+
+
+def hankel_spans(ecg: Ecg, options: Options) -> Spans:
+    """The user's segments, or else one a beat, from R peak to R peak. A lone beat stays whole; a long pause is split.
+
+    The papers cut before the QRS. Halved, it falls in the corners of the Hankel matrix, where its rank and its weight
+    are least.
+    """
+    if options.segment:
+        return even_spans(ecg, options.segment)
+    n_samples, shortest, longest, edges = -(-ecg.n_samples // STEP), round(0.25 * RATE), round(2 * RATE), [0]
+    for peak in ecg.beats // STEP if len(ecg.beats) > 1 else ():
+        if edges[-1] + shortest <= peak <= n_samples - shortest:
+            edges.append(int(peak))
+    return [
+        (start + first, start + last)
+        for start, stop in pairwise([*edges, n_samples])
+        for first, last in overlapping(stop - start, longest, shortest)
+    ]
+
+
+def gauss_newton(structure: StructureName, blocks: int, rank: int, options: Options, tol: float = 1e-2) -> Solver:
+    """A BTD of the user's R and L, or else of these, with L kept to what the shortest segment can hold."""
+
+    def solve(parts: list[Floats]) -> Decomposition:
+        shortest = min(part.shape[1] for part in parts)
+        ranks = [min(options.rank or min(rank, shortest // 3), shortest // 2)] * (options.blocks or blocks)
+        # The papers iterate to 1e-9 from ten random starts. The start here is algebraic, and the fit stops early.
+        return coupled_btd(parts, ranks, structure=structure, tol=tol, seed=options.seed)
+
+    return solve
+
+
+def decompose(ecg: Ecg, x: Floats, spans: Spans, solver: Solver, options: Options, coupled: bool = False) -> Separation:
+    """The blocks of each span of `x`, which is at `RATE`, as candidate sources."""
+    if coupled and len(spans) < 2:
+        raise InputError("a coupled method needs two segments; set a shorter segment, or use the uncoupled method")
+    segments = []
+    for group in np.array_split(np.array(spans), max(len(spans) // COUPLED, 1) if coupled else len(spans)):
+        fit = solver([x[:, start:stop] for start, stop in group])
+        segments += as_segments(ecg, fit, group.tolist(), RATE)
+    if (options.rank or 0) > min(stop - start for start, stop in spans) // 2:
+        return Separation(segments, notes=(f"Some segments are too short for rank {options.rank}: theirs is lower.",))
+    return Separation(segments)
+
+
+def as_segments(ecg: Ecg, fit: Decomposition, spans: Spans, rate: float) -> list[Segment]:
+    """A fit of the spans, which are at `rate`, as a `Segment` each."""
+    step, segments = round(FS / rate), []
+    parts = np.split(fit.sources, np.cumsum(np.diff(spans))[:-1], axis=1)
+    for (start, stop), sources, factors in zip(spans, parts, fit.factors, strict=True):
+        ranks = np.array([a.shape[1] for a, _ in factors], int)
+        live = ranks > 0  # a coupled block may be silent in one segment
+        first, last = start * step, min(stop * step, ecg.n_samples)
+        segments.append(Segment(first, last, rate, sources[live], fit.mixing[:, live], tuple(ranks[live].tolist())))
+    return segments

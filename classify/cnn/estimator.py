@@ -1,0 +1,102 @@
+"""The shallow CNN of thesis 5.5, which judges a source by its waveform alone."""
+
+from collections.abc import Sequence
+from math import inf
+from numbers import Integral, Real
+
+import numpy as np
+import pandas as pd
+
+from afsep.arrays import Floats, Mask
+from afsep.classify.cnn.network import Layer, lengths
+from afsep.classify.cnn.windows import long_enough, slice_windows, standardised
+from afsep.classify.estimator import SourceClassifier
+from afsep.classify.modelfile import Model
+from afsep.constants import RATE
+from afsep.errors import InputError
+
+
+class Cnn(SourceClassifier):
+    """Reads the columns `signal` and `fs`. Fitting needs torch; predicting does not.
+
+    The defaults are table 5.5's network, carried from 977 Hz to 100 Hz. The window and its stride keep their
+    durations (472 and 99 samples there). The two convolutions' strides of 3 become 1, since resampling has already
+    thinned the signal about ninefold. All other sizes are the table's.
+
+    Args:
+        layers: For each layer (channels, kernel, stride, pool, pool stride).
+        window, window_stride: In samples at `rate`, which is in Hz.
+        epoch_windows: The most windows that an epoch takes, drawn afresh each time. By default it takes all.
+    """
+
+    kind = "cnn"
+
+    def __init__(
+        self,
+        *,
+        layers: Sequence[Sequence[int]] = ((19, 4, 1, 2, 1), (29, 8, 1, 10, 3)),
+        hidden: int = 762,
+        window: int = 48,
+        window_stride: int = 10,
+        rate: float = RATE,
+        epochs: int = 10,
+        batch: int = 124,
+        learning_rate: float = 1e-3,
+        epoch_windows: int | None = None,
+        seed: int = 0,
+    ) -> None:
+        self.layers = layers
+        self.hidden = hidden
+        self.window = window
+        self.window_stride = window_stride
+        self.rate = rate
+        self.epochs = epochs
+        self.batch = batch
+        self.learning_rate = learning_rate
+        self.epoch_windows = epoch_windows
+        self.seed = seed
+
+    def _train(self, sources: pd.DataFrame, atrial: Mask) -> Model:
+        self._check()
+        return train_signals(self, standardised(sources, self.rate), atrial)
+
+    def _check(self) -> None:
+        if not len(self.layers) or any(np.shape(layer) != (5,) for layer in self.layers):
+            raise InputError("layers must hold (channels, kernel, stride, pool, pool stride) for one layer or more")
+        counts = [(name, getattr(self, name)) for name in ("hidden", "window_stride", "epochs", "batch", "window")]
+        counts += [("each size in layers", size) for layer in self.layers for size in layer]
+        for name, value in counts + [("epoch_windows", self.epoch_windows)] * (self.epoch_windows is not None):
+            if not (isinstance(value, Integral) and int(value) >= 1):
+                raise InputError(f"{name} must be a whole number from 1, not {value!r}")
+        for name, value in (("rate", self.rate), ("learning_rate", self.learning_rate)):
+            if not (isinstance(value, Real) and 0 < value < inf):
+                raise InputError(f"{name} must be a positive number, not {value!r}")
+        if self.window_stride > self.window:
+            raise InputError("window_stride must not exceed window, or samples would be skipped")
+        if min(lengths(self.window, [Layer(*layer) for layer in self.layers])) < 1:
+            raise InputError(f"these layers leave nothing of a window of {self.window} samples; lengthen the window")
+
+
+def train_signals(cnn: Cnn, signals: list[Floats], atrial: Mask) -> Model:
+    """The uncalibrated model of standardised sources. A search standardises once for all its trials."""
+    signals, atrial = long_enough(signals, atrial, cnn.window, cnn.rate)
+    try:
+        from afsep.classify.cnn.torch_network import Network, descend, seeded
+    except ImportError:
+        raise InputError("training the CNN needs torch; install the train extra: pip install 'afsep[train]'") from None
+    with seeded(cnn.seed):
+        network = Network(cnn.window, [Layer(*layer) for layer in cnn.layers], cnn.hidden)
+        descend(
+            network,
+            slice_windows(signals, cnn.window, cnn.window_stride),
+            atrial,
+            epochs=cnn.epochs,
+            batch=cnn.batch,
+            learning_rate=cnn.learning_rate,
+            epoch_windows=cnn.epoch_windows,
+            seed=cnn.seed,
+        )
+    arrays = network.arrays()
+    if not all(np.isfinite(array).all() for array in arrays.values()):
+        raise InputError("the CNN's training diverged; lower learning_rate")
+    return Model(cnn.kind, arrays, settings=cnn.get_params())

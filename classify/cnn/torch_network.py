@@ -1,0 +1,107 @@
+"""The CNN in torch, which only training needs."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+import torch
+from torch import nn
+
+from afsep.arrays import Mask
+from afsep.classify.cnn.network import Layer, lengths
+from afsep.classify.cnn.windows import Windows, oversample
+from afsep.classify.modelfile import Arrays
+
+DROPOUT = 0.1  # the thesis gives no rate
+
+
+class Network(nn.Module):
+    """Table 5.5's sequence of layers, from (windows, samples) to log-odds.
+
+    The table has no activation between its linear layers, which would make them one; we put a ReLU there. One
+    output with a sigmoid stands for its two with a softmax, which is the same function.
+    """
+
+    def __init__(self, window: int, layers: Sequence[Layer], hidden: int) -> None:
+        super().__init__()
+        self.layers = layers
+        inputs = [1, *(layer.channels for layer in layers)]
+        self.norm = nn.BatchNorm1d(1, momentum=None)
+        # Images of height 1 with the channels last: torch's 1-D convolution and pooling are slower on a CPU.
+        self.convolutions = nn.ModuleList(
+            nn.Conv2d(inputs[n], layer.channels, (1, layer.kernel), (1, layer.stride)) for n, layer in enumerate(layers)
+        )
+        self.hidden = nn.Linear(lengths(window, layers)[-1] * inputs[-1], hidden)
+        self.output = nn.Linear(hidden, 1)
+        for module in (*self.convolutions, self.hidden):
+            nn.init.kaiming_normal_(module.get_parameter("weight"), nonlinearity="relu")
+
+    def forward(self, windows: torch.Tensor) -> torch.Tensor:
+        x = self.norm(windows[:, None])[:, :, None]
+        for layer, convolution in zip(self.layers, self.convolutions, strict=True):
+            x = convolution(x).contiguous(memory_format=torch.channels_last)
+            x = nn.functional.max_pool2d(x, (1, layer.pool), (1, layer.pool_stride)).relu()
+        x = self.hidden(self._drop(x.permute(0, 2, 3, 1).flatten(1))).relu()
+        return self.output(self._drop(x))[:, 0]
+
+    def _drop(self, x: torch.Tensor) -> torch.Tensor:
+        return nn.functional.dropout(x, DROPOUT, self.training)
+
+    def arrays(self) -> Arrays:
+        """The weights as `cnn_network.forward` takes them, with the normalisation folded into the first layer."""
+        state = {name: tensor.numpy() for name, tensor in self.state_dict().items()}
+        arrays = {name: state[name] for name in state if name.startswith(("hidden", "output"))}
+        for n, layer in enumerate(self.layers):
+            arrays[f"conv{n}.weight"] = (
+                state[f"convolutions.{n}.weight"].transpose(0, 2, 3, 1).reshape(layer.channels, -1)
+            )
+            arrays[f"conv{n}.bias"] = state[f"convolutions.{n}.bias"]
+        gain = state["norm.weight"] / np.sqrt(state["norm.running_var"] + self.norm.eps)
+        offset = state["norm.bias"] - gain * state["norm.running_mean"]
+        first = arrays["conv0.weight"]
+        return arrays | {"conv0.weight": gain * first, "conv0.bias": arrays["conv0.bias"] + offset * first.sum(1)}
+
+
+@contextmanager
+def seeded(seed: int) -> Iterator[None]:
+    """One thread, so that rounding does not depend on the machine's cores; the caller's generator is left alone."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        with torch.random.fork_rng(devices=[]):
+            torch.manual_seed(seed)
+            yield
+    finally:
+        torch.set_num_threads(threads)
+
+
+def descend(
+    network: Network,
+    windows: Windows,
+    atrial: Mask,
+    *,
+    epochs: int,
+    batch: int,
+    learning_rate: float,
+    epoch_windows: int | None,
+    seed: int,
+) -> None:
+    """Adam on the cross-entropy of windows, each with its source's label and a random sign.
+
+    Unlike the thesis's, the rate falls to zero over the last third of the steps: trials then differ by their
+    settings, and less by where their last step happened to land.
+    """
+    rng, labels = np.random.default_rng(seed), atrial[windows.owners]
+    adam = torch.optim.Adam(network.parameters(), learning_rate, fused=True)
+    for epoch in range(epochs):
+        order = oversample(labels, rng)[:epoch_windows]
+        for at in range(0, len(order), batch):
+            which = order[at : at + batch]
+            adam.param_groups[0]["lr"] = learning_rate * min(1, 3 * (1 - (epoch + at / len(order)) / epochs))
+            x = windows.take(which) * rng.choice(np.array([-1, 1], np.float32), (len(which), 1))
+            odds = network(torch.from_numpy(x))
+            loss = nn.functional.binary_cross_entropy_with_logits(odds, torch.from_numpy(labels[which]).float())
+            adam.zero_grad()
+            loss.backward()
+            adam.step()
+    network.eval()

@@ -1,0 +1,76 @@
+"""Window slicing and oversampling (thesis 5.5.1), on sources of any rate, length and scale."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from afsep.arrays import Floats, Ints, Mask
+from afsep.ecg.filters import resample
+from afsep.ecg.segments import overlapping
+from afsep.errors import InputError
+
+MOST_SHORT = 0.1  # the share of the training sources that may be shorter than the window
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """Every window of some sources, as places in one array, so that overlap costs no memory."""
+
+    samples: Floats  # the sources, end to end
+    starts: Ints  # of each window in `samples`
+    owners: Ints  # the number of each window's source
+    length: int
+
+    def take(self, which: Ints | slice) -> Floats:
+        """(windows, length)"""
+        return np.lib.stride_tricks.sliding_window_view(self.samples, self.length)[self.starts[which]]
+
+
+def standardised(sources: pd.DataFrame, rate: float) -> list[Floats]:
+    """Each source at `rate`, with mean 0 and variance 1. A constant one is all zeros."""
+    if not isinstance(sources, pd.DataFrame) or not {"signal", "fs"} <= set(sources):
+        raise InputError("the CNN needs a table with the columns 'signal' and 'fs', such as a data set's sources")
+    signals = []
+    for number, (signal, fs) in enumerate(zip(sources["signal"], sources["fs"], strict=True)):
+        x = np.asarray(signal, float)
+        if x.ndim != 1 or not len(x) or not np.isfinite(x).all() or not 0 < fs < np.inf:
+            name = sources["source"].iloc[number] if "source" in sources else number
+            raise InputError(f"source {name} is empty, or has NaN in its signal, or has no rate; leave it out")
+        if np.ptp(x):
+            x = x / abs(x).max()  # or squares could overflow
+        x = resample(x - x.mean() if np.ptp(x) else 0 * x, fs, rate)
+        signals.append((x - x.mean()) / (x.std() or 1.0))
+    return signals
+
+
+def slice_windows(signals: list[Floats], length: int, stride: int) -> Windows:
+    """Windows at most `stride` apart, spread evenly so that the last one ends with its source.
+
+    A source shorter than the window is mirrored at both ends, which keeps its level and spectrum; zeros would make
+    it look like one burst, as a beat does.
+    """
+    lacking = [max(length - len(x), 0) for x in signals]
+    whole = [np.pad(x, (n // 2, n - n // 2), "reflect") if n else x for x, n in zip(signals, lacking, strict=True)]
+    sizes = [len(x) for x in whole]
+    places = {n: np.array(overlapping(n, length, length - stride))[:, 0] for n in set(sizes)}
+    owners = np.repeat(np.arange(len(sizes)), [len(places[n]) for n in sizes])
+    starts = np.concatenate([places[n] for n in sizes]) + np.cumsum([0, *sizes])[owners]
+    return Windows(np.concatenate(whole, dtype=np.float32), starts, owners, length)
+
+
+def long_enough(signals: list[Floats], atrial: Mask, window: int, rate: float) -> tuple[list[Floats], Mask]:
+    """The sources to train on. A few short ones, such as one fast beat gives, are left out; many are refused."""
+    kept = np.array([len(x) >= window for x in signals])
+    if kept.mean() < 1 - MOST_SHORT or len(set(atrial[kept])) < 2:
+        raise InputError(
+            f"{(~kept).sum()} of {len(kept)} training sources are shorter than the window of {window / rate:.2f} s "
+            f"(the shortest has {min(map(len, signals)) / rate:.2f} s); make the data set with longer sources"
+        )
+    return [x for x in signals if len(x) >= window], atrial[kept]
+
+
+def oversample(atrial: Mask, rng: np.random.Generator) -> Ints:
+    """Every position once, and random repeats from the smaller class until the classes are equal; shuffled."""
+    fewer, more = sorted((np.flatnonzero(atrial), np.flatnonzero(~atrial)), key=len)
+    return rng.permutation(np.concatenate([more, fewer, rng.choice(fewer, len(more) - len(fewer))]))

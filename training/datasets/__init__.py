@@ -1,0 +1,1 @@
+"""Data sets of labelled sources: how they are made and stored."""

@@ -1,0 +1,191 @@
+"""The data set of labelled sources: a folder that pandas and NumPy read. docs/training.md gives the format."""
+
+import csv
+import hashlib
+import json
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from pathlib import Path
+from statistics import multimode
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from afsep.classify.features import FEATURES_VERSION
+from afsep.errors import InputError
+from afsep.io.atomic import atomic_folder
+from afsep.io.text import cells
+from afsep.io.text.tables import read_table, write_table
+
+FORMAT, VERSION = "afsep-dataset", 1
+LABELS = ("atrial", "ventricular", "noise", "mixed")
+TEXTS = ("source", "record", "database", "patient", "atrial_patient", "method", "label", "origin", "trace_lead")
+NUMBERS = ("segment", "start", "fs", "share")
+ARRAYS = ("signal", "trace")
+WEIGHT = "weight_"  # + a lead's name
+_PLACES = ("n_samples", "signal_at", "trace_at")
+_LOG = ("source", "label", "labeller", "time")
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """`sources` has a row a source: the `TEXTS`, `NUMBERS`, `ARRAYS`, lead weights and `features`.
+
+    `trace` is the ECG lead `trace_lead` at the instants of `signal`, or empty. `label` is "" where there is none.
+    """
+
+    sources: pd.DataFrame = field(repr=False)
+    features: tuple[str, ...]
+    features_version: int = FEATURES_VERSION
+    about: dict[str, Any] = field(default_factory=dict)  # how it was made
+
+    def fingerprint(self) -> str:
+        """SHA-256 of all that a classifier can learn from, people's labels included."""
+        digest = hashlib.sha256(self.sources[list(TEXTS)].to_csv(index=False, lineterminator="\n").encode())
+        digest.update(np.nan_to_num(self.sources[[*NUMBERS, *self.features]].to_numpy("<f4")).tobytes())
+        for signal in self.sources["signal"]:
+            digest.update(np.asarray(signal, "<f4").tobytes())
+        return digest.hexdigest()
+
+
+def check_free(folder: str | os.PathLike[str]) -> None:
+    """A data set may hold people's labels, so nothing is ever written over one."""
+    path = Path(folder)
+    if path.is_file() or (path.is_dir() and any(path.iterdir())):
+        raise InputError(f"{folder} exists and is not an empty folder; choose another name, or remove it")
+
+
+def save_dataset(dataset: Dataset, folder: str | os.PathLike[str]) -> None:
+    """Write a new data set, whole or not at all."""
+    check_free(folder)
+    table = dataset.sources.drop(columns=list(ARRAYS))
+    measured = [name for name in table if name in dataset.features or name.startswith(WEIGHT)]
+    table = table.astype(dict.fromkeys(measured, np.float32)).copy()  # copying joins the columns' blocks again
+    table["n_samples"] = [len(signal) for signal in dataset.sources["signal"]]
+    stored: dict[bytes, int] = {b"": -1}  # the sources of a segment share one trace
+    end = 0
+    for name in ARRAYS:
+        places = []
+        for array in dataset.sources[name]:
+            data = np.asarray(array, "<f4").tobytes()
+            if data not in stored:
+                stored[data], end = end, end + len(array)
+            places.append(stored[data])
+        table[f"{name}_at"] = places
+    header = {
+        "format": FORMAT,
+        "version": VERSION,
+        "n_sources": len(table),
+        "features_version": dataset.features_version,
+        "features": list(dataset.features),
+        "about": dataset.about,
+    }
+    with atomic_folder(folder) as draft:
+        write_table(table, draft / "sources.csv")
+        np.save(draft / "signals.npy", np.frombuffer(b"".join(stored), "<f4"))
+        (draft / "dataset.json").write_text(json.dumps(header, indent=1) + "\n", encoding="utf-8")
+
+
+def load_dataset(folder: str | os.PathLike[str], *, people: bool = True) -> Dataset:
+    """Read a data set. People's labels replace the stored ones, with origin "person", unless `people` is off."""
+    path = Path(folder)
+    header = _header(path)
+    try:
+        plain = {"keep_default_na": False, "na_values": [""]}
+        table = pd.read_csv(path / "sources.csv", dtype=dict.fromkeys(TEXTS, str), **plain)
+        table[list(TEXTS)] = table[list(TEXTS)].fillna("").map(cells.from_text)
+        numeric = [*NUMBERS, *_PLACES, *header["features"]]
+        table = table[[*TEXTS, *numeric, *(name for name in table if name.startswith(WEIGHT))]]
+        table = table.astype(dict.fromkeys(numeric, float) | dict.fromkeys(("segment", *_PLACES), int))
+        samples = np.load(path / "signals.npy", allow_pickle=False)
+        if len(table) != header["n_sources"] or not table["source"].is_unique:
+            raise ValueError("sources.csv has lost or gained rows")
+        if not table["label"].isin([*LABELS, ""]).all():
+            raise ValueError("sources.csv has an unknown label")
+        if (table[["signal_at", "trace_at"]].max(axis=1) + table["n_samples"]).max() > len(samples):
+            raise ValueError("signals.npy is too short")
+        arrays = {
+            name: [samples[at : at + n * (at >= 0)] for at, n in table[[f"{name}_at", "n_samples"]].to_numpy()]
+            for name in ARRAYS
+        }
+        table = pd.concat([table.drop(columns=list(_PLACES)), pd.DataFrame(arrays)], axis=1).copy()
+        dataset = Dataset(table, tuple(header["features"]), header["features_version"], header["about"])
+    except (OSError, ValueError, KeyError, TypeError, EOFError) as error:
+        cause = " ".join(str(error).split())[:120]
+        raise InputError(f"the data set {folder} is damaged ({cause}); restore it, or make it again") from None
+    if people and len(log := read_labels(path)):
+        if len(strays := log[~log["source"].isin(table["source"])]):
+            line, source = strays.index[0], strays["source"].iloc[0]
+            raise InputError(f"line {line} of labels.csv: the data set has no source {source!r}; remove the line")
+        given = table["source"].map(standing_labels(log).groupby("source")["label"].agg(_majority))
+        table.loc[given.notna(), "origin"] = "person"
+        table["label"] = given.where(given.notna(), table["label"])
+    return dataset
+
+
+def read_labels(folder: str | os.PathLike[str]) -> pd.DataFrame:
+    """Every label that people gave, oldest first: source, label, labeller, time. "" takes a label back."""
+    file = Path(folder) / "labels.csv"
+    if not file.exists() or not file.stat().st_size:
+        return pd.DataFrame(columns=list(_LOG), dtype=str)
+    log = read_table(file, required=_LOG[:2]).rename(columns=str.lower)
+    log = log.assign(**{name: "" for name in _LOG if name not in log})
+    return log.assign(label=check_labels(log["label"], file.name))
+
+
+def standing_labels(log: pd.DataFrame) -> pd.DataFrame:
+    """Each labeller's last word on each source, oldest first, less those taken back."""
+    last = log.drop_duplicates(["source", "labeller"], keep="last")
+    return last[last["label"] != ""]
+
+
+def add_labels(
+    folder: str | os.PathLike[str], labels: Sequence[tuple[str, str]], labeller: str, times: Sequence[str] | None = None
+) -> None:
+    """Append (source, label) pairs to labels.csv, and see them onto the disk. `times` (ISO) say when each was given."""
+    if wrong := [label for _, label in labels if label not in (*LABELS, "")]:
+        raise InputError(f"unknown label {wrong[0]!r}; use {', '.join(LABELS)}")
+    file, header = Path(folder) / "labels.csv", ",".join(_LOG).encode() + b"\r\n"
+    old = file.read_bytes() if file.exists() else b""
+    if not (old.startswith(header) and old.endswith(b"\n") and old.decode(errors="ignore").encode() == old):
+        log = read_labels(folder)  # none yet, or saved by a spreadsheet in its own way
+        extra = [name for name in log if name not in _LOG]
+        write_table(log[[*_LOG, *extra]], file)
+    times = times or [datetime.now(UTC).isoformat(timespec="seconds")] * len(labels)
+    rows = [list(map(cells.as_text, (*pair, labeller, time))) for pair, time in zip(labels, times, strict=True)]
+    with file.open("a", encoding="utf-8", newline="") as out:
+        csv.writer(out).writerows(rows)
+        out.flush()
+        os.fsync(out.fileno())
+
+
+def check_labels(column: pd.Series, file: str) -> pd.Series:
+    """A column of `read_table` in lower case, if it holds only labels."""
+    labels = column.str.lower()
+    if len(wrong := column[~labels.isin([*LABELS, ""])]):
+        raise InputError(f"line {wrong.index[0]} of {file}: unknown label {wrong.iloc[0]!r}; use {', '.join(LABELS)}")
+    return labels
+
+
+def _majority(labels: pd.Series) -> str:
+    """Where labellers are evenly divided, the source has no label."""
+    winners = multimode(labels)
+    return winners[0] if len(winners) == 1 else ""
+
+
+def _header(path: Path) -> dict[str, Any]:
+    if not (path / "dataset.json").is_file():
+        raise InputError(f"{path} is not a data set: give the folder that `afsep dataset` made, with its dataset.json")
+    try:
+        header: dict[str, Any] = json.loads((path / "dataset.json").read_bytes())
+        known, newer = header["format"] == FORMAT, header["version"] > VERSION
+    except (OSError, ValueError, KeyError, TypeError):
+        known = False
+    if not known:
+        raise InputError(f"the data set {path} has a damaged dataset.json; restore it, or make it again")
+    if newer:
+        raise InputError(f"the data set {path} was made by a newer afsep (format {header['version']}); upgrade afsep")
+    return header

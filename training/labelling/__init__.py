@@ -1,0 +1,1 @@
+"""Labels from people: what they are shown, and merging what they export."""

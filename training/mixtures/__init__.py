@@ -1,0 +1,1 @@
+"""Mixtures of real parts, in which the atrial signal is known exactly."""
