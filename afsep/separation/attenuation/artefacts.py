@@ -4,53 +4,61 @@ In each short frame and band the leads are modelled as a steady part plus, at ea
 Where an electrode's own signal, the part that the other leads cannot predict, rises well above its steady level or
 above that of the other electrodes, the excess is subtracted by a Wiener filter. f-waves reach many electrodes at once,
 and stay. V1 and V2 lie over the atria and see some f-waves alone, so they are allowed more.
+
+The constants were tuned on mixtures with known f-waves.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import signal
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
 
 from afsep.arrays import Floats
 from afsep.constants import RATE
 from afsep.leads import LIMB_LEADS, STANDARD_LEADS
+from afsep.separation.attenuation.posterior import resolution
 
 MIN_LEADS = 5  # fewer cannot tell an electrode from the atria
-FRAME = 64
+FRAME, MIN_FRAMES = 64, 8  # samples; and how many it takes to know what is steady
+USED = (0.5, 33.0)  # Hz; the signal is band-limited, and holds nothing outside
 EDGES = (5.0, 11.0)  # Hz: movement, the f-waves' band, muscle
 SURGE = 2.0  # standard deviations of a band's power
 GAIN = 2.0  # the steady part has absorbed some of the excess, which is therefore larger than it looks
 ROUNDS = 3
 PEERS = 4.0  # an electrode's own power may be so many times the median electrode's
+MIN_PEERS = 7  # electrodes, for that median to be sure
+V1_SURGE, V2_PEERS = 2.0, 3.0  # how many times more these two are allowed
+LOADING = 1e-4  # of the total power, added to each lead's so that the covariance can be inverted
+_TAPER = np.sin(np.pi * (np.arange(FRAME) + 0.5) / FRAME)  # its squares add up to 1 at half overlap
 
 
 def remove_artefacts(x: Floats, leads: Sequence[str]) -> Floats:
     """`x` is (leads, samples) at `RATE`."""
-    if len(x) < MIN_LEADS or x.shape[1] < 8 * FRAME:
+    if len(x) < MIN_LEADS or x.shape[1] < MIN_FRAMES * FRAME:
         return x
-    stft = signal.ShortTimeFFT(signal.windows.cosine(FRAME), FRAME // 2, RATE)
-    whole, f = stft.stft(x).transpose(1, 2, 0), stft.f
-    used = (f > 0.5) & (f < 33)
+    whole, f = _stft(x), fft.rfftfreq(FRAME, 1 / RATE)
+    used = (f > USED[0]) & (f < USED[1])
     frames, f, patterns = whole[used], f[used], electrode_patterns(leads)
     bands = np.digitize(f, EDGES)
     members = np.eye(len(EDGES) + 1)[bands].T
     v1, v2 = (np.equal(patterns.T, [lead == name for lead in leads]).all(1) for name in ("V1", "V2"))
     surge = np.outer(1 + SURGE / np.sqrt(members.sum(1)), np.ones(patterns.shape[1]))
-    surge[:2, v1] *= 2
+    surge[:2, v1] *= V1_SURGE
     comparable = ~v1 & set(leads).issubset(STANDARD_LEADS)
-    smoother = np.exp(-0.5 * ((f[:, None] - f) / (0.5 + f[:, None] / 12)) ** 2)
+    smoother = np.exp(-0.5 * ((f[:, None] - f) / resolution(f[:, None])) ** 2)
 
     steady = frames
     for _ in range(ROUNDS):
         covariance = steady.mT @ steady.conj() / steady.shape[1]
         level = np.einsum("fkk->f", covariance).real[:, None, None] + 1e-20
         shape = np.tensordot(smoother / smoother.sum(1, keepdims=True), covariance / level, 1)
-        filters = np.linalg.solve((shape + 1e-4 * np.eye(len(x))) * level, patterns)
+        filters = np.linalg.solve((shape + LOADING * np.eye(len(x))) * level, patterns)
         overlap, own = patterns.T @ filters, frames @ filters.conj()
         usual = np.einsum("fee->fe", overlap).real[:, None]
         limit, noise = surge, np.zeros_like(own)
-        if comparable.sum() >= 7:
-            levels = members @ (1 / usual[:, 0]) / np.where(v2, 3, 1)
+        if comparable.sum() >= MIN_PEERS:
+            levels = members @ (1 / usual[:, 0]) / np.where(v2, V2_PEERS, 1)
             peers = PEERS * np.median(levels[:, comparable], axis=1, keepdims=True) / levels
             limit = np.where(comparable, np.minimum(surge, peers), surge)
         for first in (True, False):
@@ -66,7 +74,7 @@ def remove_artefacts(x: Floats, leads: Sequence[str]) -> Floats:
             noise[hit] = r * np.linalg.solve(system, (r * own[hit])[:, :, None])[:, :, 0]
         steady = frames - noise @ patterns.T
     whole[used] = steady
-    return stft.istft(whole.transpose(2, 0, 1), k1=x.shape[1])
+    return _overlap_add(whole)[:, : x.shape[1]]
 
 
 def electrode_patterns(leads: Sequence[str]) -> Floats:
@@ -79,3 +87,15 @@ def electrode_patterns(leads: Sequence[str]) -> Floats:
             limbs[row] = -1 / 3
     patterns = np.hstack([limbs, np.eye(len(leads))[:, [lead not in LIMB_LEADS for lead in leads]]])
     return patterns[:, patterns.any(0)]
+
+
+def _stft(x: Floats) -> np.ndarray:
+    """(frequencies, frames, leads); the first frame is centred on the first sample."""
+    hop = FRAME // 2
+    padded = np.pad(x, ((0, 0), (hop, hop + -x.shape[1] % hop)))
+    return fft.rfft(sliding_window_view(padded, FRAME, axis=1)[:, ::hop] * _TAPER).T.copy()
+
+
+def _overlap_add(spectra: np.ndarray) -> Floats:
+    frames, hop = fft.irfft(spectra.T) * _TAPER, FRAME // 2
+    return (frames[:, :-1, hop:] + frames[:, 1:, :hop]).reshape(len(frames), -1)

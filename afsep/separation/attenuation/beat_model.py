@@ -1,171 +1,155 @@
-"""The ventricular activity as a sum of waveforms with Gaussian coefficients.
+"""The ventricular activity as a sum of waveforms with Gaussian coefficients. Times are samples at `RATE`.
 
 Each QRS shape has a template, and each beat a deviation from it: a change of size, timing or width, of one lead's gain,
 or, less likely, of anything else. T waves have their own, so they can follow the heart rate.
+
+No paper gives this model. Unless a comment says otherwise, its constants were tuned on mixtures with known f-waves.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
-from scipy import fft, linalg, ndimage, sparse
+from scipy import fft, ndimage
 
 from afsep.arrays import Floats
-from afsep.constants import FS, RATE
+from afsep.constants import STEP
 from afsep.ecg.prepare import Ecg
+from afsep.separation.attenuation.waveforms import LAGS, Family, Placement, kernel, leading, window
 
-LAGS = np.arange(-44, 84)  # around a beat
+
+@dataclass(frozen=True)
+class Wave:
+    """How a template fades in before its limits and out after them, and over how many samples it is smooth."""
+
+    rise: int
+    fall: int
+    smoothness: float
+
+
+@dataclass(frozen=True)
+class Deviation:
+    """How a wave differs from beat to beat."""
+
+    changes: tuple[float, float, float, float]  # the weights of a change of size, timing, width and curvature
+    blur: float  # of those changes, so that the f-waves in the template do not pass for one
+    other: float  # the power of any other change, as a share of theirs
+    smoothness: float  # of such another change
+    waveforms: int
+
+
+P_WAVE, QRS, T_WAVE = Wave(8, 3, 1.5), Wave(3, 4, 0.6), Wave(4, 10, 2.2)
+EARLIER_T_WAVE = Wave(1, 7, 2.5)  # of a beat before the first sample
+QRS_DEVIATION = Deviation((1, 0.5, 0.3, 0.3), blur=0, other=0.02, smoothness=0.8, waveforms=12)
+T_DEVIATION = Deviation((1, 10, 0.4, 20), blur=1, other=0.15, smoothness=3.0, waveforms=9)
+
+PR = 22  # from the start of the P wave to the QRS onset: the upper limit of normal
 P_RATIO = 8.0  # below this `p_wave_ratio`, a template before the QRS would only take f-waves
+MEDIAN_VARIANCE = 1.5  # of a median, over that of a mean: about π/2
 T_TAIL = 3  # how far a template runs past the T end; every sample more takes f-waves with it
-DEVIATION = 0.05  # a first guess at how much beats differ, as a share of the template
+LEAST_EIGENVALUE, MOST_WAVEFORMS = 3e-3, 30  # of a template's basis
+
+DEVIATION = 0.05  # how much beats differ, as a share of the template
+LEAD_GAIN = 0.5  # a change of one lead's gain, as a share of that
+EARLIER_SIZE = 0.5  # of the T wave before the first sample, as a share of the template
+OWN_POWER = 0.2  # a template's prior is separable in time and space, plus this share of each coefficient's own power
+OFF_AXIS = 0.02  # the share of a deviation's power that may lie along any spatial axis
+LEAST_VARIANCE = 1e-6  # mV²
+
+PRE_EMPHASIS = 0.87  # y[t] - 0.87 y[t-1] has its corner at 2.2 Hz, so wander counts for little
+RIDGE = 2e-5  # on the smoothest waveform of a template; the others get more
+TREND_SAMPLES = 300  # for each degree of the trend's polynomial beyond the second
 
 
-@dataclass(eq=False)
-class Family:
-    """I instances of J waveforms on K leads. Instance i has the prior N(0, scales[i] G diag(variances) G').
-
-    G is `directions`. Its first J K columns are each waveform on each of K spatial axes; the rest are named changes.
-    """
-
-    placed: sparse.csr_array  # (I J, samples)
-    coefficients: Floats  # (I, J, K)
-    directions: Floats
-    variances: Floats
-    scales: Floats = field(init=False)
-
-    def __post_init__(self) -> None:
-        self.scales = np.ones(len(self.coefficients))
-
-    def signal(self) -> Floats:
-        return (self.placed.T @ np.concatenate(self.coefficients)).T
-
-
-def beat_model(ecg: Ecg, x: Floats, n: int) -> tuple[Floats, list[Family]]:
-    """The leads without their trend, and their families, with the templates at their least-squares values.
-
-    `x` holds n samples and some padding. The last family fills the padding, which makes the signal circular.
-    """
-    positions, limits = ecg.positions * RATE / FS, (ecg.limits - ecg.beats[:, None]) * RATE / FS
-    groups = []
-    bases: list[tuple[Floats, Floats, sparse.csr_array]] = []
+def beat_model(ecg: Ecg, x: Floats, size: int) -> tuple[Floats, list[Family]]:
+    """The leads without their trend, and the families on `size` samples, with templates fitted by least squares."""
+    n, positions, limits = x.shape[1], ecg.positions / STEP, (ecg.limits - ecg.beats[:, None]) / STEP
+    shapes = []
+    bases: list[tuple[Placement, Floats, Floats, Floats]] = []
     for shape in np.unique(ecg.shapes):
         at = positions[ecg.shapes == shape]
         onset, end, t_end = np.median(limits[ecg.shapes == shape], axis=0)
-        qrs, t = _window(onset - 1, end + 1, 3, 4), _window(end + 1, max(t_end, end) + T_TAIL, 4, 10)
-        waves = [_smooth(qrs, 0.6), _smooth(t, 2.2)]
-        if p_wave_ratio(x[:, :n], at + onset) > P_RATIO:
-            waves.append(_smooth(_window(onset - 22, onset - 1, 8, 3), 1.5))
-        groups.append((at, qrs, t, slice(len(bases), len(bases) + len(waves))))
-        bases += [(basis, weights, _place(basis, at, n, x.shape[1], together=True)) for basis, weights in waves]
+        spans = [(QRS, onset - 1, end + 1), (T_WAVE, end + 1, max(t_end, end) + T_TAIL)]
+        if p_wave_ratio(x, at + onset) > P_RATIO:
+            spans.append((P_WAVE, onset - PR, onset - 1))
+        placement, smooth = Placement(at, n, size), [_basis(wave, round(a), round(b)) for wave, a, b in spans]
+        shapes.append((placement, len(at), smooth, len(bases)))
+        bases += [(placement, placement.delayed(basis), basis, weights) for _, basis, weights in smooth]
 
-    x, fitted = _least_squares(x, n, [(placed, weights) for _, weights, placed in bases])
-    families = [_family(placed, c[None], c) for (_, _, placed), c in zip(bases, fitted, strict=True)]
-    for at, qrs, t, own in groups:
-        if len(at) > 1:
-            template = sum((c.T @ basis for (basis, _, _), c in zip(bases[own], fitted[own], strict=True)), np.zeros(1))
-            families.append(_deviations(template, qrs, True, at, n, x.shape[1]))
-            families.append(_deviations(template, t, False, at, n, x.shape[1]))
+    x, fitted = _least_squares(x, [(placement, waves, weights) for placement, waves, _, weights in bases])
+    families = [Family(*basis[:2], c[None], _prior(c)) for basis, c in zip(bases, fitted, strict=True)]
+    for placement, count, smooth, first in shapes:
+        if count > 1:
+            template = np.sum([c.T @ basis for (_, basis, _), c in zip(smooth, fitted[first:], strict=False)], axis=0)
+            for (taper, _, _), deviation in zip(smooth, (QRS_DEVIATION, T_DEVIATION), strict=False):
+                families.append(_deviations(template, taper, deviation, placement))
 
-    # The T wave of a beat that came before the first sample.
     reach = min(positions[0] + limits[0, 0], np.median(limits[:, 2] - limits[:, 0]))
-    if reach > 3:
-        basis, weights = _smooth(_window(0, reach - 2, 1, 7), 2.5)
-        blank = np.zeros((1, len(basis), len(x)))
-        families.append(_family(_place(basis, np.zeros(1), n, x.shape[1]), blank, fitted[1], weights, 0.5))
-    pad = x.shape[1] - n
-    free = np.eye(pad * len(x))
-    families.append(Family(sparse.eye_array(pad, n + pad, k=n).tocsr(), np.zeros((1, pad, len(x))), free, free.sum(0)))
+    if reach > T_TAIL:
+        _, basis, weights = _basis(EARLIER_T_WAVE, 0, round(reach) - 2)
+        blank, prior = np.zeros((1, len(basis), len(x))), _prior(fitted[1], weights, EARLIER_SIZE)
+        families.append(Family(Placement(np.zeros(1), n, size), basis[None], blank, prior))
     return x, families
-
-
-def _deviations(template: Floats, window: Floats, qrs: bool, at: Floats, n: int, size: int) -> Family:
-    slope = fft.irfft(fft.rfft(template) * 2j * np.pi * fft.rfftfreq(len(LAGS)))
-    changes = np.array([template, slope, slope * LAGS, np.gradient(np.gradient(template, axis=1), axis=1)])
-    if qrs:
-        changes, count, other = changes * np.reshape([1, 0.5, 0.3, 0.3], (4, 1, 1)), 12, 0.02 * _kernel(window, 0.8)
-    else:
-        changes = ndimage.gaussian_filter1d(changes, 1.0) * np.reshape([1, 10, 0.4, 20], (4, 1, 1))
-        count, other = 9, 0.15 * _kernel(window, 3.0)
-    rows = np.concatenate(changes) * window
-    basis, weights = _leading(rows.T @ rows / (np.vdot(rows, rows) + 1e-30) + other, 1e-9, count)
-    named = basis @ (changes * window).mT
-    named = np.concatenate([named, 0.5 * named[0] * np.eye(len(template))[:, None]])
-    family = _family(_place(basis, at, n, size), np.zeros((len(at), *named[0].shape)), named[0], weights, DEVIATION)
-    family.directions = np.hstack([family.directions, named.reshape(len(named), -1).T])
-    family.variances = np.append(family.variances, np.full(len(named), DEVIATION**2))
-    return family
-
-
-def _family(
-    placed: sparse.csr_array, coefficients: Floats, like: Floats, weights: Floats | None = None, size: float = 1.0
-) -> Family:
-    """A prior with the spatial axes and `size` of the waveform `like`, and with its temporal shares or `weights`."""
-    axes = np.linalg.svd(like)[2].T
-    power = (like @ axes) ** 2 + 1e-12
-    if weights is None:
-        variances = np.outer(power.sum(1), power.sum(0)) / power.sum() + 0.2 * power
-    else:
-        variances = size**2 * np.outer(weights / weights.sum(), power.sum(0) + 0.02 * power.sum())
-    return Family(placed, coefficients, np.kron(np.eye(len(variances)), axes), variances.ravel() + 1e-6)
-
-
-def _least_squares(x: Floats, n: int, parts: list[tuple[sparse.csr_array, Floats]]) -> tuple[Floats, list[Floats]]:
-    """Fit the templates and a trend together, on slopes so that wander counts for little."""
-    trend = np.polynomial.legendre.legvander(np.linspace(-1, 1, n), 2 + n // 300).T
-    design = np.vstack([*(placed[:, :n].toarray() for placed, _ in parts), trend])
-    ridge = np.concatenate([*(2e-5 * weights[0] / weights for _, weights in parts), np.zeros(len(trend))])
-    slopes, target = (y[:, 1:] - 0.87 * y[:, :-1] for y in (design, x[:, :n]))
-    solution = np.linalg.solve(slopes @ slopes.T + np.diag(ridge), slopes @ target.T)
-    *fitted, levels = np.split(solution, np.cumsum([len(weights) for _, weights in parts]))
-    return x - np.pad(levels.T @ trend, ((0, 0), (0, x.shape[1] - n))), fitted
 
 
 def p_wave_ratio(x: Floats, onsets: Floats) -> float:
     """The power that repeats before the QRS onsets, over what averaging leaves by chance: about 1 in AF."""
-    starts = onsets.round().astype(int) - 24
-    cuts = np.array([x[:, start : start + 22] for start in starts if 0 <= start <= x.shape[1] - 22])
+    starts = onsets.round().astype(int) - PR - 2
+    cuts = np.array([x[:, start : start + PR] for start in starts if 0 <= start <= x.shape[1] - PR])
     if len(cuts) < 3:
         return 1.0
     cuts = np.diff(ndimage.gaussian_filter1d(cuts, 1.0, mode="nearest")[:, :, ::2])
     # Medians, because some beats ride on the T wave before them.
     typical = np.median(cuts, axis=0)
     spread = np.median(((cuts - typical) ** 2).mean(2), axis=0) + 1e-12
-    return float(np.mean(typical.var(1) / spread) * len(cuts) / 1.5)
+    return float(np.mean(typical.var(1) / spread) * len(cuts) / MEDIAN_VARIANCE)
 
 
-def _place(basis: Floats, at: Floats, n: int, size: int, together: bool = False) -> sparse.csr_array:
-    """Each waveform at each fractional position, cut off outside the n samples; summed over positions if `together`."""
-    whole = at.round().astype(int)
-    shifted = fft.irfft(fft.rfft(basis) * np.exp(-2j * np.pi * np.outer(at - whole, fft.rfftfreq(len(LAGS))))[:, None])
-    beat, wave, lag = np.nonzero(abs(shifted) > 1e-4)
-    times = whole[beat] + LAGS[lag]
-    keep, rows = (times >= 0) & (times < n), wave if together else beat * len(basis) + wave
-    shape = (len(basis) * (1 if together else len(at)), size)
-    return sparse.csr_array((shifted[beat, wave, lag][keep], (rows[keep], times[keep])), shape=shape)
+@lru_cache(maxsize=256)
+def _basis(wave: Wave, start: int, stop: int) -> tuple[Floats, Floats, Floats]:
+    """A wave's window, the smooth waveforms that span it, and their shares of its power."""
+    taper = window(start, stop, wave.rise, wave.fall)
+    return taper, *leading(kernel(taper, wave.smoothness), LEAST_EIGENVALUE, MOST_WAVEFORMS)
 
 
-def _window(start: float, stop: float, rise: float, fall: float) -> Floats:
-    stop = min(stop, LAGS[-1] - fall - 2)
-    return np.sin(np.pi / 2 * np.interp(LAGS, [start - rise, start, stop, stop + fall], [0, 1, 1, 0]))
+def _deviations(template: Floats, taper: Floats, deviation: Deviation, placement: Placement) -> Family:
+    slope = fft.irfft(fft.rfft(template) * 2j * np.pi * fft.rfftfreq(len(LAGS)))
+    changes = np.array([template, slope, slope * LAGS, np.gradient(np.gradient(template, axis=1), axis=1)])
+    if deviation.blur:
+        changes = ndimage.gaussian_filter1d(changes, deviation.blur)
+    changes = changes * np.reshape(deviation.changes, (4, 1, 1)) * taper
+    rows = np.concatenate(changes)
+    covariance = rows.T @ rows / (np.vdot(rows, rows) + 1e-30) + deviation.other * kernel(taper, deviation.smoothness)
+    basis, weights = leading(covariance, 1e-9, deviation.waveforms)
+    named = basis @ changes.mT
+    directions = np.concatenate([named, LEAD_GAIN * named[0] * np.eye(len(template))[:, None]])
+    directions = directions.reshape(len(directions), -1)
+    prior = _prior(named[0], weights, DEVIATION) + DEVIATION**2 * directions.T @ directions
+    waves = placement.delayed(basis)
+    return Family(placement, waves, np.zeros((len(waves), *named[0].shape)), prior)
 
 
-def _kernel(window: Floats, scale: float) -> Floats:
-    """The covariance, of unit trace, of waveforms within a window that are smooth over `scale` samples."""
-    return (
-        np.outer(window, window)
-        * linalg.toeplitz(np.exp(-0.5 * (np.arange(len(LAGS)) / scale) ** 2))
-        / (window @ window)
-    )
+def _prior(like: Floats, weights: Floats | None = None, size: float = 1.0) -> Floats:
+    """A covariance with the spatial axes and `size` of the wave `like`, and with its temporal shares or `weights`."""
+    axes = np.linalg.eigh(like.T @ like)[1]
+    power = (like @ axes) ** 2 + 1e-12
+    if weights is None:
+        variances = np.outer(power.sum(1), power.sum(0)) / power.sum() + OWN_POWER * power
+    else:
+        variances = size**2 * np.outer(weights / weights.sum(), power.sum(0) + OFF_AXIS * power.sum())
+    waves, leads = variances.shape
+    covariance = np.zeros((waves, leads, waves, leads))
+    covariance[np.arange(waves), :, np.arange(waves)] = axes * (variances + LEAST_VARIANCE)[:, None] @ axes.T
+    return covariance.reshape(waves * leads, -1)
 
 
-def _smooth(window: Floats, scale: float) -> tuple[Floats, Floats]:
-    return _leading(_kernel(window, scale), 3e-3, 30)
-
-
-def _leading(covariance: Floats, least: float, most: int) -> tuple[Floats, Floats]:
-    """Eigenvectors as rows, and their eigenvalues, down to a share of the largest."""
-    inside = np.flatnonzero(np.diag(covariance))
-    values, vectors = np.linalg.eigh(covariance[np.ix_(inside, inside)])
-    keep = np.flatnonzero(values > least * values[-1])[::-1][:most]
-    basis = np.zeros((len(keep), len(covariance)))
-    basis[:, inside] = vectors[:, keep].T
-    return basis, values[keep]
+def _least_squares(x: Floats, parts: list[tuple[Placement, Floats, Floats]]) -> tuple[Floats, list[Floats]]:
+    """Fit the templates and a trend together."""
+    n = x.shape[1]
+    trend = np.polynomial.legendre.legvander(np.linspace(-1, 1, n), 2 + n // TREND_SAMPLES)
+    placed = [(placement.paste @ waves.mT.reshape(-1, len(weights)))[:n] for placement, waves, weights in parts]
+    ridge = np.concatenate([*(RIDGE * weights[0] / weights for _, _, weights in parts), np.zeros(trend.shape[1])])
+    design, target = (y[1:] - PRE_EMPHASIS * y[:-1] for y in (np.hstack([*placed, trend]), x.T))
+    solution = np.linalg.solve(design.T @ design + np.diag(ridge), design.T @ target)
+    *fitted, levels = np.split(solution, np.cumsum([len(weights) for _, _, weights in parts]))
+    return x - (trend @ levels).T, fitted

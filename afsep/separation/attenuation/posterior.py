@@ -1,129 +1,107 @@
-"""Inference in the model x = Σ families + s, where s is stationary and Gaussian across all leads.
+"""Inference in the model x = Φ c + s, where s is stationary and Gaussian across all leads.
 
 With P the inverse of the covariance of s, Φ the placed waveforms and Λ the prior of their coefficients c, `fit` finds
 
     min (x - Φ c)' P (x - Φ c) + c' Λ⁻¹ c,
 
 so that under each QRS the rest x - Φ c is what the surrounding f-waves and the other leads make likely.
+The constants were tuned on mixtures with known f-waves.
 """
 
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, linalg, ndimage, sparse
-from scipy.sparse.linalg import LinearOperator, cg
+from scipy import fft, ndimage
+from scipy.linalg import lapack
 
 from afsep.arrays import Floats
 from afsep.constants import RATE
-from afsep.separation.attenuation.beat_model import Family
+from afsep.separation.attenuation.waveforms import LAGS, Family
 
 Spectra = NDArray[np.complexfloating]  # (frequencies, leads, leads)
-FLOOR_MV = 1e-3
-ITERATIONS = 20
+ITERATIONS = 6  # twenty gain under 0.2 dB
+FLOOR_MV = 1e-3  # white noise, added to every lead's spectrum
+LOADING = 0.002  # and this share of the lead's own power, so that the matrices can be inverted
+SLOPE_HZ = 0.5  # the spectrum's overall slope is its level, smoothed over this width
+# A narrow kernel keeps the f-waves' peak, and a wide one gives enough averages for a matrix of full rank.
+KERNELS = ((0.6, 0.6), (2.1, 0.4))  # the width in units of `resolution`, and the weight
+KERNEL_SECONDS = 10.0  # a shorter signal has fewer bins to average, and gets wider kernels
+
+
+def resolution(f: Floats) -> Floats:
+    """Over how many Hz a cross-spectrum is smoothed at each frequency: 1 Hz at the f-waves' 6 Hz."""
+    return 0.5 + f / 12
 
 
 def cross_spectrum(x: Floats) -> Spectra:
     """The cross-periodogram, smoothed over frequency after its overall slope is divided out."""
     n, spectra = x.shape[1], fft.rfft(x).T
     power = np.log((abs(spectra) ** 2).sum(1) / n + 1e-12)
-    level = np.exp(ndimage.gaussian_filter1d(power, 0.5 * n / RATE, mode="mirror"))[:, None, None]
+    level = np.exp(ndimage.gaussian_filter1d(power, SLOPE_HZ * n / RATE, mode="mirror"))[:, None, None]
     raw = np.ascontiguousarray(spectra[:, :, None] * spectra[:, None].conj() / (n * level))
     smooth = (_smoother(n) @ raw.reshape(len(raw), -1).view(float)).view(complex).reshape(raw.shape) * level
-    return smooth + np.eye(len(x)) * (FLOOR_MV**2 + 0.002 * smooth.real)
+    return smooth + np.eye(len(x)) * (FLOOR_MV**2 + LOADING * smooth.real)
 
 
 def fit(x: Floats, families: list[Family], precision: Spectra) -> Floats:
-    """Move the families' coefficients to their most probable values, and return the rest.
+    """x - Φ c for the most probable c: conjugate gradients on (Φ' P Φ + Λ⁻¹) c = Φ' P x, from the families' own c.
 
-    Conjugate gradients run in coordinates in which each instance, taken alone, has a diagonal Hessian.
+    The preconditioner solves that for each set of coefficients as if it were alone.
     """
-    axes, starts, data_terms, prior_terms = [], [], [], []
-    for family in families:
-        prior = (family.directions * family.variances) @ family.directions.T
-        root = np.linalg.cholesky(prior + 1e-11 * (1 + np.trace(prior)) * np.eye(len(prior)))
-        values, turn = np.linalg.eigh(root.T @ _hessian(family, precision) @ root)
-        axes.append(root @ turn)
-        starts.append(linalg.solve_triangular(root, family.coefficients.reshape(-1, len(root)).T, lower=True).T @ turn)
-        data_terms.append(np.tile(np.maximum(values, 0), len(family.scales)))
-        prior_terms.append(np.repeat(1 / family.scales, len(values)))
-    placed = sparse.vstack([family.placed for family in families], format="csr")
-    spread, edges = placed.T.tocsr(), np.cumsum([0, *(start.size for start in starts)])
+    priors = [_inverse(family.prior) for family in families]
+    alone = [_inverse(_hessian(family, precision) + prior) for family, prior in zip(families, priors, strict=True)]
+    edges = np.cumsum([0, *(family.coefficients.size for family in families)])
+    parts = [slice(a, b) for a, b in zip(edges, edges[1:], strict=False)]
 
-    def turned(z: Floats, back: bool = False) -> Floats:
-        parts = zip(axes, edges, edges[1:], strict=False)
-        return np.concatenate([(z[a:b].reshape(-1, len(v)) @ (v if back else v.T)).ravel() for v, a, b in parts])
+    def times(matrices: list[Floats], c: Floats) -> Floats:
+        return np.concatenate([c[part].reshape(-1, len(m)) @ m for m, part in zip(matrices, parts, strict=True)], None)
 
-    def seen(y: Floats) -> Floats:
-        return turned((placed @ _weigh(y, precision)).ravel(), back=True)
+    def synthesise(c: Floats) -> Floats:
+        pairs = zip(families, parts, strict=True)
+        return np.sum([family.synthesise(c[part].reshape(family.coefficients.shape)) for family, part in pairs], axis=0)
 
-    weights = np.concatenate(prior_terms)
-    system = LinearOperator(
-        (edges[-1],) * 2, lambda z: seen(spread @ turned(z).reshape(-1, len(x))) + weights * z, dtype=float
-    )
-    jacobi = sparse.diags_array(1 / (weights + np.concatenate(data_terms)))
-    z, _ = cg(system, seen(x.T), np.concatenate(starts, axis=None), rtol=1e-12, maxiter=ITERATIONS, M=jacobi)
-    coefficients = turned(z)
-    for family, part in zip(families, np.split(coefficients, edges[1:-1]), strict=True):
-        family.coefficients = part.reshape(family.coefficients.shape)
-    return x - (spread @ coefficients.reshape(-1, len(x))).T
+    def analyse(y: Floats) -> Floats:
+        weighted = fft.irfft((precision @ fft.rfft(y, axis=0)[:, :, None])[:, :, 0], len(y), axis=0)
+        return np.concatenate([family.analyse(weighted) for family in families], None)
 
-
-def learn(rest: Floats, families: list[Family], precision: Spectra) -> None:
-    """Fit each family's variances and scales to the evidence, the others held fixed, by MacKay's updates.
-
-    Whitened by its Hessian, an instance is an observation y ~ N(0, 1 + scale G diag(variances) G'). Each variance is
-    multiplied by the power seen along its direction over the power expected there.
-    """
-    pull = _weigh(rest.T, precision)
-    for family in families:
-        count, waves, leads = family.coefficients.shape
-        hessian, grid = _hessian(family, precision), waves * leads
-        root = np.linalg.cholesky(hessian + (1e-3 + 1e-10 * np.trace(hessian)) * np.eye(grid))
-        evidence = family.coefficients.reshape(count, grid) @ hessian + (family.placed @ pull).reshape(count, grid)
-        y, g = linalg.solve_triangular(root, evidence.T, lower=True).T, root.T @ family.directions
-        for _ in range(4):
-            values, vectors = np.linalg.eigh((g * family.variances) @ g.T)
-            values, along, scales = np.maximum(values, 0), vectors.T @ g, family.scales
-            inverse = 1 / (1 + scales[:, None] * values)
-            u = y @ vectors * inverse
-            power = family.variances * np.array([scales @ (u @ along) ** 2, scales @ inverse @ along**2])
-            # On the grid, a waveform shares one factor over all axes, and an axis one over all waveforms.
-            table = power[:, :grid].reshape(2, waves, leads)
-            by_wave = _ratio(*table.sum(2))
-            by_axis = _ratio(table[0].sum(0), by_wave @ table[1])
-            factors = np.append(np.outer(by_wave, by_axis), _ratio(*power[:, grid:]))
-            family.variances = family.variances * factors.clip(0.1, 10)
-            if count > 1:  # an aberrant beat may stray further than the others
-                family.scales = (scales**2 * (u**2 @ values) + 8) / (scales * (inverse @ values) + 8)
-
-
-def _ratio(seen: Floats, expected: Floats) -> Floats:
-    return (seen + 0.05) / (expected + 0.05)
-
-
-def _weigh(y: Floats, precision: Spectra) -> Floats:
-    """P y, for y of shape (samples, leads)."""
-    return fft.irfft((precision @ fft.rfft(y, axis=0)[:, :, None])[:, :, 0], len(y), axis=0)
+    start = np.concatenate([family.coefficients for family in families], None)
+    rest = x.T - synthesise(start)
+    gradient, direction, last = analyse(rest) - times(priors, start), np.zeros_like(start), 1.0
+    for _ in range(ITERATIONS):
+        preconditioned = times(alone, gradient)
+        if not (size := gradient @ preconditioned) > 1e-20:
+            break
+        direction, last = preconditioned + size / last * direction, size
+        change = synthesise(direction)
+        curvature = analyse(change) + times(priors, direction)
+        step = size / (direction @ curvature)
+        rest, gradient = rest - step * change, gradient - step * curvature
+    return rest.T
 
 
 def _hessian(family: Family, precision: Spectra) -> Floats:
-    """Φ' P Φ of one whole instance. P is stationary, so it holds for them all."""
-    count, waves, leads = family.coefficients.shape
-    first = waves * int(abs(family.placed).sum(1).reshape(count, waves).sum(1).argmax())
-    n = family.placed.shape[1]
-    spectra = fft.rfft(family.placed[first : first + waves].toarray())
-    twice = np.where(2 * np.arange(len(precision)) % n == 0, 1.0, 2.0) / n
-    pairs = np.ascontiguousarray(spectra[:, None] * (spectra.conj() * twice)).reshape(waves**2, -1).view(float)
-    parts = np.stack([precision.real, precision.imag], axis=1).reshape(-1, leads**2)
+    """About Φ' P Φ of one set of coefficients. P is stationary and smooth, so one beat and a coarse grid will do."""
+    sets, waves, leads = family.coefficients.shape
+    spectra = fft.rfft(family.waves[0])
+    coarse = precision[np.linspace(0, len(precision) - 1, spectra.shape[1]).round().astype(int)]
+    weights = np.full(len(coarse), 2 / len(LAGS) * len(family.waves) / sets)
+    weights[[0, -1]] /= 2
+    pairs = np.ascontiguousarray(spectra[:, None] * (spectra.conj() * weights)).reshape(waves**2, -1).view(float)
+    parts = np.stack([coarse.real, coarse.imag], axis=1).reshape(-1, leads**2)
     return (pairs @ parts).reshape(waves, waves, leads, leads).transpose(0, 2, 1, 3).reshape(waves * leads, -1)
+
+
+def _inverse(matrix: Floats) -> Floats:
+    """Of a positive definite matrix. A little is added to its diagonal, so that rounding leaves it one."""
+    root = np.linalg.cholesky(matrix + 1e-11 * np.trace(matrix) * np.eye(len(matrix)))
+    inverse_root: Floats = lapack.dtrtri(root.T)[0]
+    return inverse_root @ inverse_root.T
 
 
 @lru_cache(maxsize=2)
 def _smoother(n: int) -> Floats:
-    """A narrow kernel keeps the f-waves' peak, and a wide one gives enough averages for a matrix of full rank."""
     f = fft.rfftfreq(n, 1 / RATE)
-    distance = (f[:, None] - f) / (0.5 + f[:, None] / 12)
-    widen = max(1.0, (1000 / n) ** 0.5)
-    narrow, wide = (np.exp(-0.5 * np.minimum((distance / (width * widen)) ** 2, 100)) for width in (0.6, 2.1))
-    return 0.6 * narrow / narrow.sum(1, keepdims=True) + 0.4 * wide / wide.sum(1, keepdims=True)
+    distance = (f[:, None] - f) / resolution(f[:, None]) / max(1.0, (KERNEL_SECONDS * RATE / n) ** 0.5)
+    kernels = [(np.exp(-0.5 * np.minimum((distance / width) ** 2, 100)), weight) for width, weight in KERNELS]
+    return np.sum([weight * kernel / kernel.sum(1, keepdims=True) for kernel, weight in kernels], axis=0)
