@@ -2,17 +2,14 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPClassifier
 
-from afsep.arrays import Floats, Mask
-from afsep.classify.estimator import SourceClassifier, balanced
+from afsep.arrays import Floats, Ints, Mask
+from afsep.classify.estimator import SourceClassifier, balanced, is_named, platt
 from afsep.classify.features import FEATURES, PUBLISHED
 from afsep.classify.modelfile import Model
 from afsep.classify.scaling import feature_matrix, fit_knots, normal_scores
@@ -40,20 +37,19 @@ class Ensemble(SourceClassifier):
     ) -> None:
         self.features, self.hidden, self.alpha, self.epochs, self.seed = features, hidden, alpha, epochs, seed
 
-    def fit(self, X: pd.DataFrame, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
-        """`y` is true, or 1, for atrial sources; `groups` are their patients."""
-        atrial, fold = self._begin(X, y, groups)
+    def _calibrated(self, sources: pd.DataFrame, atrial: Mask, fold: Ints) -> Model:
         # An older data set lacks the newer features.
-        names = tuple(self.features or (name for name in FEATURES if name in PUBLISHED or name in X))
-        x = feature_matrix(X, names)
+        known = [name for name in FEATURES if name in PUBLISHED or name in sources] if is_named(sources) else sources
+        names = tuple(known if self.features is None or not len(self.features) else self.features)
+        x = feature_matrix(sources, names)
         knots = fit_knots(x)
         x, members, held = normal_scores(x, knots), [], np.zeros(len(x))
         for n in range(fold.max() + 1):
             members.append(self._member(x[fold != n], atrial[fold != n], n))
             alone = Model(self.kind, {key: array[None] for key, array in members[-1].items()} | {"knots": knots}, names)
-            held[fold == n] = alone.scores(X[fold == n])
+            held[fold == n] = alone.scores(sources[fold == n])
         arrays = {key: np.stack([member[key] for member in members]) for key in members[0]}
-        return self._finish(replace(alone, arrays=arrays | {"knots": knots}, settings=self.get_params()), held, atrial)
+        return Model(self.kind, arrays | {"knots": knots}, names, self.get_params(), platt(held, atrial))
 
     def _member(self, x: Floats, atrial: Mask, number: int) -> dict[str, np.ndarray]:
         batches = -(-len(x) // BATCH)

@@ -1,5 +1,6 @@
 """What the classifiers share: the scikit-learn interface, and calibration on patients held out of the fit."""
 
+import warnings
 from dataclasses import replace
 from pkgutil import resolve_name
 from typing import Any, ClassVar, Self
@@ -10,54 +11,106 @@ from numpy.typing import ArrayLike
 from scipy.optimize import minimize
 from scipy.special import expit
 from sklearn.base import BaseEstimator, ClassifierMixin
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils import Tags
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_consistent_length, check_is_fitted, validate_data
 
 from afsep.arrays import Floats, Ints, Mask
 from afsep.classify.modelfile import KINDS, Model
+from afsep.classify.patients import patient_groups
 from afsep.constants import THRESHOLD
 from afsep.errors import InputError
+
+CALIBRATION_FOLDS = 5
+
+
+class UngroupedWarning(UserWarning):
+    """A classifier was not told whose sources it had, so it calibrated on patients that it was fitted on."""
 
 
 class SourceClassifier(ClassifierMixin, BaseEstimator):
     """An estimator on a table with a row a source, such as `features.describe` or a data set gives.
 
+    A table's columns are read by name. Of a plain array, as a `Pipeline` passes on, every column is read.
     A subclass names its `kind`, stores its parameters (`seed` among them; all fit for JSON) and writes `_train`.
-    After `fit`, `model_` is what `save_model` stores, and it makes every prediction.
     """
 
     kind: ClassVar[str]
     keeps_mixed: ClassVar[bool] = False  # whether `afsep train` gives it the mixed sources too, as atrial
     seed: int
+    __metadata_request__fit: ClassVar = {"groups": True}
 
     def _train(self, sources: pd.DataFrame, atrial: Mask) -> Model:
         """The uncalibrated model of these sources."""
         raise NotImplementedError
 
-    def fit(self, X: pd.DataFrame, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
-        """`y` is true, or 1, for atrial sources. `groups` are their patients; a fifth of these serve to calibrate."""
-        atrial, fold = self._begin(X, y, groups)
-        model = self._train(X[fold != 0], atrial[fold != 0])
-        return self._finish(model, model.scores(X[fold == 0]), atrial[fold == 0])
+    def _calibrated(self, sources: pd.DataFrame, atrial: Mask, fold: Ints) -> Model:
+        """Train on all folds of patients but the first, and calibrate on that."""
+        model, held = self._train(sources[fold != 0], atrial[fold != 0]), fold == 0
+        return replace(model, calibration=platt(model.scores(sources[held]), atrial[held]))
 
-    def _begin(self, X: pd.DataFrame, y: ArrayLike, groups: ArrayLike | None) -> tuple[Mask, Ints]:
-        if np.shape(y) != (len(X),) or not np.isin(np.asarray(y), (0, 1)).all():
-            raise InputError('y must be true or false for each source, such as sources["label"] == "atrial"')
-        self.classes_ = np.array([0, 1]).astype(np.asarray(y).dtype)
-        atrial = np.asarray(y).astype(bool)
-        return atrial, deal(atrial, np.arange(len(X)) if groups is None else np.asarray(groups), 5, self.seed)
+    def fit(self, X: pd.DataFrame | ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
+        """`y` is true, or 1, for atrial sources. A fifth of the patients serve to calibrate.
 
-    def _finish(self, model: Model, held_scores: Floats, held_atrial: Mask) -> Self:
-        self.model_ = replace(model, calibration=platt(held_scores, held_atrial))
+        `groups` are the sources' patients. They default to the `patient_groups` of a table that names its patients,
+        because `GridSearchCV` and its kin keep their own `groups` to themselves.
+        """
+        labels: np.ndarray = validate_data(self, y=y)
+        sources, classes = self._table(X, reset=True), np.unique(labels)
+        check_consistent_length(sources, labels, groups)
+        check_classification_targets(labels)
+        if len(classes) > 2:
+            raise InputError('Only binary classification is supported. Give y as sources["label"] == "atrial"')
+        self.classes_, atrial = classes, labels == (classes[1] if len(classes) == 2 else True)
+        if groups is None and "patient" in sources:
+            groups = patient_groups(sources)
+        patients = np.arange(len(atrial)) if groups is None else np.asarray(groups)
+        fold = deal(atrial, patients, CALIBRATION_FOLDS, self.seed)
+        if groups is None:
+            advice = "calibrating by source, not by patient; keep the column 'patient' in X, or give `groups` to fit"
+            warnings.warn(advice, UngroupedWarning, stacklevel=2)
+        self._model = self._calibrated(sources, atrial, fold)
         return self
 
-    def predict_proba(self, X: pd.DataFrame) -> Floats:
-        check_is_fitted(self, "model_")
-        p = self.model_.probabilities(X)
+    @property
+    def model_(self) -> Model:
+        """The fitted selector, which `save_model` stores."""
+        check_is_fitted(self)
+        if self.classes_.tolist() != [0, 1]:
+            raise AttributeError("model_ must know which class is atrial; fit with y true for the atrial sources")
+        if not all(isinstance(name, str) for name in self._model.features):
+            raise AttributeError("model_ must know its features' names; fit on a DataFrame")
+        return self._model
+
+    def predict_proba(self, X: pd.DataFrame | ArrayLike) -> Floats:
+        check_is_fitted(self)
+        p = self._model.probabilities(self._table(X, reset=False))
         return np.column_stack([1 - p, p])
 
-    def predict(self, X: pd.DataFrame) -> np.ndarray:
+    def predict(self, X: pd.DataFrame | ArrayLike) -> np.ndarray:
         selected = self.predict_proba(X)[:, 1] >= THRESHOLD
         return self.classes_[selected.astype(int)]
+
+    def _table(self, X: pd.DataFrame | ArrayLike, reset: bool) -> pd.DataFrame:
+        """`X` as a table. An array's columns take the names seen in `fit`, or else numbers."""
+        if is_named(X) and reset:
+            return validate_data(self, X, skip_check_array=True)
+        if is_named(X) and hasattr(self, "feature_names_in_"):
+            return X
+        x = validate_data(self, X, reset=reset)
+        return pd.DataFrame(x, columns=getattr(self, "feature_names_in_", None))
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_model")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_class = False
+        return tags
+
+
+def is_named(X: object) -> bool:
+    return isinstance(X, pd.DataFrame) and all(isinstance(name, str) for name in X.columns)
 
 
 def make_estimator(kind: str, **parameters: Any) -> SourceClassifier:

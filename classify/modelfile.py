@@ -94,7 +94,7 @@ def load_model(path: str | os.PathLike[str]) -> Model:
         raise InputError(f"{name} is a model of kind {model.kind!r}, from a newer afsep; upgrade afsep")
     # Features are only ever added, under new names, so a model runs wherever its names are known.
     if unknown := [feature for feature in model.features if feature not in FEATURES]:
-        raise InputError(f"{name} needs the feature {unknown[0]!r}, which this afsep does not have; upgrade afsep")
+        raise InputError(f"{name} needs the feature {unknown[0]!r}, which is not one of this afsep's; upgrade afsep")
     if model.features and model.features_version > FEATURES_VERSION:
         raise InputError(f"{name} uses the features of a newer afsep (version {model.features_version}); upgrade afsep")
     return model

@@ -9,7 +9,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis, QuadraticD
 from sklearn.svm import SVC
 
 from afsep.arrays import Floats, Mask
-from afsep.classify.estimator import SourceClassifier
+from afsep.classify.estimator import SourceClassifier, is_named
 from afsep.classify.features import PUBLISHED
 from afsep.classify.modelfile import Arrays, Model
 from afsep.classify.scaling import feature_matrix, fit_knots, normal_scores
@@ -26,12 +26,17 @@ class _Published(SourceClassifier):
         raise NotImplementedError
 
     def _train(self, sources: pd.DataFrame, atrial: Mask) -> Model:
-        if min(atrial.sum(), (~atrial).sum()) <= len(PUBLISHED):
-            raise InputError("too few sources: each class needs four or more among the patients that are fitted")
-        x = feature_matrix(sources, PUBLISHED)
+        names = PUBLISHED if is_named(sources) else tuple(sources)
+        if min(atrial.sum(), (~atrial).sum()) < self._fewest(len(names)):
+            raise InputError(f"too few sources: each class needs {self._fewest(len(names))} among the fitted patients")
+        x = feature_matrix(sources, names)
         knots = fit_knots(x)
         arrays = self._arrays(normal_scores(x, knots), atrial)
-        return Model(self.kind, arrays | {"knots": knots}, PUBLISHED, self.get_params())
+        return Model(self.kind, arrays | {"knots": knots}, names, self.get_params())
+
+    def _fewest(self, n_features: int) -> int:
+        """The sources that a class needs."""
+        return 2
 
 
 class Lda(_Published):
@@ -48,6 +53,9 @@ class Qda(_Published):
     """Quadratic discriminant analysis."""
 
     kind = "qda"
+
+    def _fewest(self, n_features: int) -> int:
+        return n_features + 1  # or the class's covariance is singular
 
     def _arrays(self, x: Floats, atrial: Mask) -> Arrays:
         qda = QuadraticDiscriminantAnalysis(priors=[0.5, 0.5], reg_param=1e-3).fit(x, atrial)

@@ -17,7 +17,7 @@ def feature_matrix(sources: pd.DataFrame, features: Sequence[str]) -> Floats:
     if not isinstance(sources, pd.DataFrame):
         raise InputError("give the sources as a DataFrame with named feature columns, such as a data set's `sources`")
     if absent := [name for name in features if name not in sources]:
-        raise InputError(f"the sources lack the feature {absent[0]!r}; make the data set again with this afsep")
+        raise InputError(f"the sources lack the feature {absent[0]!r}; keep that column, or make the data set again")
     x = sources[list(features)].to_numpy(float)
     if (bad := ~np.isfinite(x)).any():
         row, column = np.argwhere(bad)[0]

@@ -12,9 +12,9 @@ from afsep.arrays import Floats, Mask
 from afsep.classify.estimator import SourceClassifier
 from afsep.classify.features import FEATURES_VERSION
 from afsep.classify.modelfile import Model, save_model
+from afsep.classify.patients import patient_groups
 from afsep.constants import THRESHOLD
 from afsep.errors import InputError
-from afsep.evaluation.patients import patient_groups
 from afsep.training import plots
 from afsep.training.datasets.store import Dataset
 from afsep.training.metrics import decided, measure

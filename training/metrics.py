@@ -1,11 +1,11 @@
-"""How well a selector did, with intervals from resampling whole circles of patients."""
+"""How well a selector did, with intervals from resampling whole groups of patients."""
 
 import numpy as np
 import pandas as pd
 
 from afsep.arrays import Floats, Ints, Mask
+from afsep.classify.patients import patient_groups
 from afsep.evaluation.bootstrap import MIN_PATIENTS, resample_patients
-from afsep.evaluation.patients import patient_groups
 
 METRICS = {
     "balanced_accuracy": "Balanced accuracy",
@@ -39,20 +39,20 @@ def measure(sources: pd.DataFrame, scores: Floats, selected: Mask, within: Mask 
     top &= np.isin(segment, segment[atrial & within]) & labelled
     positive, negative = atrial & within, decided(sources) & ~atrial & within
     counted = positive | negative | top
-    circle = np.zeros(len(sources), int)
-    circle[counted] = np.unique(patient_groups(sources)[counted], return_inverse=True)[1]
-    n = circle.max() + 1
-    # Row 0 is the data as they are; each other row says how often a resample draws each circle.
+    group = np.zeros(len(sources), int)
+    group[counted] = np.unique(patient_groups(sources)[counted], return_inverse=True)[1]
+    n = group.max() + 1
+    # Row 0 is the data as they are; each other row says how often a resample draws each group.
     draws = np.vstack([np.ones(n), *(np.bincount(drawn, minlength=n) for drawn in resample_patients(np.arange(n)))])
 
     def count(mask: Mask) -> Floats:
-        return draws @ np.bincount(circle[mask], minlength=n)
+        return draws @ np.bincount(group[mask], minlength=n)
 
-    wins = np.zeros((n, n))  # of one circle's atrial sources over another's other sources; a tie is half
+    wins = np.zeros((n, n))  # of one group's atrial sources over another's other sources; a tie is half
     for other in range(n):
-        rivals = np.sort(scores[negative & (circle == other)])
+        rivals = np.sort(scores[negative & (group == other)])
         beaten = np.searchsorted(rivals, scores[positive], "left") + np.searchsorted(rivals, scores[positive], "right")
-        wins[:, other] = np.bincount(circle[positive], beaten / 2, minlength=n)
+        wins[:, other] = np.bincount(group[positive], beaten / 2, minlength=n)
     p, q, hits, rejections = count(positive), count(negative), count(positive & selected), count(negative & ~selected)
     with np.errstate(invalid="ignore"):
         values = {

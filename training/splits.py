@@ -4,7 +4,7 @@ import pandas as pd
 
 from afsep.arrays import Ints, Mask
 from afsep.classify.estimator import deal
-from afsep.evaluation.patients import patient_groups
+from afsep.classify.patients import patient_groups
 
 circles = patient_groups  # the name in release 0.1
 

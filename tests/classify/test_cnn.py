@@ -185,4 +185,4 @@ def test_bad_sources_are_refused(fitted):
     with pytest.raises(InputError, match=r"source b7 .* NaN"):
         fitted.predict(pd.DataFrame({"source": ["b7"], "signal": [np.full(99, np.nan)], "fs": 100.0}))
     with pytest.raises(InputError, match="'signal' and 'fs'"):
-        fitted.predict(np.zeros((3, 100)))
+        fitted.predict(pd.DataFrame({"sc": [0.5]}))

@@ -6,10 +6,11 @@ import pytest
 from sklearn import metrics
 
 from afsep import InputError
-from afsep.classify.estimator import SourceClassifier, make_estimator
+from afsep.classify import estimator
+from afsep.classify.estimator import make_estimator
 from afsep.classify.modelfile import KINDS
+from afsep.classify.patients import patient_groups
 from afsep.classify.published import Lda
-from afsep.evaluation.patients import patient_groups
 from afsep.training.comparison.compare_classifiers import cross_validate
 from afsep.training.fitting import assess, fit, usable, with_mixed
 from afsep.training.metrics import decided, measure
@@ -40,7 +41,7 @@ def scrambled(dataset, rows):
     return replace(dataset, sources=table)
 
 
-def test_patients_linked_through_others_are_one_circle():
+def test_patients_linked_through_others_are_one_group():
     table = pd.DataFrame({"patient": list("abbcde"), "atrial_patient": ["x", "x", "y", "y", "", "d"]})
     assert list(pd.factorize(patient_groups(table))[0]) == [0, 0, 0, 0, 1, 1]
 
@@ -67,9 +68,9 @@ def test_nothing_of_the_test_patients_reaches_the_scaling_the_weights_or_the_cal
 
 def test_calibration_uses_other_patients_than_the_fit(linked, monkeypatch):
     seen = {}
-    train, finish = Lda._train, SourceClassifier._finish
+    train, platt = Lda._train, estimator.platt
     monkeypatch.setattr(Lda, "_train", lambda self, rows, y: train(self, seen.setdefault("fitted", rows), y))
-    monkeypatch.setattr(Lda, "_finish", lambda self, m, scores, y: finish(self, m, seen.setdefault("held", scores), y))
+    monkeypatch.setattr(estimator, "platt", lambda scores, y: platt(seen.setdefault("held", scores), y))
     rows = usable(linked)
     model, others = fit(Lda(), rows), rows.drop(seen["fitted"].index)
     assert not patients(others) & patients(seen["fitted"])
