@@ -9,17 +9,17 @@ from afsep.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from afsep import btd
+    from afsep.extraction import Extraction, extract
     from afsep.io import read
-    from afsep.pipeline.extraction import Extraction, Source
-    from afsep.pipeline.loop import extract
+    from afsep.pipeline.result import Source
 
 __all__ = ["Extraction", "InputError", "Recording", "Source", "btd", "extract", "read"]
 
 # Imported on first use, so that `afsep --help` does not wait for SciPy.
 _HOMES = {
-    "Extraction": "pipeline.extraction",
-    "Source": "pipeline.extraction",
-    "extract": "pipeline.loop",
+    "Extraction": "extraction",
+    "Source": "pipeline.result",
+    "extract": "extraction",
     "read": "io",
 }
 

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from afsep import __version__, models
+from afsep import models
 from afsep.arrays import Floats
 from afsep.errors import InputError
 from afsep.io import open_record, record_files, write
@@ -16,9 +16,10 @@ from afsep.io.writing import WRITERS
 from afsep.parallel.worker import report_progress
 from afsep.recording import check_layout
 from afsep.results.document import REPORT, RESULT, Document, as_json, brief, describe, digest, read_result
+from afsep.version import __version__
 
 if TYPE_CHECKING:
-    from afsep.pipeline.extraction import Extraction
+    from afsep.pipeline.result import Result
 
 
 @dataclass(frozen=True)
@@ -131,7 +132,7 @@ class _Atrial:
 
     notes = ()
 
-    def __init__(self, extraction: "Extraction") -> None:
+    def __init__(self, extraction: "Result") -> None:
         self._signals = extraction.atrial
         self.fs, self.leads, self.n_samples = extraction.fs, extraction.leads, extraction.atrial.shape[1]
 

@@ -1,1 +1,1 @@
-"""`extract`: the one loop over a record, its result and its warnings."""
+"""The one loop over a record, and its result with the episodes and warnings."""

@@ -1,6 +1,7 @@
 """Putting analysed pieces back together, on the record's own leads and at its own rate."""
 
 import tempfile
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +18,7 @@ MAX_VALUES_IN_MEMORY = 25_000_000
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    """All that is needed to rebuild a stretch of the atrial signal from another choice of its sources."""
+    """All that is needed to rebuild one piece of the atrial signal from another choice of its sources."""
 
     frame: Frame
     separation: Separation
@@ -40,7 +41,7 @@ class Piece:
         return leads
 
 
-class Canvas:
+class OverlapAdd:
     """The record's atrial signal, filled from left to right. A very long one lives in a temporary file."""
 
     def __init__(self, n_leads: int, n_samples: int) -> None:
@@ -67,3 +68,11 @@ class Canvas:
     def finish(self) -> Floats:
         self._signals[:, self._filled :] = np.nan
         return self._signals
+
+
+def assemble(shape: tuple[int, ...], pieces: Iterable[Piece], choices: Iterable[Mask]) -> Floats:
+    """The atrial signal of a record of that shape, from a choice of sources for each of its pieces."""
+    atrial = OverlapAdd(*shape)
+    for piece, chosen in zip(pieces, choices, strict=True):
+        atrial.add(piece.frame.start, piece.atrial(chosen))
+    return atrial.finish()

@@ -3,6 +3,7 @@
 from collections import Counter
 
 import numpy as np
+import pandas as pd
 from scipy import signal
 
 from afsep.constants import FS, THRESHOLD
@@ -12,7 +13,7 @@ from afsep.ecg.rhythm import locked
 from afsep.ecg.segments import windows
 from afsep.io.units import POSSIBLE_MV
 from afsep.measures.spectra import ATRIAL_BAND
-from afsep.pipeline.extraction import NOT_FOUND, Extraction
+from afsep.pipeline.result import NOT_FOUND
 from afsep.recording import Record
 
 ONLY_LIKELIEST = "This method found no source that is likely to be atrial: the result is only its likeliest."
@@ -81,13 +82,12 @@ def of_record(
     return warnings
 
 
-def of_finding(result: Extraction) -> list[str]:
+def of_finding(found: bool, lead: str, measures: pd.DataFrame, spectrum: pd.Series) -> list[str]:
     """Why the headline figures may mislead."""
-    if not result.found:
+    if not found:
         return [f"The result is: {NOT_FOUND}. No DF is reported."]
-    lead = result.reference_lead
-    df, amplitude = result.measures.loc[lead, ["df_hz", "amplitude_mv"]]
-    spectrum = result._by_lead[1][lead].loc[ATRIAL_BAND[0] - 0.3 : ATRIAL_BAND[1]]
+    df, amplitude = measures.loc[lead, ["df_hz", "amplitude_mv"]]
+    spectrum = spectrum.loc[ATRIAL_BAND[0] - 0.3 : ATRIAL_BAND[1]]
     peaks = spectrum.iloc[signal.find_peaks(spectrum.to_numpy(), height=RIVAL_PEAK * spectrum.max())[0]]
     rivals, warnings = peaks[abs(peaks.index - df) > 1.5], []
     if len(rivals):

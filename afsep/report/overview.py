@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from afsep.measures.spectra import ATRIAL_BAND
-from afsep.pipeline.extraction import Extraction
+from afsep.pipeline.result import Result
 from afsep.report.page import ATRIAL, GREY, INK, render
 from afsep.report.record import LEAST_MV, headline
 from afsep.report.strip import TOP_HZ, reach, spectrum, strip, typical_strip
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def plot_overview(extraction: Extraction, *, start: float = 0.0, seconds: float = 10.0) -> "Figure":
+def plot_overview(extraction: Result, *, start: float = 0.0, seconds: float = 10.0) -> "Figure":
     """The reference lead with its atrial signal, that signal alone, and its spectrum over the whole record.
 
     The figure is pyplot's, so `plt.show()` and notebooks display it.
@@ -52,6 +52,6 @@ def plot_overview(extraction: Extraction, *, start: float = 0.0, seconds: float 
     return figure
 
 
-def notebook_html(extraction: Extraction) -> str:
+def notebook_html(extraction: Result) -> str:
     """A fragment with the finding, the warnings, the reference lead and the measures. It needs no Matplotlib."""
     return render("notebook.html", **headline(extraction, typical_strip(extraction)))

@@ -9,7 +9,7 @@ import numpy as np
 from afsep.constants import THRESHOLD
 from afsep.ecg.segments import runs
 from afsep.measures.spectra import ATRIAL_BAND
-from afsep.pipeline.extraction import Extraction, Source
+from afsep.pipeline.result import Result, Source
 from afsep.report.page import render
 from afsep.report.strip import TOP_HZ, WHOLE_SECONDS, Strip, reach, spectrum, typical_strip
 from afsep.report.svg import Chart
@@ -20,7 +20,7 @@ MAX_LEADS = 32
 LEAST_MV = 0.1  # no axis is finer, so that a residue of a few µV does not look like waves
 
 
-def record_page(extraction: Extraction, name: str, settings: Mapping[str, Any]) -> str:
+def record_page(extraction: Result, name: str, settings: Mapping[str, Any]) -> str:
     """The page. Its size does not grow with the record's length."""
     shown = typical_strip(extraction)
     return render(
@@ -35,7 +35,7 @@ def record_page(extraction: Extraction, name: str, settings: Mapping[str, Any]) 
     )
 
 
-def headline(extraction: Extraction, shown: Strip) -> dict[str, Any]:
+def headline(extraction: Result, shown: Strip) -> dict[str, Any]:
     """What templates/finding.html needs: the finding, and the reference lead with its atrial signal."""
     row, span = extraction.leads.index(extraction.reference_lead), (shown.start, shown.stop)
     ecg, atrial, style = shown.ecg[row], shown.atrial[row], _style(extraction)
@@ -59,11 +59,11 @@ def headline(extraction: Extraction, shown: Strip) -> dict[str, Any]:
     }
 
 
-def _style(extraction: Extraction) -> str:
+def _style(extraction: Result) -> str:
     return "atrial" if extraction.found else "rest"
 
 
-def _lead_charts(extraction: Extraction, shown: Strip) -> list[Chart]:
+def _lead_charts(extraction: Result, shown: Strip) -> list[Chart]:
     rows = np.flatnonzero(np.isfinite(shown.atrial).any(1))[:MAX_LEADS]
     size = max(1.5 * reach(shown.atrial, LEAST_MV), 0.25)
     return [
@@ -75,7 +75,7 @@ def _lead_charts(extraction: Extraction, shown: Strip) -> list[Chart]:
     ]
 
 
-def _spectrum_chart(extraction: Extraction) -> Chart:
+def _spectrum_chart(extraction: Result) -> Chart:
     frequencies, power = spectrum(extraction)
     top = 1.12 * np.fmax.reduce(power, initial=1.0 if extraction.found else 100.0)
     chart = Chart((0, TOP_HZ), (0, top), "µV²/Hz").bands([ATRIAL_BAND], "shade").axes("Hz", 5)
@@ -83,7 +83,7 @@ def _spectrum_chart(extraction: Extraction) -> Chart:
     return chart.rules([df] if df > 0 else [], style="mark").line(frequencies, power, _style(extraction))
 
 
-def _timeline_charts(extraction: Extraction, shown: Strip) -> list[Chart]:
+def _timeline_charts(extraction: Result, shown: Strip) -> list[Chart]:
     seconds = extraction.atrial.shape[1] / extraction.fs
     if seconds <= WHOLE_SECONDS:
         return []
@@ -107,7 +107,7 @@ def _timeline_charts(extraction: Extraction, shown: Strip) -> list[Chart]:
     return charts if extraction.found else charts[1:]
 
 
-def _sources(extraction: Extraction, shown: Strip) -> dict[str, Any]:
+def _sources(extraction: Result, shown: Strip) -> dict[str, Any]:
     """The candidates by segment, each under its position in `Extraction.sources`."""
     numbered = list(enumerate(extraction.sources))
     if len(numbered) > MAX_SOURCES:
@@ -123,7 +123,7 @@ def _sources(extraction: Extraction, shown: Strip) -> dict[str, Any]:
     return {"segments": segments, "drawn": len(numbered)}
 
 
-def _source_chart(source: Source, extraction: Extraction) -> Chart:
+def _source_chart(source: Source, extraction: Result) -> Chart:
     sign = -1 if source.weights[extraction.leads.index(extraction.reference_lead)] < 0 else 1
     signal = sign * source.signal[:: max(int(source.fs / 100), 1)]
     size = 1.05 * np.fmax.reduce(abs(signal), initial=0) or 1.0

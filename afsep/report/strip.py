@@ -9,7 +9,7 @@ from afsep.constants import THRESHOLD
 from afsep.ecg.filters import bridge, clean_band, resample
 from afsep.ecg.segments import covered
 from afsep.errors import InputError
-from afsep.pipeline.extraction import Extraction
+from afsep.pipeline.result import Result
 
 DRAWING_RATE = 200.0  # Hz; ample for a 40 Hz band
 MARGIN_SECONDS = 2.0  # for the filter to settle
@@ -28,14 +28,14 @@ class Strip:
     atrial: Floats
 
 
-def strip(extraction: Extraction, start: float, seconds: float) -> Strip:
+def strip(extraction: Result, start: float, seconds: float) -> Strip:
     """The stretch from `start`, cut short at the record's end."""
     fs, length = extraction.fs, extraction.atrial.shape[1]
     if not (0 <= start <= length / fs - 0.1 and seconds >= 0.1):
         raise InputError(f"the record lasts {length / fs:g} s; choose a start inside it, and at least 0.1 seconds")
     stop = min(start + seconds, length / fs)
     first, last = max(round((start - MARGIN_SECONDS) * fs), 0), min(round((stop + MARGIN_SECONDS) * fs), length)
-    ecg = _for_display(extraction._record.read(first, last), fs, clean=True)
+    ecg = _for_display(extraction.record.read(first, last), fs, clean=True)
     atrial = _for_display(extraction.atrial[:, first:last], fs, clean=False)
     times = first / fs + np.arange(ecg.shape[1]) / DRAWING_RATE
     tq = covered(np.clip(extraction.tq_intervals - first, 0, last - first), last - first)
@@ -46,20 +46,22 @@ def strip(extraction: Extraction, start: float, seconds: float) -> Strip:
     return Strip(start, stop, times[shown], ecg[:, shown], atrial[:, shown])
 
 
-def typical_strip(extraction: Extraction) -> Strip:
+def typical_strip(extraction: Result) -> Strip:
     """A short record whole; of a longer one, 10 s from the middle of what bears out the finding. Not its best part."""
     if extraction.atrial.shape[1] / extraction.fs <= WHOLE_SECONDS:
         return strip(extraction, 0.0, WHOLE_SECONDS)
-    spans = [span for span in extraction._spans if (span[2] >= THRESHOLD) == extraction.found] or extraction._spans
+    spans = [
+        span for span in extraction.piece_confidences if (span[2] >= THRESHOLD) == extraction.found
+    ] or extraction.piece_confidences
     lead = extraction.atrial[extraction.leads.index(extraction.reference_lead)]
     spans = [span for span in spans if np.isfinite(lead[(span[0] + span[1]) // 2])] or spans
     start = min(spans[(len(spans) - 1) // 2][0], extraction.atrial.shape[1] - 10 * extraction.fs) / extraction.fs
     return strip(extraction, float(int(start)), 10.0)
 
 
-def spectrum(extraction: Extraction) -> tuple[Floats, Floats]:
+def spectrum(extraction: Result) -> tuple[Floats, Floats]:
     """Frequencies, and the reference lead's atrial power in µV²/Hz: the spectrum that its DF is read from."""
-    power = extraction._by_lead[1][extraction.reference_lead].loc[: TOP_HZ + 0.5]
+    power = extraction.spectrum.loc[: TOP_HZ + 0.5]
     return power.index.to_numpy(), 1e6 * power.to_numpy()
 
 

@@ -11,7 +11,7 @@ from afsep.errors import InputError
 from afsep.version import __version__
 
 if TYPE_CHECKING:
-    from afsep.pipeline.extraction import Extraction
+    from afsep.pipeline.result import Result
 
 RESULT, REPORT = "result.json", "report.html"
 VERSION = 1
@@ -38,7 +38,7 @@ class NewerFormatError(InputError):
     """A file that a later afsep wrote, and that this one must leave alone."""
 
 
-def describe(extraction: "Extraction", origin: Document, files: Iterable[Path]) -> Document:
+def describe(extraction: "Result", origin: Document, files: Iterable[Path]) -> Document:
     """The content of result.json. `origin` holds the record's name, its input and the settings."""
     sources = [
         {

@@ -48,7 +48,7 @@ def test_the_atrial_signal_is_the_selected_sources(result):
 
 
 def test_rebuilding_is_linear_in_the_choice_and_decomposes_nothing(result, monkeypatch):
-    monkeypatch.setattr("afsep.pipeline.loop.separate", None)
+    monkeypatch.setattr("afsep.pipeline.stages.separate", None)
     chosen = [source for source in result.sources if source.selected]
     others = [n for n, source in enumerate(result.sources) if not source.selected]
     np.testing.assert_allclose(result.rebuild(chosen).atrial, result.atrial)

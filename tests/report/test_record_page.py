@@ -56,10 +56,11 @@ def test_the_finding_comes_first_and_every_source_is_listed(extraction, show, wi
 
 
 def test_no_frequency_is_a_finding_when_nothing_was_found(extraction, show):
-    page = show(record_page(replace(extraction, confidence=0.1), "a", extraction.settings))
+    sinus = afsep.extract(simulate(0, rhythm="sinus").recording)
+    page = show(record_page(sinus, "a", extraction.settings))
     assert "No fibrillatory activity found" in page.inner_text(".finding")
     assert "Hz" not in page.inner_text(".finding")
-    assert not re.search("DF|[Dd]ominant", page.inner_text("main"))
+    assert not re.search("DF|[Dd]ominant", page.inner_text("main").replace("No DF is reported", ""))
     assert page.locator("path.atrial, path.mark").count() == 0
 
 
@@ -89,8 +90,8 @@ def test_hours_of_signal_give_a_small_page_with_a_timeline(extraction, mixture, 
         atrial=np.tile(extraction.atrial[6:7], repeats),
         leads=("V1",),
         sources=[replace(s, start=s.start + 10 * k) for k in range(repeats) for s in extraction.sources],
-        _record=afsep.Recording(np.tile(mixture.recording.signals[6], repeats), mixture.fs, ["V1"]),
-        _spans=[(k * n, k * n + n, 0.9 if k >= repeats / 2 else 0.1) for k in range(repeats)],
+        record=afsep.Recording(np.tile(mixture.recording.signals[6], repeats), mixture.fs, ["V1"]),
+        piece_confidences=[(k * n, k * n + n, 0.9 if k >= repeats / 2 else 0.1) for k in range(repeats)],
     )
     html = record_page(long, "a", long.settings)
     assert len(html) < 1_000_000

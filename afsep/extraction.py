@@ -1,0 +1,83 @@
+"""`extract`, and the `Extraction` that it returns: the pipeline's result, with what a person can do with it."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import fields
+from numbers import Integral
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from afsep.errors import InputError
+from afsep.pipeline.conclusion import with_selection
+from afsep.pipeline.loop import as_record, run
+from afsep.pipeline.result import Result, Source
+from afsep.recording import Recording
+from afsep.separation.base import Options
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def extract(
+    recording_or_path: Recording | str | os.PathLike[str],
+    *,
+    method: str = "auto",
+    selector: str | os.PathLike[str] = "default",
+    seed: int = 0,
+    blocks: int | None = None,
+    rank: int | None = None,
+    discard: int | None = None,
+    gamma: float | None = None,
+    segment: float | None = None,
+    reference: str | None = None,
+) -> "Extraction":
+    """Extract the f-waves of an ECG. A path is read in pieces, so the record may be of any length.
+
+    Args:
+        method: How the candidate sources are made; see docs/methods.md.
+        selector: What picks the atrial ones: a shipped model, a published rule, or the path of a model file.
+        seed: Seeds the methods that start at random.
+        blocks, rank, discard, gamma, segment, reference: Overrides of what a method would choose itself: R, L,
+            PBTD's K, γ, the segment length in seconds, and SCICA's reference ("ica" or "pca").
+    """
+    options = Options(
+        blocks=blocks, rank=rank, discard=discard, gamma=gamma, segment=segment, reference=reference, seed=seed
+    )
+    return _as_extraction(run(as_record(recording_or_path), method, selector, options))
+
+
+class Extraction(Result):
+    """The f-waves of one record, with what is known about them. `afsep.extract` makes it."""
+
+    def rebuild(self, selected: Iterable[int | Source]) -> "Extraction":
+        """A new extraction from your own choice among `sources`: the sources themselves, or their positions.
+
+        Nothing is decomposed again. Each `probability`, and `confidence`, stay the selector's.
+        """
+        if self.pieces is None:
+            raise InputError("the record is too long to keep every source; extract the part that you want to edit")
+        if not self.sources:
+            raise InputError(f"method {self.settings['method']!r} gave no sources to choose from")
+        chosen = np.zeros(len(self.sources), bool)
+        for item in selected:
+            at = self.sources.index(item) if isinstance(item, Source) and item in self.sources else item
+            if isinstance(at, bool) or not isinstance(at, Integral) or not 0 <= int(at) < len(chosen):
+                raise InputError(f"choose this extraction's sources, or positions 0 to {len(chosen) - 1}; not {item!r}")
+            chosen[int(at)] = True
+        return _as_extraction(with_selection(self, self.pieces, chosen))
+
+    def plot(self, *, start: float = 0.0, seconds: float = 10.0) -> "Figure":
+        """The ECG with the atrial signal over it, and its spectrum."""
+        from afsep.report.overview import plot_overview
+
+        return plot_overview(self, start=start, seconds=seconds)
+
+    def _repr_html_(self) -> str:
+        from afsep.report.overview import notebook_html
+
+        return notebook_html(self)
+
+
+def _as_extraction(result: Result) -> Extraction:
+    return Extraction(**{field.name: getattr(result, field.name) for field in fields(result)})
