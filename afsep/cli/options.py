@@ -39,10 +39,16 @@ Selector = Annotated[
 Seed = Annotated[int, Option(min=0, max=2**32 - 1, metavar="N", help="Seeds whatever starts at random.")]
 Blocks = Annotated[int | None, Option(metavar="R", help="The number of blocks or sources, instead of the method's.")]
 Rank = Annotated[int | None, Option(metavar="L", help="The rank of each block.")]
-Discard = Annotated[int | None, Option(metavar="K", help="The periodic components that PBTD discards.")]
+Discard = Annotated[int | None, Option(metavar="K", help="The principal components that PBTD discards.")]
 Gamma = Annotated[float | None, Option(metavar="NUMBER", help="The weight of the group lasso penalty.")]
 Segment = Annotated[float | None, Option(metavar="SECONDS", help="The length of each decomposed segment.")]
 Reference = Annotated[str | None, Option(metavar="ica|pca", help="Where SCICA takes its reference from.")]
+Published = Annotated[
+    bool, Option("--published", help="Run the paper's own algorithm, not the faster variant; see docs/methods.md.")
+]
+ElectrogramDf = Annotated[
+    float | None, Option(metavar="HZ", help="An electrogram's DF; PBTD chooses the K that comes closest to it.")
+]
 
 
 def split_names(text: str | None) -> list[str] | None:

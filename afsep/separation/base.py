@@ -24,6 +24,8 @@ class Options:
     segment: float | None = None  # seconds
     reference: str | None = None  # SCICA's: "ica" or "pca"
     seed: int = 0
+    published: bool | None = None  # the paper's own algorithm, where the default is a faster variant
+    electrogram_df: float | None = None  # Hz; PBTD chooses K to match it
 
     def __post_init__(self) -> None:
         for name, least, most in (("blocks", 1, 32), ("rank", 1, 256), ("discard", 0, 15), ("seed", 0, 2**32 - 1)):
@@ -37,11 +39,18 @@ class Options:
             raise InputError(f"segment must be 0.5 to 30 seconds, not {self.segment!r}")
         if self.reference not in (None, "ica", "pca"):
             raise InputError(f"reference must be 'ica' or 'pca', not {self.reference!r}")
+        if self.published not in (None, False, True):
+            raise InputError(f"published must be True or False, not {self.published!r}")
+        if self.electrogram_df is not None:
+            if not (isinstance(self.electrogram_df, Real) and 3 <= self.electrogram_df <= 12):
+                raise InputError(f"electrogram_df must be 3 to 12 Hz, not {self.electrogram_df!r}")
+            if self.discard is not None:
+                raise InputError("give discard or electrogram_df, not both: the electrogram's DF chooses discard")
 
     def given(self) -> dict[str, float | str]:
         """The overrides that were set."""
         values = {item.name: getattr(self, item.name) for item in fields(self) if item.name != "seed"}
-        return {name: value for name, value in values.items() if value is not None}
+        return {name: value for name, value in values.items() if value is not None and value is not False}
 
 
 @dataclass(frozen=True, eq=False)
