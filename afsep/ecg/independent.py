@@ -6,7 +6,7 @@ import numpy as np
 
 from afsep.arrays import Floats
 from afsep.errors import InputError
-from afsep.leads import LIMB_LEADS, STANDARD_LEADS, is_other_signal, standard_name
+from afsep.leads import LIMB_LEADS, STANDARD_LEADS, is_electrogram, is_other_signal, standard_name
 
 MAX_ANALYSED = 16
 _V1_STAND_INS = ("V1", "V2", "II", "III", "aVF", "V3")
@@ -17,7 +17,10 @@ def ecg_rows(leads: Sequence[str]) -> list[int]:
     names = [standard_name(lead) for lead in leads]
     standard = [names.index(lead) for lead in STANDARD_LEADS if lead in names]
     possible = [row for row, lead in enumerate(leads) if not is_other_signal(lead) and "time" not in lead.lower()]
+    possible = [row for row in possible if not is_electrogram(leads[row])]
     if not (standard or possible):
+        if any(map(is_electrogram, leads)):
+            raise InputError("there are electrograms but no surface lead; afsep complexity gives their DF")
         raise InputError("no channel is an ECG lead, by its name; name the leads with --leads")
     return standard or possible[:MAX_ANALYSED]
 

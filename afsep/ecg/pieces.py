@@ -8,6 +8,7 @@ import numpy as np
 from afsep.arrays import Floats, Ints, Mask
 from afsep.constants import FS
 from afsep.ecg.independent import ecg_rows
+from afsep.ecg.layout import LeadGroup, lead_groups
 from afsep.ecg.prepare import Ecg, prepare
 from afsep.ecg.quality import screen
 from afsep.ecg.segments import covered, overlapping, runs
@@ -38,8 +39,14 @@ def pieces(record: Record, seconds: float) -> Iterator[tuple[Frame, Ecg] | Input
     """Each analysable piece of at most `seconds`, in order; or the reason why one is not."""
     if record.n_samples < MIN_SECONDS * record.fs:
         raise InputError(f"the record lasts {record.n_samples / record.fs:.2f} s; at least {MIN_SECONDS} s are needed")
-    rows = np.array(ecg_rows(record.leads))
-    for start, stop in spans(record.n_samples, record.fs, seconds):
+    for group in lead_groups(record, np.array(ecg_rows(record.leads))):
+        yield from _pieces_of(group, record, seconds)
+
+
+def _pieces_of(group: LeadGroup, record: Record, seconds: float) -> Iterator[tuple[Frame, Ecg] | InputError]:
+    rows = group.rows
+    for first, last in spans(group.stop - group.start, record.fs, seconds):
+        start, stop = group.start + first, group.start + last
         x = np.asarray(record.read(start, stop), float)[rows]
         faults, gaps = screen(x, record.fs)
         stretches = _stretches(gaps, record.fs) if len(faults) < len(rows) else []
@@ -59,7 +66,7 @@ def pieces(record: Record, seconds: float) -> Iterator[tuple[Frame, Ecg] | Input
             expansion[rows[live]] = ecg.expansion
             lost = gaps[a:b] | covered((runs(~ecg.valid) * record.fs / FS).round().astype(int), b - a)
             frame = Frame(start + a, start + b, record.fs, expansion, runs(lost))
-            yield frame, replace(ecg, notes=(*notes, *ecg.notes))
+            yield frame, replace(ecg, notes=(*group.notes, *notes, *ecg.notes))
 
 
 def spans(n_samples: int, fs: float, seconds: float) -> list[tuple[int, int]]:

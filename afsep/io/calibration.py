@@ -46,6 +46,7 @@ def blank_pulses(recording: Recording) -> Recording:
 def _pulses(signals: Floats, fs: float) -> int:
     """The samples that pulses, and the baseline around them, take at the start of `signals`."""
     x, lag = np.nan_to_num(signals, posinf=0, neginf=0), max(round(SLOPE_SECONDS * fs), 1)
+    x = x / (abs(x).max() or 1)
     if count := _after_baseline(x, fs, lag):
         return count
     # A record may also begin on the pulse's top, which then falls to zero.

@@ -16,6 +16,7 @@ from afsep.ecg.pieces import Frame, pieces, spans
 from afsep.ecg.prepare import Ecg
 from afsep.errors import InputError
 from afsep.io import open_record
+from afsep.io.calibration import blank_pulses
 from afsep.measures.indices import INDICES
 from afsep.pipeline import caveats
 from afsep.pipeline.assembly import OverlapAdd, Piece
@@ -47,7 +48,7 @@ def as_record(recording_or_path: Recording | str | os.PathLike[str]) -> Record:
         return open_record(recording_or_path)
     if not isinstance(recording_or_path, Recording):
         raise InputError("give a file's path or a Recording; wrap an array as afsep.Recording(signals, fs, leads)")
-    return recording_or_path
+    return blank_pulses(recording_or_path)
 
 
 def run(
