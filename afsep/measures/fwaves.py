@@ -1,9 +1,10 @@
-"""Measures of the extracted f-waves: by lead, and over time. Long signals are read a stretch at a time."""
+"""Measures of the extracted f-waves: by lead, and over time. Long signals are read a part at a time."""
 
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from scipy import fft
 
 from afsep.arrays import Floats
 from afsep.constants import RATE
@@ -11,56 +12,87 @@ from afsep.ecg.filters import resample
 from afsep.ecg.segments import overlapping
 from afsep.measures.spectra import concentration, dominant_frequency, organisation, welch
 
-ENTROPY_STRETCHES = 20
+MEASURES = ("df_hz", "sc", "amplitude_mv", "organisation", "sample_entropy")
+MOST_PARTS = 20  # sample entropy and periodicity are medians over so many parts, evenly spread
+ENTROPY_SAMPLES = 1000  # of each part
+PERIODICITY_LAGS = (1.0, 1.34)  # s: far enough for f-waves to lose their phase, and one cycle at 3 Hz wide
+WINDOW_SECONDS, STEP_SECONDS, MOST_WINDOWS = 4.0, 1.0, 3000  # of `over_time`
+BATCH_SECONDS = 120.0  # of windows that are transformed at once
+
+Parts = Sequence[tuple[int, int]]  # (start, stop) sample indices, each at most a piece long
 
 
-def lead_measures(
-    atrial: Floats, fs: float, leads: Sequence[str], spans: Sequence[tuple[int, int]]
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The measures of each lead over the (start, stop) spans, and the spectra behind them, in mV²/Hz."""
-    total, squares, counts = 0.0, np.zeros(len(leads)), np.zeros(len(leads))
-    entropies = []
-    for number, (start, stop) in enumerate(spans):
+def lead_measures(atrial: Floats, fs: float, leads: Sequence[str], parts: Parts) -> tuple[pd.DataFrame, Floats, Floats]:
+    """The `MEASURES` of each lead over the parts, and the frequencies and spectra behind them."""
+    frequencies, power, rms = mean_spectra(atrial, fs, parts)
+    df = dominant_frequency(frequencies, power)
+    entropies = [
+        [sample_entropy(lead[np.isfinite(lead)][:ENTROPY_SAMPLES]) for lead in x] for x in _some(atrial, fs, parts)
+    ]
+    columns = (
+        df,
+        np.where(df > 0, concentration(frequencies, power, df), np.nan),
+        rms,
+        np.where(df > 0, organisation(frequencies, power, df), np.nan),
+        [_median(lead) for lead in np.transpose(entropies)],
+    )
+    return pd.DataFrame(np.transpose(columns), pd.Index(leads, name="lead"), MEASURES), frequencies, power
+
+
+def mean_spectra(atrial: Floats, fs: float, parts: Parts) -> tuple[Floats, Floats, Floats]:
+    """Frequencies, and each lead's power density (mV²/Hz) and RMS over what is not missing in the parts."""
+    total, squares, counts = 0.0, np.zeros(len(atrial)), np.zeros(len(atrial))
+    for start, stop in parts:
         x = _slow(atrial[:, start:stop], fs)
         frequencies, power = welch(x, RATE)
         total += power * x.shape[1]
         squares, counts = squares + np.nansum(x**2, axis=1), counts + np.isfinite(x).sum(1)
-        if number % -(-len(spans) // ENTROPY_STRETCHES) == 0:
-            entropies.append([sample_entropy(lead[np.isfinite(lead)][:1000]) for lead in x])
     counts[counts == 0] = np.nan
-    power = total / counts[:, None]
-    df = dominant_frequency(frequencies, power)
-    measures = {
-        "df_hz": df,
-        "sc": np.where(df > 0, concentration(frequencies, power, df), np.nan),
-        "amplitude_mv": np.sqrt(squares / counts),
-        "organisation": np.where(df > 0, organisation(frequencies, power, df), np.nan),
-        "sample_entropy": pd.DataFrame(entropies).median().to_numpy(),
-    }
-    spectra = pd.DataFrame(power.T, pd.Index(frequencies, name="frequency_hz"), list(leads))
-    return pd.DataFrame(measures, pd.Index(leads, name="lead")), spectra
+    return frequencies, total / counts[:, None], np.sqrt(squares / counts)
+
+
+def periodicity(atrial: Floats, fs: float, parts: Parts) -> float:
+    """The highest correlation of the leads with themselves about a second later: 1 if the waves repeat exactly.
+
+    NaN if no part lasts three times as long.
+    """
+    lags = np.arange(*(round(lag * RATE) for lag in PERIODICITY_LAGS))
+    found = []
+    for x in map(np.nan_to_num, _some(atrial, fs, parts)):
+        if (n := x.shape[1]) >= 3 * lags[-1]:
+            products = fft.irfft((abs(fft.rfft(x, 2 * n)) ** 2).sum(0))[lags]
+            energy = np.cumsum((x**2).sum(0))
+            found.append((products / np.sqrt(energy[-1 - lags] * (energy[-1] - energy[lags - 1]) + 1e-300)).max())
+    return _median(np.array(found))
 
 
 def over_time(lead: Floats, fs: float) -> pd.DataFrame:
-    """DF and RMS amplitude of one lead in sliding windows: 4 s each second, or longer to keep to 3,000 rows."""
-    step = max(1.0, len(lead) / fs / 3000)
-    length = round(max(4.0, step) * fs)
-    rows = []
-    for start, stop in overlapping(len(lead), length, length - round(step * fs)):
-        x = _slow(lead[None, start:stop], fs)[0]
-        found = (np.nan, np.nan)
-        if np.isfinite(x).mean() >= 0.5:
-            found = (float(dominant_frequency(*welch(x, RATE))), float(np.sqrt(np.nanmean(x**2))))
-        rows.append(((start + stop) / 2 / fs, *found))
-    return pd.DataFrame(rows, columns=["time_s", "df_hz", "amplitude_mv"])
+    """DF and RMS amplitude of one lead in sliding windows, which grow beyond `MOST_WINDOWS`. NaN if half is missing."""
+    step = max(STEP_SECONDS, len(lead) / fs / MOST_WINDOWS)
+    length = round(max(WINDOW_SECONDS, step) * fs)
+    windows = np.array(overlapping(len(lead), length, length - round(step * fs)))
+    samples, found = np.arange(round(min(length, len(lead)) * RATE / fs)), []
+    for batch in np.array_split(windows, min(int(len(lead) / fs / BATCH_SECONDS) + 1, len(windows))):
+        starts = ((batch[:, :1] - batch[0, 0]) * RATE / fs).round().astype(int)
+        x = np.take(_slow(lead[None, batch[0, 0] : batch[-1, 1]], fs), starts + samples, mode="clip")
+        known = np.isfinite(x).sum(1)
+        values = dominant_frequency(*welch(x, RATE)), np.sqrt(np.nansum(x**2, axis=1) / np.maximum(known, 1))
+        found.append(np.where(2 * known >= len(samples), values, np.nan))
+    df, amplitude = np.hstack(found)
+    return pd.DataFrame({"time_s": windows.mean(1) / fs, "df_hz": df, "amplitude_mv": amplitude})
 
 
 def sample_entropy(x: Floats, m: int = 2, r: float = 0.2) -> float:
     """-log of the chance that runs which agree for m samples, within r standard deviations, agree for one more."""
     if len(x) < 50 or not x.std() > 0:
         return np.nan
-    single = x.astype(np.float32)
-    close, n = abs(single[:, None] - single) <= np.float32(r * x.std()), len(x) - m
+    # The samples that agree with one have consecutive ranks, and small integers compare fastest.
+    ordered, tolerance, n = np.sort(x), r * x.std(), len(x) - m
+    rank, first, last = (
+        np.searchsorted(ordered, x + shift, side).astype(np.min_scalar_type(2 * len(x)))
+        for shift, side in ((0, "left"), (-tolerance, "left"), (tolerance, "right"))
+    )
+    close = rank - first[:, None] < (last - first)[:, None]  # a rank below `first` wraps around
     alike = close[:n, :n]
     for lag in range(1, m):
         alike = alike & close[lag : lag + n, lag : lag + n]
@@ -68,8 +100,18 @@ def sample_entropy(x: Floats, m: int = 2, r: float = 0.2) -> float:
     return float(np.log((np.count_nonzero(alike) - n) / longer)) if longer else np.nan
 
 
+def _some(atrial: Floats, fs: float, parts: Parts) -> list[Floats]:
+    return [_slow(atrial[:, start:stop], fs) for start, stop in parts[:: -(-len(parts) // MOST_PARTS)]]
+
+
+def _median(values: Floats) -> float:
+    known = values[np.isfinite(values)]
+    return float(np.median(known)) if len(known) else np.nan
+
+
 def _slow(x: Floats, fs: float) -> Floats:
     """At `RATE`, with the gaps still NaN."""
-    slow = resample(np.nan_to_num(np.asarray(x, float)), fs, RATE)
+    missing = np.isnan(x)
+    slow = resample(np.where(missing, 0.0, np.asarray(x, float)), fs, RATE)
     nearest = np.minimum(np.arange(slow.shape[1]) * fs / RATE, x.shape[1] - 1).astype(int)
-    return np.where(np.isnan(x[:, nearest]), np.nan, slow)
+    return np.where(missing[:, nearest], np.nan, slow)

@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from afsep.arrays import Floats, Ints, Mask
 from afsep.classify.confidence import record_confidence
@@ -63,7 +64,7 @@ def conclude(
     if pieces is None and sources:
         notes.append("The record is long: only a sample of its candidate sources is kept.")
     measured = [span[:2] for span in spans if span[2] >= THRESHOLD] or [span[:2] for span in spans]
-    measures, spectra = lead_measures(atrial, record.fs, record.leads, measured)
+    measures, spectra = _measures(atrial, record.fs, record.leads, measured)
     doubts = caveats.of_finding(found, lead, measures, spectra[lead])
     return Result(
         atrial=atrial,
@@ -90,7 +91,7 @@ def with_selection(result: Result, pieces: list[Piece], selected: Mask) -> Resul
     """The result with a user's choice of its sources, measured over the whole record."""
     choices = np.split(selected, np.cumsum([piece.n_sources for piece in pieces])[:-1])
     atrial, found = assemble(result.atrial.shape, pieces, choices), bool(selected.any())
-    measures, spectra = lead_measures(atrial, result.fs, result.leads, [span[:2] for span in result.piece_confidences])
+    measures, spectra = _measures(atrial, result.fs, result.leads, [span[:2] for span in result.piece_confidences])
     return replace(
         result,
         atrial=atrial,
@@ -104,3 +105,10 @@ def with_selection(result: Result, pieces: list[Piece], selected: Mask) -> Resul
         finding_warnings=[],
         by_user=True,
     )
+
+
+def _measures(
+    atrial: Floats, fs: float, leads: tuple[str, ...], parts: list[tuple[int, int]]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    table, frequencies, power = lead_measures(atrial, fs, leads, parts)
+    return table, pd.DataFrame(power.T, frequencies, list(leads))

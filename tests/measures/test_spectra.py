@@ -47,7 +47,7 @@ def test_sample_entropy_of_gaussian_noise_has_its_closed_form():
 def test_gaps_and_missing_leads_do_not_bias_the_measures():
     x = np.array([0.1 * tone(7, 500), 0.1 * tone(7, 500), np.full(4000, np.nan)])
     x[1, 1000:2500] = np.nan
-    measures, _ = lead_measures(x, 500, ["a", "b", "c"], [(0, 4000)])
+    measures, *_ = lead_measures(x, 500, ["a", "b", "c"], [(0, 4000)])
     np.testing.assert_allclose(measures["amplitude_mv"][:2], 0.1 / np.sqrt(2), rtol=0.01)
     np.testing.assert_allclose(measures["df_hz"][:2], 7, atol=0.13)
     assert measures.loc["c"].isna().all()
