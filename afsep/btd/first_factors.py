@@ -7,7 +7,7 @@ import numpy as np
 from afsep.arrays import Floats
 from afsep.btd.least_squares import Point
 from afsep.btd.problem import Problem
-from afsep.btd.start import Survey
+from afsep.btd.start import Initialisation
 
 # For each segment, the blocks' matrices (R, I, J) before their ranks are cut.
 Matrices = list[Floats]
@@ -27,12 +27,12 @@ def random_start(problem: Problem, ranks: Sequence[int], rng: np.random.Generato
 
 def algebraic_start(problem: Problem, ranks: Sequence[int], rng: np.random.Generator) -> Point:
     """The better of the pencil's solution and the unmixing of lowest rank; a random point where neither applies."""
-    survey, points = Survey(problem), []
-    if len(ranks) <= survey.basis.shape[1]:
-        noise = survey.noise()
-        _, mixing = survey.refine(noise, survey.mixing(noise, len(ranks)), len(ranks))
+    initial, points = Initialisation(problem), []
+    if len(ranks) <= initial.basis.shape[1]:
+        noise = initial.noise()
+        _, mixing = initial.refine(noise, initial.mixing(noise, len(ranks)), len(ranks))
         points.append(truncate(problem, ranks, mixing, unmixed(problem, mixing)))
-    if min(survey.basis.shape[1], len(ranks)) > 1 and (found := pencil(problem, survey.basis, ranks)):
+    if min(initial.basis.shape[1], len(ranks)) > 1 and (found := pencil(problem, initial.basis, ranks)):
         points.append(truncate(problem, ranks, *found))
     return min(points, key=lambda point: point.cost) if points else random_start(problem, ranks, rng)
 

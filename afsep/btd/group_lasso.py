@@ -6,6 +6,9 @@ With X_r = A_r B_r', s_r the signal whose matrix M(s_r) is nearest to X_r, and u
 
 The last term is the group lasso γ (|A|₂₁ + |B|₂₁ + |C|₂₁) of thesis 8.3 at its best scaling of the factors. The middle
 term takes the place of the thesis's Cadzow step: it draws each block to the structure, and the cost can only fall.
+
+A block's step is towards Z = M(z) for one signal z. Its best X shrinks the singular values of Z, so X is held as
+orthonormal left vectors, which follow Z Z' by orthogonal iteration, and a gain for each. Neither Z nor X is formed.
 """
 
 from dataclasses import dataclass
@@ -13,39 +16,49 @@ from dataclasses import dataclass
 import numpy as np
 
 from afsep.arrays import Floats
-from afsep.btd.kernels import root_sum, sweep_columns, sweep_mixing
+from afsep.btd.kernels import HALF_THRESHOLD, orthonormalise, pivoted_cholesky, shrink, sweep_mixing
 from afsep.btd.problem import Problem
-from afsep.btd.start import FLOOR
+from afsep.btd.start import FLOOR, RCOND
+from afsep.btd.structures import Structure
 
 # Two blocks with one mixing vector are one block of twice the rank. Left free, the descent drifts there to get round
 # the bound on the rank, so it may not bring two vectors closer than this.
 MAX_COSINE = 0.95
+FIRST_STEPS = 2  # of orthogonal iteration before the first pruning; on ECGs, more change a rank by less than one
 
 
 @dataclass
 class Terms:
-    """One block in one segment, Σ_l σ_l a_l b_l', with unit rows in a (L, I) and b (L, J)."""
+    """One block in one segment: X = u' scaled M(signal), with orthonormal rows in u (L, I) and singular values σ."""
 
-    a: Floats
+    structure: Structure
+    signal: Floats
+    u: Floats
+    scaled: Floats  # each row of u times its gain
     sigma: Floats
-    b: Floats
 
     @classmethod
-    def leading(cls, matrix: Floats, rank: int, threshold: float) -> "Terms":
-        """The singular triplets above a threshold, at most `rank` of them."""
-        values, vectors = np.linalg.eigh(matrix @ matrix.T)
-        a = vectors[:, values > max(threshold**2, FLOOR**2 * values[-1])].T[::-1][:rank].copy()
-        b = a @ matrix
-        sigma = np.linalg.norm(b, axis=1)
-        return cls(a, sigma, b / sigma[:, None])
+    def leading(cls, structure: Structure, signal: Floats, rank: int, threshold: float) -> "Terms":
+        """About the singular triplets of M(signal) above a threshold, at most `rank`. `approach` refines them."""
+        gram = structure.gram(signal)
+        least = max(threshold**2, FLOOR**2 * gram.trace())
+        u = images = pivoted_cholesky(gram, rank, least)
+        for _ in range(FIRST_STEPS):
+            u = orthonormalise(images, u)
+            images = u @ gram
+        return cls(structure, signal, *shrink(u, images, 0.0, least**0.5))
 
     def approach(self, target: Floats, weight: float) -> Floats:
-        """One sweep over A, then B, towards the target under the penalty weight Σ √σ. Returns the new matrix."""
-        sweep_columns(self.a, self.sigma, self.b @ target.T, self.b @ self.b.T, weight)
-        if sweep_columns(self.b, self.sigma, self.a @ target, self.a @ self.a.T, weight):
-            alive = self.sigma > 0
-            self.a, self.sigma, self.b = self.a[alive], self.sigma[alive], self.b[alive]
-        return (self.a.T * self.sigma) @ self.b
+        """One step towards M(target) under the penalty weight Σ √σ. Returns the signal nearest to the new X."""
+        gram = self.structure.gram(target)
+        u = orthonormalise(self.u @ gram, self.u)
+        self.signal, (self.u, self.scaled, self.sigma) = target, shrink(u, u @ gram, weight, 0.0)
+        return self.structure.filtered(target, self.u, self.scaled)
+
+    def factors(self) -> tuple[Floats, Floats]:
+        """A and B, with X = A B' and unit columns in B."""
+        b = self.scaled @ self.structure.matrix(self.signal)
+        return self.u.T * self.sigma, b.T / np.sqrt(np.vecdot(b, b))
 
 
 class GroupLasso:
@@ -54,23 +67,26 @@ class GroupLasso:
     def __init__(self, problem: Problem, mixing: Floats, rank: int, threshold: float) -> None:
         """Start each block from the singular values of its least-squares source that stand above the noise."""
         self.problem, self.mixing = problem, mixing / np.linalg.norm(mixing, axis=0)
-        unmixing = np.linalg.pinv(self.mixing, rcond=1e-6)
+        unmixing = np.linalg.pinv(self.mixing, rcond=RCOND)
         self.sources = unmixing @ problem.trusted
         self.blocks = [
-            [Terms.leading(part.matrix(source[span]), rank, threshold * gain) for part, span in problem.parts()]
+            [Terms.leading(part, source[span].copy(), rank, threshold * gain) for part, span in problem.parts()]
             for source, gain in zip(self.sources, np.linalg.norm(unmixing, axis=1), strict=True)
         ]
         self.misfits = np.zeros(len(self.blocks))
         self.prune()
 
     def gamma_for(self, threshold: float) -> float:
-        """The γ at which a block of median size loses its singular values below a threshold."""
+        """The γ at which a block of median size loses its singular values below a threshold.
+
+        A term dies below `HALF_THRESHOLD` w^(2/3), where w = 2γ (Σ √σ)^(-1/3) is the slope in `update_blocks`.
+        """
         size = np.median(self.sizes) if self.blocks else np.sqrt(threshold)
-        return float((threshold / 1.5) ** 1.5 * size ** (1 / 3) / 2)
+        return float((threshold / HALF_THRESHOLD) ** (3 / 2) * size ** (1 / 3) / 2)
 
     def prune(self) -> None:
         """Measure each block's Σ √σ, and drop the blocks that have no term left."""
-        sizes = np.array([sum(root_sum(terms.sigma) for terms in block) for block in self.blocks])
+        sizes = np.array([np.sqrt(np.concatenate([terms.sigma for terms in block])).sum() for block in self.blocks])
         alive = np.flatnonzero(sizes)
         self.sizes: Floats = sizes[alive].astype(float)
         if len(alive) < len(self.blocks):
@@ -79,16 +95,15 @@ class GroupLasso:
 
     def update_blocks(self, gamma: float) -> None:
         """Fit each block to the matrix of one signal: its own, plus the weighted residual seen through its c_r."""
-        problem, parts = self.problem, self.problem.parts()
+        problem = self.problem
         seen, overlap = self.mixing.T @ problem.data, self.mixing.T @ self.mixing
         slopes = 2 * gamma * self.sizes ** (-1 / 3)  # the penalty is concave in Σ √σ, so its tangent bounds it
         for r, block in enumerate(self.blocks):
             target = self.sources[r] + problem.weights * (seen[r] - overlap[r] @ self.sources)
-            self.misfits[r] = 0.0
-            for terms, (structure, span) in zip(block, parts, strict=True):
-                matrix = terms.approach(structure.matrix(target[span]), slopes[r])
-                source = self.sources[r, span] = structure.signal(matrix)
-                self.misfits[r] += max(np.vdot(matrix, matrix) - structure.metric(source) @ source, 0.0)
+            for terms, span in zip(block, problem.spans, strict=True):
+                self.sources[r, span] = terms.approach(target[span], slopes[r])
+        energies = [sum(terms.sigma @ terms.sigma for terms in block) for block in self.blocks]
+        self.misfits = np.maximum(energies - np.vecdot(problem.unweighted_metric(self.sources), self.sources), 0.0)
         self.prune()
 
     def update_mixing(self, gamma: float) -> None:
@@ -122,4 +137,4 @@ class GroupLasso:
 
     def factors(self) -> list[list[tuple[Floats, Floats]]]:
         segments = range(len(self.problem.spans))
-        return [[(block[n].a.T * block[n].sigma, block[n].b.T) for block in self.blocks] for n in segments]
+        return [[block[n].factors() for block in self.blocks] for n in segments]

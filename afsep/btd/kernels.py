@@ -1,22 +1,14 @@
 """The compiled inner loops. Plain loops only: they compile in seconds and need no BLAS binding."""
 
 import math
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
 
 from afsep.arrays import Floats
+from afsep.compiled import compiled
 
-Kernel = TypeVar("Kernel", bound=Callable[..., Any])
-
-
-def compiled(function: Kernel) -> Kernel:
-    try:
-        return cast(Kernel, numba.njit(cache=True, fastmath=True, error_model="numpy")(function))
-    except RuntimeError:  # neither the package's folder nor the user's cache can be written
-        return cast(Kernel, numba.njit(fastmath=True, error_model="numpy")(function))
+HALF_THRESHOLD = 1.5  # times weight^(2/3): where x = 0 stops being the minimum in `half_threshold` (Xu et al., 2012)
+CANCELLATION = 1e-6  # a Gram-Schmidt pass that leaves less than this share of a row's energy is repeated
 
 
 @compiled
@@ -31,45 +23,128 @@ def antidiagonal_sums(matrix: Floats) -> Floats:
 
 
 @compiled
+def lagged_products(signals: Floats, rows: int) -> Floats:
+    """[p, q] = H_p H_q' for the signals' Hankel matrices of so many rows.
+
+    Only first rows take a whole product: a step down a diagonal drops one term of the sum and adds one.
+    """
+    count, size = signals.shape
+    columns = size + 1 - rows
+    products = np.empty((count, count, rows, rows))
+    for p in range(count):
+        for q in range(count):
+            for k in range(rows):
+                products[p, q, 0, k] = products[q, p, k, 0] = dot(signals[p, :columns], signals[q, k:])
+    for p in range(count):
+        for q in range(count):
+            x, head, tail = signals[p], signals[q], signals[q, columns:]
+            for i in range(rows - 1):
+                above, row, dropped, added = products[p, q, i], products[p, q, i + 1, 1:], x[i], x[i + columns]
+                for k in range(rows - 1):
+                    row[k] = above[k] - dropped * head[k] + added * tail[k]
+    return products
+
+
+@compiled
+def filtered_sums(matrix: Floats, signal: Floats) -> Floats:
+    """The antidiagonal sums of `matrix` @ H(signal), as a filter whose taps are sums along the matrix's diagonals."""
+    rows, size = len(matrix), len(signal)
+    columns = size + 1 - rows
+    taps, sums = np.zeros(2 * rows - 1), np.empty(size)
+    for n in range(size):
+        for i, sign in ((n, 1.0), (n - columns, -1.0)):  # the row that joins antidiagonal n, and the one that leaves
+            if 0 <= i < rows:
+                part, row = taps[rows - 1 - i :], matrix[i]
+                for k in range(rows):
+                    part[k] += sign * row[k]
+        first, last = max(n + 1 - rows, 0), min(n + rows, size)
+        sums[n] = dot(signal[first:last], taps[first + rows - 1 - n :])
+    return sums
+
+
+@compiled
 def half_threshold(value: float, weight: float) -> float:
     """The x >= 0 that minimises (x - value)² / 2 + weight √x: the largest root of a cubic in √x, or 0."""
-    if value <= 1.5 * weight ** (2 / 3):
+    if value <= HALF_THRESHOLD * weight ** (2 / 3):
         return 0.0
     angle = math.acos(weight / 4 * (3 / value) ** 1.5)
     return 2 / 3 * value * (1 + math.cos(2 / 3 * (math.pi - angle)))
 
 
 @compiled
-def sweep_columns(a: Floats, sigma: Floats, target: Floats, gram: Floats, weight: float) -> int:
-    """Minimise |Z - Σ σ_l a_l b_l'|² / 2 + weight Σ √σ_l over each (σ_l, a_l) in turn, in place.
-
-    The rows of a and b have unit norm; target = b Z' and gram = b b'. A pruned term gets σ_l = 0.
-    Returns how many did.
-    """
-    (rank, size), pruned = a.shape, 0
-    for term in range(rank):
-        g = target[term]
-        for other in range(rank):
-            if other != term:
-                overlap, row = sigma[other] * gram[term, other], a[other]
-                for i in range(size):
-                    g[i] -= overlap * row[i]
-        norm = math.sqrt(dot(g, g))
-        sigma[term] = half_threshold(norm, weight)
-        if sigma[term] > 0:
-            for i in range(size):
-                a[term, i] = g[i] / norm
-        else:
-            pruned += 1
-    return pruned
+def pivoted_cholesky(gram: Floats, rank: int, least: float) -> Floats:
+    """At most `rank` rows F with F' F near to `gram`, ending once the trace of the difference is below `least`."""
+    size = len(gram)
+    factor, left = np.empty((min(rank, size), size)), np.empty(size)
+    for i in range(size):
+        left[i] = gram[i, i]
+    for term in range(len(factor)):
+        pivot, trace = 0, 0.0
+        for i in range(size):
+            trace += left[i]
+            if left[i] > left[pivot]:
+                pivot = i
+        if trace <= least:
+            return factor[:term]
+        row, scale = factor[term], 1 / math.sqrt(left[pivot])
+        for i in range(size):
+            row[i] = gram[pivot, i] * scale
+        for other in range(term):
+            subtract(row, factor[other, pivot] * scale, factor[other])
+        for i in range(size):
+            left[i] -= row[i] ** 2
+    return factor
 
 
 @compiled
-def root_sum(values: Floats) -> float:
-    total = 0.0
-    for value in values:
-        total += math.sqrt(value)
-    return total
+def orthonormalise(images: Floats, u: Floats) -> Floats:
+    """Gram-Schmidt on the rows of `images`, taken in falling order of their inner products with the rows of u.
+
+    With images = u G this is a step of orthogonal iteration. In that order it raises every partial sum of the Rayleigh
+    quotients, and so any convex rising function that is summed over them.
+    """
+    rank, size = images.shape
+    quotients, result = np.empty(rank), np.empty((rank, size))
+    for term in range(rank):
+        quotients[term] = dot(images[term], u[term])
+    for term in range(rank):
+        best = 0
+        for other in range(rank):
+            if quotients[other] > quotients[best]:
+                best = other
+        row, quotients[best] = result[term], -1e300
+        for i in range(size):
+            row[i] = images[best, i]
+        energy = dot(row, row)
+        for _ in range(3):
+            for other in range(term):
+                subtract(row, dot(row, result[other]), result[other])
+            before, energy = energy, dot(row, row)
+            if energy > CANCELLATION * before:
+                break
+        scale = 1 / math.sqrt(energy) if energy > CANCELLATION * before else 0.0
+        for i in range(size):
+            row[i] *= scale
+    return result
+
+
+@compiled
+def shrink(u: Floats, images: Floats, weight: float, least: float) -> tuple[Floats, Floats, Floats]:
+    """Minimise |Z - Σ σ_l u_l v_l'|² / 2 + weight Σ √σ_l over σ and unit v, for orthonormal u and images = u Z Z'.
+
+    Then σ_l v_l = gain_l Z' u_l. Returns the rows u_l whose σ_l exceeds `least`, the same times their gains, and σ.
+    """
+    rank, size = u.shape
+    kept, scaled, sigma, count = np.empty((rank, size)), np.empty((rank, size)), np.empty(rank), 0
+    for term in range(rank):
+        value = math.sqrt(max(dot(u[term], images[term]), 0.0))
+        sigma[count] = half_threshold(value, weight)
+        if sigma[count] > least:
+            gain = sigma[count] / value
+            for i in range(size):
+                kept[count, i], scaled[count, i] = u[term, i], gain * u[term, i]
+            count += 1
+    return kept[:count], scaled[:count], sigma[:count]
 
 
 @compiled
@@ -161,6 +236,12 @@ def dot(x: Floats, y: Floats) -> float:
     for i in range(len(x)):
         total += x[i] * y[i]
     return total
+
+
+@compiled
+def subtract(x: Floats, factor: float, y: Floats) -> None:
+    for i in range(len(x)):
+        x[i] -= factor * y[i]
 
 
 @compiled

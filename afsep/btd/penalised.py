@@ -11,7 +11,7 @@ from afsep.btd.gaps import fill
 from afsep.btd.group_lasso import GroupLasso
 from afsep.btd.problem import Problem
 from afsep.btd.result import Decomposition, warn_unless_converged
-from afsep.btd.start import FLOOR, Survey
+from afsep.btd.start import FLOOR, Initialisation
 from afsep.btd.structures import Hankel, Loewner, Partition
 from afsep.errors import InputError
 
@@ -110,26 +110,26 @@ def solve(
     if problem.empty:
         return problem.nothing()
 
-    survey = Survey(problem)
-    level = survey.noise() if noise is None else min(max(noise / problem.scale, FLOOR / problem.noise_norm), 1e9)
+    initial = Initialisation(problem)
+    level = initial.noise() if noise is None else min(max(noise / problem.scale, FLOOR / problem.noise_norm), 1e9)
     if problem.weights.min() < 1:
-        problem.trusted = fill(problem, survey.basis, level)
-        survey = Survey(problem)
-        level = survey.noise() if noise is None else level
+        problem.trusted = fill(problem, initial.basis, level)
+        initial = Initialisation(problem)
+        level = initial.noise() if noise is None else level
     if gammas is not None and noise is None:
         level = min(level, gammas[0] ** 0.6 / problem.noise_norm)  # the start must not prune more than γ will
 
-    count = survey.count(level)
+    count = initial.count(level)
     if start is None:
-        mixing = survey.mixing(level, min(count, int(blocks or count)))
+        mixing = initial.mixing(level, min(count, int(blocks or count)))
     elif isinstance(start, str) and start == "random":
-        basis = survey.basis[:, : blocks or count]
+        basis = initial.basis[:, : blocks or count]
         draws = np.random.default_rng(seed).standard_normal((basis.shape[1], blocks or count))
-        mixing = survey.mixing(level, basis @ draws)
+        mixing = initial.mixing(level, basis @ draws)
     else:
-        mixing = survey.mixing(level, checked_start(start, len(problem.data))[:, :blocks])
+        mixing = initial.mixing(level, checked_start(start, len(problem.data))[:, :blocks])
     if noise is None and start is None:
-        level, mixing = survey.refine(level, mixing, blocks)
+        level, mixing = initial.refine(level, mixing, blocks)
 
     state = GroupLasso(problem, mixing, rank or RANK, level * problem.noise_norm)
     if gammas is None:

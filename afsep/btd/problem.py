@@ -46,8 +46,11 @@ class Problem:
 
     def metric(self, signals: Floats) -> Floats:
         """G s, where s' G t is the weighted inner product of the matrices of s and t."""
+        return self.unweighted_metric(signals) * self.weights
+
+    def unweighted_metric(self, signals: Floats) -> Floats:
         parts = [structure.metric(signals[..., span]) for structure, span in self.parts()]
-        return np.concatenate(parts, axis=-1) * self.weights
+        return np.concatenate(parts, axis=-1)
 
     def parts(self) -> list[tuple[Structure, slice]]:
         return list(zip(self.structures, self.spans, strict=True))

@@ -1,21 +1,24 @@
 """Linear maps from a signal to a matrix. A solver takes one as an argument."""
 
+from abc import ABC, abstractmethod
 from functools import lru_cache
-from typing import Literal, Protocol
+from typing import Literal
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from afsep.arrays import Floats
 from afsep.btd.checks import check_size
-from afsep.btd.kernels import antidiagonal_sums
+from afsep.btd.kernels import antidiagonal_sums, filtered_sums, lagged_products
 from afsep.errors import InputError
 
 Partition = Literal["interleaved", "block"]
-SKETCH_ROWS = 24
+# The start tells blocks apart by ranks below these. Its cost grows with their square; they were chosen by trial.
+SKETCH_ROWS, UNSTRUCTURED_SKETCH_ROWS = 24, 64
+# White noise in an I × J matrix has a norm of √I + √J. Repeated along antidiagonals, it measures this much more.
+HANKEL_NOISE_EXCESS = 1.15
 
 
-class Structure(Protocol):
+class Structure(ABC):
     """A linear map M from signals of `size` samples to matrices of `shape`."""
 
     size: int
@@ -23,34 +26,52 @@ class Structure(Protocol):
     noise_norm: float  # about the largest singular value of M(white noise of unit variance)
     sketch_rows: int  # the most rows that a sketch should have
 
+    @abstractmethod
     def matrix(self, signals: Floats) -> Floats:
         """M(s), along the last axis."""
 
+    @abstractmethod
     def signal(self, matrix: Floats) -> Floats:
         """The s whose M(s) is nearest to one matrix, so that M(signal(.)) is an orthogonal projection."""
 
+    @abstractmethod
     def metric(self, signals: Floats) -> Floats:
         """M'M s, along the last axis: <M(s), M(t)> = metric(s) @ t."""
 
+    @abstractmethod
     def sketch(self, signals: Floats, rows: int) -> Floats:
         """Matrices of about `rows` rows that have the rank of M(s), if that is lower. The start works on these."""
 
+    def covariance(self, signals: Floats, rows: int) -> Floats:
+        """[p, q] = T_p T_q' for the sketches T_p of signals (P, size)."""
+        sketches = self.sketch(signals, rows)
+        count, rows, columns = sketches.shape
+        flat = sketches.reshape(-1, columns)
+        return (flat @ flat.T).reshape(count, rows, count, rows).transpose(0, 2, 1, 3)
 
-class Hankel:
+    def gram(self, signal: Floats) -> Floats:
+        """M(s) M(s)'."""
+        matrix = self.matrix(signal)
+        return matrix @ matrix.T
+
+    def filtered(self, signal: Floats, left: Floats, right: Floats) -> Floats:
+        """The signal whose matrix is nearest to left' right M(s)."""
+        return self.signal(left.T @ (right @ self.matrix(signal)))
+
+
+class Hankel(Structure):
     """M(s)[i, j] = s[i + j], whose rank is the number of exponentials in s."""
 
     def __init__(self, size: int, rows: int | None = None) -> None:
         rows = (size + 1) // 2 if rows is None else rows
         self.size, self.shape = size, (rows, size + 1 - rows)
         check_size(*self.shape)
-        self.noise_norm = 1.15 * float(np.sqrt(self.shape).sum())
+        self.noise_norm = HANKEL_NOISE_EXCESS * float(np.sqrt(self.shape).sum())
         self.sketch_rows = min(SKETCH_ROWS, *self.shape)
         self.counts = np.minimum(np.minimum(np.arange(1.0, size + 1), np.arange(size, 0, -1)), min(self.shape))
 
     def matrix(self, signals: Floats) -> Floats:
-        signals = np.ascontiguousarray(signals)
-        strides = (*signals.strides, signals.itemsize)
-        return np.ndarray((*signals.shape[:-1], *self.shape), signals.dtype, signals, strides=strides).copy()
+        return self.sketch(signals, self.shape[0]).copy()
 
     def signal(self, matrix: Floats) -> Floats:
         return antidiagonal_sums(matrix) / self.counts
@@ -59,10 +80,23 @@ class Hankel:
         return signals * self.counts
 
     def sketch(self, signals: Floats, rows: int) -> Floats:
-        return sliding_window_view(signals, self.size + 1 - min(rows, self.shape[0]), axis=-1)
+        signals = np.ascontiguousarray(signals)
+        shape, strides = (*signals.shape[:-1], rows, self.size + 1 - rows), (*signals.strides, signals.itemsize)
+        return np.ndarray(shape, signals.dtype, signals, strides=strides)
+
+    # The last three never form a Hankel matrix, which saves a factor of its rows.
+
+    def covariance(self, signals: Floats, rows: int) -> Floats:
+        return lagged_products(np.ascontiguousarray(signals), rows)
+
+    def gram(self, signal: Floats) -> Floats:
+        return lagged_products(signal[None], self.shape[0])[0, 0]
+
+    def filtered(self, signal: Floats, left: Floats, right: Floats) -> Floats:
+        return filtered_sums(left.T @ right, signal) / self.counts
 
 
-class Loewner:
+class Loewner(Structure):
     """M(s)[i, j] = (s[x_i] - s[z_j]) / (x_i - z_j), whose rank is the degree of s as a rational function of time.
 
     Time is counted in samples. M loses a constant, so `signal` returns the solution of zero mean.
@@ -103,13 +137,13 @@ class Loewner:
         return random_rows(rows, self.shape[0]) @ self.matrix(signals)
 
 
-class Unstructured:
+class Unstructured(Structure):
     """M(s) lays s out row after row: the slices of any tensor."""
 
     def __init__(self, rows: int, columns: int) -> None:
         self.size, self.shape = rows * columns, (rows, columns)
         self.noise_norm = float(np.sqrt(self.shape).sum())
-        self.sketch_rows = min(64, rows, columns)  # with no structure, only a rank below this tells blocks apart
+        self.sketch_rows = min(UNSTRUCTURED_SKETCH_ROWS, rows, columns)
 
     def matrix(self, signals: Floats) -> Floats:
         return signals.reshape(*signals.shape[:-1], *self.shape)

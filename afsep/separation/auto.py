@@ -18,6 +18,7 @@ from afsep.separation.tensor.tensors import as_segments
 SEGMENT_SECONDS = 2.5
 RANK = 40
 NOISE_SHARE = 0.15  # of the RMS; pruning much more costs the weaker atrial sources
+TOL = 2e-2  # iterating on to the solver's own tolerance changes the f-waves' NMSE by 0.02 dB
 
 
 def separate(ecg: Ecg, options: Options) -> Separation:
@@ -31,6 +32,7 @@ def separate(ecg: Ecg, options: Options) -> Separation:
         rank=options.rank or RANK,
         gamma=options.gamma,
         noise=noise,
+        tol=TOL,
     )
     return Separation(as_segments(ecg, fit, spans, RATE))
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from afsep.btd import kernels
+from afsep.btd import hankel, kernels
 
 
 def unit_rows(rng, *shape):
@@ -29,16 +29,31 @@ def test_half_threshold_is_the_global_minimum(value):
     assert kernels.half_threshold(value, 0.7) == pytest.approx(best, abs=1e-4)
 
 
-def test_column_sweep(rng):
-    a, b, sigma, z = unit_rows(rng, 6, 7), unit_rows(rng, 6, 9), rng.uniform(1, 2, 6), rng.standard_normal((7, 9))
-    plain_a, plain_sigma = a.copy(), sigma.copy()
-    for term in range(6):
-        plain_sigma[term] = 0
-        g = (z - (plain_a.T * plain_sigma) @ b) @ b[term]
-        plain_a[term], plain_sigma[term] = g / np.linalg.norm(g), kernels.half_threshold(np.linalg.norm(g), 2.2)
-    pruned = kernels.sweep_columns(a, sigma, b @ z.T, b @ b.T, 2.2)
-    assert 0 < pruned == np.sum(plain_sigma == 0) < 6
-    np.testing.assert_allclose(a.T * sigma, plain_a.T * plain_sigma, atol=1e-12)
+@pytest.mark.parametrize(("size", "rows"), [(30, 8), (15, 8), (4, 2)])
+def test_hankel_products_without_the_matrices(rng, size, rows):
+    signals, matrix = rng.standard_normal((3, size)), rng.standard_normal((rows, rows))
+    h = hankel(signals, rows=rows)
+    np.testing.assert_allclose(kernels.lagged_products(signals, rows), h[:, None] @ h.mT, atol=1e-12)
+    plain = kernels.antidiagonal_sums(matrix @ h[0])
+    np.testing.assert_allclose(kernels.filtered_sums(matrix, signals[0]), plain, atol=1e-12)
+
+
+def test_pivoted_cholesky_stops_at_the_rank(rng):
+    root = rng.standard_normal((4, 9))
+    factor = kernels.pivoted_cholesky(root.T @ root, 8, 1e-9)
+    assert len(factor) == 4
+    np.testing.assert_allclose(factor.T @ factor, root.T @ root, atol=1e-12)
+
+
+def test_orthogonal_iteration_then_shrinking_thresholds_the_singular_values(rng):
+    z, u = rng.standard_normal((6, 9)), unit_rows(rng, 5, 6)
+    for _ in range(300):
+        u = kernels.orthonormalise(u @ z @ z.T, u)
+    kept, scaled, sigma = kernels.shrink(u, u @ z @ z.T, 2.2, 0.0)
+    left, values, right = np.linalg.svd(z, full_matrices=False)
+    plain = np.array([kernels.half_threshold(value, 2.2) for value in values])
+    assert 0 < len(sigma) == np.count_nonzero(plain) < 5
+    np.testing.assert_allclose(kept.T @ scaled @ z, left * plain @ right, atol=1e-8)
 
 
 def test_mixing_sweep_is_gauss_seidel(rng):
