@@ -1,1 +1,1 @@
-"""Source indices, f-wave measures and the complexity index."""
+"""Spectra, source indices, and measures of f-waves and electrograms."""

@@ -7,17 +7,22 @@ from afsep.constants import RATE
 from afsep.ecg.filters import band, resample
 from afsep.ecg.segments import overlapping
 from afsep.errors import InputError
-from afsep.measures.spectra import WINDOW_SECONDS, dominant_frequency, periodograms, power_share
+from afsep.measures.spectra import WINDOW_SECONDS, dominant_frequency, interpolated_df, periodograms, power_share
 from afsep.recording import Record
 
 MIN_FS = 250.0  # Hz; below this, little is left of the deflections' band
 MIN_REGULARITY = 0.25  # a flat spectrum gives 0.125
-STRETCH_SECONDS = 30.0
+PART_SECONDS = 30.0  # read at once
+DEFLECTION_BAND, ENVELOPE_CUTOFF = (40.0, 250.0), 20.0  # Hz (Botteron and Smith, 1995)
+ENVELOPE_HIGH_PASS = 0.2  # Hz: ours, against the offset that rectifying leaves
+REGULARITY_BAND, PEAK_HALF_WIDTH = (3.0, 15.0), 0.75  # Hz: the customary regularity index
+PULSE_BAND = (0.5, ENVELOPE_CUTOFF)  # Hz: any rate that the envelope can show
+SILENT_POWER = 1e-12  # mV²/Hz, summed over a frame's bins: a flat channel, but for rounding
 
 
 def envelope(x: Floats, fs: float) -> Floats:
     """Band-pass at 40-250 Hz, rectify, low-pass at 20 Hz: one smooth pulse for each activation, at `RATE`."""
-    return band(resample(abs(band(x, fs, 40, 250)), fs, RATE), RATE, 0.2, 20)
+    return band(resample(abs(band(x, fs, *DEFLECTION_BAND)), fs, RATE), RATE, ENVELOPE_HIGH_PASS, ENVELOPE_CUTOFF)
 
 
 def electrogram_df(record: Record, rows: list[int]) -> tuple[Floats, Floats]:
@@ -30,16 +35,15 @@ def electrogram_df(record: Record, rows: list[int]) -> tuple[Floats, Floats]:
         raise InputError(f"electrograms need a rate of {MIN_FS:g} Hz or more, and this record has {record.fs:g} Hz")
     if record.n_samples < WINDOW_SECONDS * record.fs:
         raise InputError(f"an electrogram's DF needs {WINDOW_SECONDS:.1f} s of signal or more")
-    stretches = overlapping(record.n_samples, round(STRETCH_SECONDS * record.fs), 0)
     power = np.zeros(1)
-    for start, stop in stretches:
+    for start, stop in overlapping(record.n_samples, round(PART_SECONDS * record.fs), 0):
         frequencies, part = _summed_spectra(record.read(start, stop)[rows], record.fs)
         power = power + part
     df = dominant_frequency(frequencies, power)
-    inside = power * ((frequencies >= 3) & (frequencies <= 15))
-    regularity = np.where(df > 0, power_share(frequencies, inside, df - 0.75, df + 0.75), np.nan)
-    clear = (df == dominant_frequency(frequencies, power, (0.5, 20.0))) & (regularity >= MIN_REGULARITY)
-    return np.where(clear, df, np.nan), regularity
+    inside = power * ((frequencies >= REGULARITY_BAND[0]) & (frequencies <= REGULARITY_BAND[1]))
+    regularity = np.where(df > 0, power_share(frequencies, inside, df - PEAK_HALF_WIDTH, df + PEAK_HALF_WIDTH), np.nan)
+    clear = (df == dominant_frequency(frequencies, power, PULSE_BAND)) & (regularity >= MIN_REGULARITY)
+    return np.where(clear, interpolated_df(frequencies, power), np.nan), regularity
 
 
 def _summed_spectra(x: Floats, fs: float) -> tuple[Floats, Floats]:
@@ -48,4 +52,4 @@ def _summed_spectra(x: Floats, fs: float) -> tuple[Floats, Floats]:
     nearest = np.minimum(np.arange(pulses.shape[1]) * fs / RATE, x.shape[1] - 1).astype(int)
     frequencies, power = periodograms(np.where(np.isnan(x[:, nearest]), np.nan, pulses), RATE)
     total = power.sum(-1, keepdims=True)
-    return frequencies, np.nansum(power / np.where(total > 1e-12, total, np.nan), axis=1)
+    return frequencies, np.nansum(power / np.where(total > SILENT_POWER, total, np.nan), axis=1)

@@ -1,20 +1,22 @@
 """Measures of the extracted f-waves: by lead, and over time. Long signals are read a part at a time."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
 from scipy import fft
 
 from afsep.arrays import Floats
+from afsep.compiled import compiled
 from afsep.constants import RATE
 from afsep.ecg.filters import resample
 from afsep.ecg.segments import overlapping
-from afsep.measures.spectra import concentration, dominant_frequency, organisation, welch
+from afsep.measures.spectra import concentration, dominant_frequency, interpolated_df, organisation, welch
 
 MEASURES = ("df_hz", "sc", "amplitude_mv", "organisation", "sample_entropy")
 MOST_PARTS = 20  # sample entropy and periodicity are medians over so many parts, evenly spread
-ENTROPY_SAMPLES = 1000  # of each part
+MIN_ENTROPY_SAMPLES, ENTROPY_SAMPLES = 50, 1000  # of each part
+ENTROPY_TOLERANCE = 0.2  # standard deviations within which samples agree: the customary r, with m = 2
 PERIODICITY_LAGS = (1.0, 1.34)  # s: far enough for f-waves to lose their phase, and one cycle at 3 Hz wide
 WINDOW_SECONDS, STEP_SECONDS, MOST_WINDOWS = 4.0, 1.0, 3000  # of `over_time`
 BATCH_SECONDS = 120.0  # of windows that are transformed at once
@@ -24,26 +26,28 @@ Parts = Sequence[tuple[int, int]]  # (start, stop) sample indices, each at most 
 
 def lead_measures(atrial: Floats, fs: float, leads: Sequence[str], parts: Parts) -> tuple[pd.DataFrame, Floats, Floats]:
     """The `MEASURES` of each lead over the parts, and the frequencies and spectra behind them."""
-    frequencies, power, rms = mean_spectra(atrial, fs, parts)
-    df = dominant_frequency(frequencies, power)
-    entropies = [
-        [sample_entropy(lead[np.isfinite(lead)][:ENTROPY_SAMPLES]) for lead in x] for x in _some(atrial, fs, parts)
-    ]
+    some = _some(atrial, fs, parts)
+    frequencies, power, rms = _spectra(some) if len(some) == len(parts) else mean_spectra(atrial, fs, parts)
+    df = dominant_frequency(frequencies, power)  # SC and organisation sum whole bins, so they start from one
+    entropies = [[sample_entropy(lead[np.isfinite(lead)][:ENTROPY_SAMPLES]) for lead in x] for x in some]
     columns = (
-        df,
+        interpolated_df(frequencies, power),
         np.where(df > 0, concentration(frequencies, power, df), np.nan),
         rms,
         np.where(df > 0, organisation(frequencies, power, df), np.nan),
-        [_median(lead) for lead in np.transpose(entropies)],
+        entropies[0] if len(some) == 1 else [_median(lead) for lead in np.transpose(entropies)],
     )
     return pd.DataFrame(np.transpose(columns), pd.Index(leads, name="lead"), MEASURES), frequencies, power
 
 
 def mean_spectra(atrial: Floats, fs: float, parts: Parts) -> tuple[Floats, Floats, Floats]:
     """Frequencies, and each lead's power density (mV²/Hz) and RMS over what is not missing in the parts."""
-    total, squares, counts = 0.0, np.zeros(len(atrial)), np.zeros(len(atrial))
-    for start, stop in parts:
-        x = _slow(atrial[:, start:stop], fs)
+    return _spectra(_slow(atrial[:, start:stop], fs) for start, stop in parts)
+
+
+def _spectra(parts: Iterable[Floats]) -> tuple[Floats, Floats, Floats]:
+    total, squares, counts = 0.0, np.zeros(1), np.zeros(1)
+    for x in parts:
         frequencies, power = welch(x, RATE)
         total += power * x.shape[1]
         squares, counts = squares + np.nansum(x**2, axis=1), counts + np.isfinite(x).sum(1)
@@ -76,28 +80,35 @@ def over_time(lead: Floats, fs: float) -> pd.DataFrame:
         starts = ((batch[:, :1] - batch[0, 0]) * RATE / fs).round().astype(int)
         x = np.take(_slow(lead[None, batch[0, 0] : batch[-1, 1]], fs), starts + samples, mode="clip")
         known = np.isfinite(x).sum(1)
-        values = dominant_frequency(*welch(x, RATE)), np.sqrt(np.nansum(x**2, axis=1) / np.maximum(known, 1))
+        values = interpolated_df(*welch(x, RATE)), np.sqrt(np.nansum(x**2, axis=1) / np.maximum(known, 1))
         found.append(np.where(2 * known >= len(samples), values, np.nan))
     df, amplitude = np.hstack(found)
     return pd.DataFrame({"time_s": windows.mean(1) / fs, "df_hz": df, "amplitude_mv": amplitude})
 
 
-def sample_entropy(x: Floats, m: int = 2, r: float = 0.2) -> float:
-    """-log of the chance that runs which agree for m samples, within r standard deviations, agree for one more."""
-    if len(x) < 50 or not x.std() > 0:
+def sample_entropy(x: Floats) -> float:
+    """-log of the chance that two runs which agree for two samples agree for a third too (Richman and Moorman)."""
+    spread = x.std() if len(x) >= MIN_ENTROPY_SAMPLES else 0.0
+    if not spread > 0:
         return np.nan
-    # The samples that agree with one have consecutive ranks, and small integers compare fastest.
-    ordered, tolerance, n = np.sort(x), r * x.std(), len(x) - m
-    rank, first, last = (
-        np.searchsorted(ordered, x + shift, side).astype(np.min_scalar_type(2 * len(x)))
-        for shift, side in ((0, "left"), (-tolerance, "left"), (tolerance, "right"))
-    )
-    close = rank - first[:, None] < (last - first)[:, None]  # a rank below `first` wraps around
-    alike = close[:n, :n]
-    for lag in range(1, m):
-        alike = alike & close[lag : lag + n, lag : lag + n]
-    longer = np.count_nonzero(alike & close[m:, m:]) - n
-    return float(np.log((np.count_nonzero(alike) - n) / longer)) if longer else np.nan
+    order = np.argsort(x[:-2])
+    pairs, triples = _count_matches(x[order], x[order + 1], x[order + 2], ENTROPY_TOLERANCE * spread)
+    return float(np.log(pairs / triples)) if triples else np.nan
+
+
+@compiled
+def _count_matches(first: Floats, second: Floats, third: Floats, tolerance: float) -> tuple[int, int]:
+    """How many pairs of runs agree in two samples, and in three. Sorted by `first`, only neighbours can."""
+    pairs = triples = stop = 0
+    for i in range(len(first)):
+        while stop < len(first) and first[stop] - first[i] <= tolerance:
+            stop += 1
+        seconds, thirds = second[i + 1 : stop], third[i + 1 : stop]
+        for j in range(len(seconds)):
+            alike = abs(seconds[j] - second[i]) <= tolerance
+            pairs += alike
+            triples += alike & (abs(thirds[j] - third[i]) <= tolerance)
+    return pairs, triples
 
 
 def _some(atrial: Floats, fs: float, parts: Parts) -> list[Floats]:

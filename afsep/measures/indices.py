@@ -4,7 +4,7 @@ import numpy as np
 
 from afsep.arrays import Floats, Mask
 from afsep.ecg.segments import runs
-from afsep.measures.spectra import concentration, dominant_frequency, spectral_kurtosis, welch
+from afsep.measures.spectra import SPECTRUM_BAND, concentration, dominant_frequency, spectral_kurtosis, welch
 
 INDICES = ("df", "sc", "kurtosis", "v1_power", "nmse_tq")
 
@@ -15,7 +15,7 @@ def source_indices(sources: Floats, fs: float, v1_weights: Floats, v1: Floats, t
     `df` is the highest peak anywhere, in Hz, so that a rule can ask whether it is atrial. `v1_power` is in mV².
     """
     frequencies, power = welch(sources, fs)
-    df = np.nan_to_num(dominant_frequency(frequencies, power, (0.5, 45.0)))
+    df = np.nan_to_num(dominant_frequency(frequencies, power, SPECTRUM_BAND))
     on_v1 = v1_weights[:, None] * sources
     bare = between_beats(v1, tq)
     misfit = ((between_beats(on_v1, tq) - bare) ** 2).sum(1)

@@ -7,12 +7,19 @@ from afsep.arrays import Floats
 from afsep.ecg.segments import overlapping
 
 WINDOW_SECONDS, FFT_SECONDS = 2.048, 4.096  # the thesis's 2048 and 4096 samples at about 1 kHz
-ATRIAL_BAND = (3.0, 12.0)  # Hz
+FRAME_OVERLAP = 0.45  # at least; spreading the frames evenly brings it near to the thesis's half
+ATRIAL_BAND = (3.0, 12.0)  # Hz (Bonizzi et al.); the thesis stops at 9 Hz
+SPECTRUM_BAND = (0.5, 45.0)  # Hz: all that a cleaned signal holds
+SC_BAND = (0.82, 1.17)  # times the DF (thesis equation 5.1)
+# The organisation index has no single definition. Ours: peaks of ±0.5 Hz, about the window's main lobe, in this band.
+ORGANISATION_BAND, PEAK_HALF_WIDTH, HARMONICS = (2.5, 25.0), 0.5, 4
+KURTOSIS_BINS = 2048  # the positive frequencies of the thesis's transform; those above our Nyquist rate count as zero
 
 
 def frames(x: Floats, length: int) -> Floats:
     """(..., frames, samples): evenly spread over the whole signal, each sharing about half with the next."""
-    return np.stack([x[..., a:b] for a, b in overlapping(x.shape[-1], length, max(length * 9 // 20, 1))], axis=-2)
+    spans = overlapping(x.shape[-1], length, max(int(length * FRAME_OVERLAP), 1))
+    return np.stack([x[..., start:stop] for start, stop in spans], axis=-2)
 
 
 def periodograms(x: Floats, fs: float) -> tuple[Floats, Floats]:
@@ -30,9 +37,21 @@ def welch(x: Floats, fs: float) -> tuple[Floats, Floats]:
 
 
 def dominant_frequency(frequencies: Floats, power: Floats, band: tuple[float, float] = ATRIAL_BAND) -> Floats:
-    """Where the power is highest within the band; NaN if there is none."""
+    """The bin of highest power within the band; NaN if there is none. Stored models read DF on this grid."""
     inside = (frequencies >= band[0]) & (frequencies <= band[1])
     return np.where(power[..., inside].sum(-1) > 0, frequencies[inside][power[..., inside].argmax(-1)], np.nan)
+
+
+def interpolated_df(frequencies: Floats, power: Floats) -> Floats:
+    """The DF between the bins: the top of a parabola through the log power of the highest bin and its neighbours.
+
+    A Hamming window's main lobe is nearly Gaussian, for which that is exact. A slope at the band's edge stays as it is.
+    """
+    df, step = dominant_frequency(frequencies, power), frequencies[1]
+    bins = np.round(np.nan_to_num(df, nan=step) / step).astype(int)[..., None] + [-1, 0, 1]
+    below, at, above = np.moveaxis(np.log(np.take_along_axis(power, bins, -1) + 1e-300), -1, 0)
+    bend = np.where((at >= np.maximum(below, above)) & (2 * at > below + above), 2 * at - below - above, np.inf)
+    return np.clip(df + step * (above - below) / (2 * bend), *ATRIAL_BAND)
 
 
 def power_share(frequencies: Floats, power: Floats, low: Floats | float, high: Floats | float) -> Floats:
@@ -43,18 +62,20 @@ def power_share(frequencies: Floats, power: Floats, low: Floats | float, high: F
 
 def concentration(frequencies: Floats, power: Floats, df: Floats) -> Floats:
     """Spectral concentration (thesis equation 5.1): the share of the power from 0.82 to 1.17 times the DF."""
-    return power_share(frequencies, power, 0.82 * df, 1.17 * df)
+    return power_share(frequencies, power, SC_BAND[0] * df, SC_BAND[1] * df)
 
 
 def organisation(frequencies: Floats, power: Floats, df: Floats) -> Floats:
     """Organisation index: the share of the 2.5-25 Hz power within 0.5 Hz of the DF or its next three harmonics."""
-    inside = power * ((frequencies >= 2.5) & (frequencies <= 25))
-    return np.sum([power_share(frequencies, inside, n * df - 0.5, n * df + 0.5) for n in range(1, 5)], axis=0)
+    inside = power * ((frequencies >= ORGANISATION_BAND[0]) & (frequencies <= ORGANISATION_BAND[1]))
+    peaks = np.multiply.outer(np.arange(1, HARMONICS + 1), df)
+    return power_share(frequencies, inside, peaks - PEAK_HALF_WIDTH, peaks + PEAK_HALF_WIDTH).sum(0)
 
 
 def spectral_kurtosis(x: Floats, fs: float) -> Floats:
     """Kurtosis of the Fourier transform (thesis equation 5.2), with the 4096 bins that it has at 1 kHz."""
     parts = frames(x, round(FFT_SECONDS * fs))
     spectra = fft.rfft(parts - parts.mean(-1, keepdims=True), round(FFT_SECONDS * fs))
-    spectra /= np.maximum(np.sqrt((abs(spectra) ** 2).sum(-1, keepdims=True) / 2048), 1e-150)  # E|S|² = 1
-    return ((abs(spectra) ** 4).sum(-1) / 2048 - 2 - ((spectra**2).real.sum(-1) / 2048) ** 2).mean(-1)
+    spectra /= np.maximum(np.sqrt((abs(spectra) ** 2).sum(-1, keepdims=True) / KURTOSIS_BINS), 1e-150)  # E|S|² = 1
+    fourth, second = (abs(spectra) ** 4).sum(-1) / KURTOSIS_BINS, (spectra**2).real.sum(-1) / KURTOSIS_BINS
+    return (fourth - 2 - second**2).mean(-1)

@@ -3,7 +3,7 @@ import pytest
 
 from afsep.measures.fwaves import lead_measures, sample_entropy
 from afsep.measures.indices import source_indices
-from afsep.measures.spectra import organisation, welch
+from afsep.measures.spectra import dominant_frequency, interpolated_df, organisation, welch
 
 
 def tone(hz, fs, seconds=8):
@@ -51,3 +51,16 @@ def test_gaps_and_missing_leads_do_not_bias_the_measures():
     np.testing.assert_allclose(measures["amplitude_mv"][:2], 0.1 / np.sqrt(2), rtol=0.01)
     np.testing.assert_allclose(measures["df_hz"][:2], 7, atol=0.13)
     assert measures.loc["c"].isna().all()
+
+
+def test_the_df_is_read_between_the_bins():
+    rates = np.linspace(3.2, 11.8, 41)
+    frequencies, power = welch(np.cos(2 * np.pi * np.outer(rates, np.arange(1000) / 100)), 100)
+    assert abs(dominant_frequency(frequencies, power) - rates).max() > 0.1
+    np.testing.assert_allclose(interpolated_df(frequencies, power), rates, atol=0.005)
+
+
+def test_a_slope_at_the_edge_of_the_band_and_silence_are_not_interpolated():
+    frequencies = np.arange(200) / 4.1
+    power = np.array([1 / (1 + frequencies**2), 0 * frequencies, 1 + 0 * frequencies])
+    np.testing.assert_array_equal(interpolated_df(frequencies, power), dominant_frequency(frequencies, power))
