@@ -31,6 +31,8 @@ def extract(
     gamma: float | None = None,
     segment: float | None = None,
     reference: str | None = None,
+    published: bool = False,
+    electrogram_df: float | None = None,
 ) -> "Extraction":
     """Extract the f-waves of an ECG. A path is read in pieces, so the record may be of any length.
 
@@ -40,9 +42,19 @@ def extract(
         seed: Seeds the methods that start at random.
         blocks, rank, discard, gamma, segment, reference: Overrides of what a method would choose itself: R, L,
             PBTD's K, γ, the segment length in seconds, and SCICA's reference ("ica" or "pca").
+        published: Run a BTD method as its paper states it, instead of the faster variant; see docs/btd.md.
+        electrogram_df: An electrogram's DF in Hz. PBTD takes the K that comes closest to it.
     """
     options = Options(
-        blocks=blocks, rank=rank, discard=discard, gamma=gamma, segment=segment, reference=reference, seed=seed
+        blocks=blocks,
+        rank=rank,
+        discard=discard,
+        gamma=gamma,
+        segment=segment,
+        reference=reference,
+        seed=seed,
+        published=published,
+        electrogram_df=electrogram_df,
     )
     return _as_extraction(run(as_record(recording_or_path), method, selector, options))
 

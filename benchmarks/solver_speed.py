@@ -1,91 +1,71 @@
 """Time `afsep.btd.cagl` against table 8.1 of the thesis, written plainly on the dense tensor.
 
-Example: python benchmarks/solver_speed.py --dense 3
+Example: python benchmarks/solver_speed.py --cases 20 --dense 3
 
-Both split one real beat with a sawtooth 18 dB under it (12 leads, 123 samples). Times are CPU times on one thread.
+All split one real beat with a sawtooth 18 dB under it (12 leads, 123 samples). The sweep is a tenth of the published
+one, which would prune the sawtooth. Times are CPU times on one thread.
 """
 
 import argparse
 import time
+import warnings
+from functools import partial
+from pathlib import Path
+from runpy import run_path
 
 import numpy as np
 from thesis_experiments import match, semi_synthetic
 from threadpoolctl import threadpool_limits
 
-from afsep.btd import PUBLISHED_GAMMAS, cagl, hankel, unhankel
+from afsep.btd import PUBLISHED_GAMMAS, ConvergenceWarning, cagl, hankel, unhankel
+from afsep.btd.penalised import PUBLISHED_BLOCKS, RANK, SWEEP_TOL, published_start
+from afsep.btd.problem import Problem
+from afsep.btd.structures import Hankel
 
-BLOCKS, RANK, PROXIMAL = 6, 40, 1e-4
-
-
-def lasso_step(unfolding, design, factor, gamma):
-    """Equation 8.5 for unfolding ≈ factor @ design.T, by three sweeps over the factor's columns."""
-    gram = design.T @ design + PROXIMAL * np.eye(design.shape[1])
-    pull, factor = unfolding @ design + PROXIMAL * factor, factor.copy()
-    for column in 3 * list(range(len(gram))):
-        free = pull[:, column] - factor @ gram[column] + factor[:, column] * gram[column, column]
-        factor[:, column] = free * max(1 - gamma / (np.linalg.norm(free) + 1e-300), 0) / gram[column, column]
-    return factor
+iterates = run_path(str(Path(__file__).parents[1] / "tests" / "btd" / "dense_cagl.py"))["iterates"]
+GAMMAS, MAX_ITER = np.multiply(PUBLISHED_GAMMAS, 0.1), 50
 
 
-def cadzow(a, b, rounds=3):
-    """Factors of a Hankel matrix near a @ b.T, of the same rank, padded with zeros."""
-    rank, new_a, new_b = int(np.sum(a.any(axis=0) & b.any(axis=0))), np.zeros_like(a), np.zeros_like(b)
-    for _ in range(rounds if rank else 0):
-        u, sigma, vt = np.linalg.svd(hankel(unhankel(a @ b.T)))
-        a, b = u[:, :rank] * np.sqrt(sigma[:rank]), vt[:rank].T * np.sqrt(sigma[:rank])
-        new_a[:, :rank], new_b[:, :rank] = a, b
-    return new_a, new_b
-
-
-def dense_cagl(signals, max_iter=50, tol=1e-4):
-    """The sources, from a random start and a sweep over a tenth of the published γ, which would prune the sawtooth."""
-    tensor = hankel(signals) / np.linalg.norm(hankel(signals))
-    (k, i, j), rng = tensor.shape, np.random.default_rng(0)
-    a, b = (rng.standard_normal((size, BLOCKS * RANK)) / np.sqrt(size * RANK) for size in (i, j))
-    c = rng.standard_normal((k, BLOCKS)) / np.sqrt(k)
-    spans = [slice(r * RANK, (r + 1) * RANK) for r in range(BLOCKS)]
-
-    def design(factor):
-        return (np.repeat(c, RANK, axis=1)[:, None] * factor).reshape(-1, BLOCKS * RANK)
-
-    for gamma in np.multiply(PUBLISHED_GAMMAS, 0.1):
-        before = np.inf
-        for _ in range(max_iter):
-            a = lasso_step(tensor.transpose(1, 0, 2).reshape(i, -1), design(b), a, gamma)
-            b = lasso_step(tensor.transpose(2, 0, 1).reshape(j, -1), design(a), b, gamma)
-            for span in spans:
-                a[:, span], b[:, span] = cadzow(a[:, span], b[:, span])
-            blocks = np.array([a[:, span] @ b[:, span].T for span in spans])
-            c = lasso_step(tensor.reshape(k, -1), blocks.reshape(BLOCKS, -1).T, c, gamma)
-            penalty = sum(np.linalg.norm(factor, axis=0).sum() for factor in (a, b, c))
-            cost = np.sum((tensor - np.tensordot(c, blocks, 1)) ** 2) / 2 + gamma * penalty
-            if abs(before - cost) < tol * cost:
-                break
-            before = cost
+def dense(signals):
+    start = published_start(Problem.of_signals([signals], Hankel), PUBLISHED_BLOCKS, RANK, None, 0)
+    steps = iterates(hankel(signals), start, GAMMAS, lambda matrix: hankel(unhankel(matrix)), MAX_ITER, SWEEP_TOL)
+    *_, (_, blocks, _) = steps
     return unhankel(blocks)[blocks.any(axis=(1, 2))]
 
 
-def measure(name, solver, cases):
+def sources(signals, **settings):
+    return cagl(signals, **settings).sources
+
+
+def measure(name, solver, cases, dense_seconds=None):
     seconds, found = [], 0
     for signals, waves in cases:
         start = time.process_time()
-        sources = solver(signals)
+        estimates = solver(signals)
         seconds.append(time.process_time() - start)
-        found += match(sources, waves)[0][0] >= 0.95
-    print(f"{name}: median {np.median(seconds):.3f} s; sawtooth found (|ρ| ≥ 0.95) in {found} of {len(cases)}")
-    return np.array(seconds)
+        found += match(estimates, waves)[0][0] >= 0.95
+    line = f"{name}: median {np.median(seconds):.3f} s; sawtooth found (|rho| >= 0.95) in {found} of {len(cases)}"
+    if dense_seconds:
+        line += f"; times as fast as dense: {np.divide(dense_seconds, seconds[: len(dense_seconds)]).round()}"
+    print(line, flush=True)
+    return seconds
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--dense", type=int, choices=range(1, 21), default=3, metavar="N", help="slow cases (3 of 20)")
+    parser.add_argument("--cases", type=int, default=20, metavar="N", help="beats (20)")
+    parser.add_argument("--dense", type=int, default=3, metavar="N", help="those that the dense version gets too (3)")
     args = parser.parse_args()
-    cases = [semi_synthetic(number) for number in range(20)]
+    cases = [semi_synthetic(number) for number in range(args.cases)]
+    sweep = partial(sources, blocks=PUBLISHED_BLOCKS, start="random", gamma=GAMMAS, max_iter=MAX_ITER, tol=SWEEP_TOL)
+    warnings.simplefilter("ignore", ConvergenceWarning)  # a sweep's steps need not settle
     with threadpool_limits(1):
-        cagl(cases[0][0])  # loads or compiles the kernels
-        fast = measure("afsep.btd.cagl", lambda signals: cagl(signals).sources, cases)
-        dense = measure("dense", dense_cagl, cases[: args.dense])
-    print(f"median ratio on the same cases: {np.median(dense / fast[: args.dense]):.0f}")
+        for published in (False, True):  # loads or compiles the kernels
+            cagl(cases[0][0], gamma=GAMMAS[-1], max_iter=2, published=published)
+        slow = measure("dense", dense, cases[: args.dense]) if args.dense else None
+        measure("published=True, same sweep and iterates", partial(sweep, published=True), cases, slow)
+        measure("our variant, same sweep", sweep, cases, slow)
+        measure("our variant, defaults", sources, cases, slow)
 
 
 if __name__ == "__main__":

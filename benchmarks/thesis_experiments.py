@@ -15,7 +15,7 @@ from public import DATA
 from threadpoolctl import threadpool_limits
 
 import afsep
-from afsep.btd import PUBLISHED_GAMMAS, ConvergenceWarning, btd, cagl, coupled_btd, lcagl
+from afsep.btd import PUBLISHED_GAMMAS, ConvergenceWarning, btd, cagl, coupled_btd, hankel, lcagl, unhankel
 from afsep.ecg.beats import detect_beats
 from afsep.ecg.filters import band, resample
 from afsep.simulate.thesis import MODEL_1, MODEL_2, cosine_t_wave, rational_qrs
@@ -48,12 +48,10 @@ def semi_synthetic(number, models=(MODEL_1,), level_db=-18):
     return beat + atrial + 0.002 * rng.standard_normal(beat.shape), waves
 
 
-def synthetic(rng, seconds, peaks, level_db, model=MODEL_1, angle=0.0, t_waves=False):
+def synthetic(rng, seconds, peaks, level_db, model=MODEL_1, angle=0.0):
     """Three sources on 12 leads: rational QRS complexes, a sawtooth, and white noise 10 dB under the sawtooth."""
     t = np.arange(round(seconds * RATE)) / RATE
     ventricles = sum(rational_qrs(t, centre=peak, angle=angle) for peak in peaks)
-    if t_waves:
-        ventricles = ventricles + sum(0.25 * cosine_t_wave(t, centre=peak + 0.25) for peak in peaks)
     sources = ventricles, model(t), rng.standard_normal(len(t))
     levels = 0, level_db, level_db - 10
     return sum(spread(rng, s, 10 ** (db / 20)) for s, db in zip(sources, levels, strict=True)), ventricles, model(t)
@@ -82,7 +80,8 @@ def starts(cases, draws):
     sweep = partial(cagl, blocks=6, start="random", gamma=PUBLISHED_GAMMAS, tol=1e-4)
     newton = partial(btd, structure="hankel", start="random", tol=1e-4, max_iter=100)
     solvers = {
-        "CAGL, published sweep": (sweep, draws),
+        "CAGL, table 8.1": (partial(cagl, published=True), draws),
+        "CAGL, ours on that sweep": (sweep, draws),
         "Gauss-Newton, R=4, L=12": (partial(newton, ranks=[12] * 4), draws),
         "Gauss-Newton, R=6, L=12": (partial(newton, ranks=[12] * 6), draws),
         "CAGL, defaults": (cagl, 1),  # nothing in it is random
@@ -106,22 +105,52 @@ def starts(cases, draws):
     )
 
 
+def of_rank(x, rank):
+    """A sum of so many exponentials near to x, by Cadzow's algorithm."""
+    for _ in range(200):
+        u, sigma, vt = np.linalg.svd(hankel(x))
+        x = unhankel(u[:, :rank] * sigma[:rank] @ vt[:rank])
+    return x
+
+
 def coupling(cases, draws):
-    """7.3.2, table 7.3: two segments, R = 3 and L = 17, the best of the random starts by the truth."""
-    settings, rows = {"ranks": [17] * 3, "structure": "hankel", "tol": 1e-4, "max_iter": 100}, []
-    for number in range(cases):
-        y, _, wave = synthetic(np.random.default_rng(number), 2.4, (0.3, 0.9, 1.8), -10, t_waves=True)
-        parts, waves = np.split(y, 2, axis=1), np.split(wave, 2)
-        for start, count in (("random", draws), (None, 1)):
-            single, coupled = [], []
-            for seed in range(count):
-                fits = [btd(part, start=start, seed=seed, **settings) for part in parts]
-                single.append([nmse_db(fit.sources, truth) for fit, truth in zip(fits, waves, strict=True)])
-                halves = np.split(coupled_btd(parts, start=start, seed=seed, **settings).sources, 2, axis=1)
-                coupled.append([nmse_db(half, truth) for half, truth in zip(halves, waves, strict=True)])
-            rows += [(start or "algebraic", "coupled", *min(coupled, key=sum))]
-            rows += [(start or "algebraic", "single", *np.min(single, axis=0))]
-    return pd.DataFrame(rows, columns=["start", "fit", "nmse_db_1", "nmse_db_2"]).groupby(["start", "fit"]).median()
+    """7.3.2, table 7.3: the sawtooth's NMSE in two segments, fitted singly, jointly, and with the first's weights."""
+    t = np.arange(240) / RATE
+    beats = sum(rational_qrs(t, centre=at) + 0.25 * cosine_t_wave(t, centre=at + 0.25) for at in (0.3, 0.9, 1.8))
+    fitting = np.hstack([of_rank(half, 17) for half in np.split(beats, 2)])
+    short = np.hstack([of_rank(beats[at : at + 40], 10) for at in (10, 160)])
+    scenes = {  # the ventricles, L, and the level in dB of a third source of noise or else of noise in every lead
+        "as the thesis": (beats, 17, -20, None),
+        "beats of rank 17": (fitting, 17, -20, None),
+        "beats of rank 17, no noise": (fitting, 17, None, None),
+        "0.4 s of rank 10, lead noise": (short, 10, None, -5),
+    }
+    rows = []
+    for scene, (ventricles, rank, source_db, lead_db) in scenes.items():
+        wave = MODEL_1(t[: len(ventricles)])
+        for number in range(cases):
+            rng = np.random.default_rng(number)
+            sources = [(ventricles, 0), (wave, -10), (rng.standard_normal(len(wave)), source_db)]
+            terms = [spread(rng, source, 10 ** (db / 20)) for source, db in sources if db is not None]
+            noise = rng.standard_normal(terms[0].shape)
+            y = sum(terms) + (0 if lead_db is None else noise * 10 ** (lead_db / 20) / np.linalg.norm(noise))
+            mixing = np.transpose([np.linalg.svd(term)[0][:, 0] for term in terms])
+            for name, start, count in (("random", "random", draws), ("algebraic", None, 1), ("true", mixing, 1)):
+                runs = [three_fits(y, wave, [rank] * len(terms), start, seed) for seed in range(count)]
+                single, *coupled = np.swapaxes(runs, 0, 1)  # the best of the starts, by the truth
+                best = (single.min(0), *(errors[errors.sum(1).argmin()] for errors in coupled))
+                rows.append((scene, name, *np.mean(best, axis=1), best[0].mean() - best[1].mean()))
+    table = pd.DataFrame(rows, columns=["scene", "start", "single_db", "joint_db", "frozen_db", "joint_gain_db"])
+    return table.groupby(["scene", "start"], sort=False).median()
+
+
+def three_fits(y, wave, ranks, start, seed):
+    """The NMSE in each half of y, for single, joint and frozen fits."""
+    parts = np.split(y, 2, axis=1)
+    settings = {"ranks": ranks, "structure": "hankel", "start": start, "seed": seed, "tol": 1e-4, "max_iter": 100}
+    fits = [[btd(part, **settings).sources for part in parts]]
+    fits += [np.split(coupled_btd(parts, published=frozen, **settings).sources, 2, axis=1) for frozen in (False, True)]
+    return [list(map(nmse_db, halves, np.split(wave, 2))) for halves in fits]
 
 
 def loewner(cases, _):

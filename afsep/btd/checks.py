@@ -10,6 +10,7 @@ from afsep.arrays import Floats
 from afsep.errors import InputError
 
 MIN_SAMPLES = 4
+MOST_COLUMNS, ASPECT = 16, 3  # so few columns, with this many times more rows, are leads rather than samples
 MAX_ENTRIES = 10**7  # of one block's matrix; the solvers hold several of them a block
 
 
@@ -39,7 +40,7 @@ def checked_segments(segments: Sequence[ArrayLike]) -> list[Floats]:
     for array in arrays:
         if array.ndim != 2 or len(array) == 0 or array.shape[1] < MIN_SAMPLES:
             raise InputError(f"signals must be (leads, samples) with {MIN_SAMPLES} samples or more, not {array.shape}")
-        if array.shape[1] <= min(16, len(array) // 3):
+        if array.shape[1] <= min(MOST_COLUMNS, len(array) // ASPECT):
             raise InputError(f"signals of shape {array.shape} seem to have their leads in columns; transpose them")
         if len(array) != len(arrays[0]):
             raise InputError(f"coupled segments need the same leads, but have {len(arrays[0])} and {len(array)}")

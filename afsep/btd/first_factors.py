@@ -7,7 +7,7 @@ import numpy as np
 from afsep.arrays import Floats
 from afsep.btd.least_squares import Point
 from afsep.btd.problem import Problem
-from afsep.btd.start import Initialisation
+from afsep.btd.start import RCOND, Initialisation
 
 # For each segment, the blocks' matrices (R, I, J) before their ranks are cut.
 Matrices = list[Floats]
@@ -16,7 +16,7 @@ Matrices = list[Floats]
 def random_start(problem: Problem, ranks: Sequence[int], rng: np.random.Generator) -> Point:
     """Gaussian factors, as published, scaled so that the model has about the norm of the data."""
     used = np.arange(max(ranks))[:, None] < np.reshape(ranks, (-1, 1, 1))
-    size = (sum(ranks) * len(problem.structures)) ** 0.25
+    size = (sum(ranks) * len(problem.structures)) ** (1 / 4)  # A and B share the norm of the terms' sum
 
     def draw(length: int) -> Floats:
         return used * rng.standard_normal((len(ranks), max(ranks), length)) / (size * np.sqrt(length))
@@ -42,7 +42,7 @@ def given_start(problem: Problem, ranks: Sequence[int], mixing: Floats) -> Point
 
 
 def unmixed(problem: Problem, mixing: Floats) -> Matrices:
-    sources = np.linalg.pinv(mixing, rcond=1e-6) @ problem.data
+    sources = np.linalg.pinv(mixing, rcond=RCOND) @ problem.data
     return [structure.matrix(sources[:, span]) for structure, span in problem.parts()]
 
 

@@ -2,18 +2,22 @@
 
 from collections.abc import Callable, Sequence
 from numbers import Integral
-from typing import Literal, TypedDict, Unpack
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from afsep.arrays import Floats
 from afsep.btd.checks import check_counts, check_levels, checked_start
 from afsep.btd.first_factors import algebraic_start, given_start, random_start
+from afsep.btd.least_squares import Point
 from afsep.btd.problem import Problem
 from afsep.btd.result import Decomposition, warn_unless_converged
 from afsep.btd.structures import Hankel, Loewner, Structure
 from afsep.btd.trust_region import descend
 from afsep.errors import InputError
+
+MAX_ITER, TOL = 500, 1e-6
 
 StructureName = Literal["hankel", "loewner", "loewner-block"]
 STRUCTURES: dict[str, Callable[[int], Structure]] = {
@@ -23,32 +27,33 @@ STRUCTURES: dict[str, Callable[[int], Structure]] = {
 }
 
 
-class Options(TypedDict, total=False):
-    """The keywords of both Gauss-Newton solvers; `btd` describes them."""
-
-    start: ArrayLike | Literal["random"] | None
-    restarts: int
-    max_iter: int
-    tol: float
-    seed: int
-
-
 def btd(
-    data: ArrayLike, ranks: Sequence[int], *, structure: StructureName | None = None, **options: Unpack[Options]
+    data: ArrayLike,
+    ranks: Sequence[int],
+    *,
+    structure: StructureName | None = None,
+    start: ArrayLike | Literal["random"] | None = None,
+    restarts: int = 0,
+    max_iter: int = MAX_ITER,
+    tol: float = TOL,
+    seed: int = 0,
 ) -> Decomposition:
-    """The blocks c_r ∘ A_r B_r' of the given ranks, one rank a block, whose sum is nearest to a tensor (K, I, J).
+    """The blocks of the given ranks, one rank a block, whose sum is nearest to a tensor T (K, I, J).
+
+    The decomposition in rank-(L, L, 1) terms (De Lathauwer, 2008; sections 4.4 to 4.6 of de Oliveira's thesis). It
+    minimises |T - Σ_r c_r ∘ A_r B_r'|² / 2 by Gauss-Newton steps in a trust region.
 
     Args:
         structure: With one, `data` are signals (K, samples) and stand for the tensor of their Hankel or Löwner
             matrices. The blocks are not constrained; each source is the signal whose matrix is nearest to its block.
         start: A first mixing matrix (K, blocks), or "random" for Gaussian factors. By default it is found
             algebraically.
-        restarts: Further runs from random factors (0). The run of lowest cost is returned.
-        max_iter: The most iterations of a run (500). A `ConvergenceWarning` tells when they were not enough.
-        tol: Stop when an iteration lowers the cost by less than this share of it (1e-6).
-        seed: Seeds the random factors (0).
+        restarts: Further runs from random factors. The run of lowest cost is returned.
+        max_iter: The most iterations of a run. A `ConvergenceWarning` tells when they were not enough.
+        tol: Stop when an iteration lowers the cost by less than this share of it.
+        seed: Seeds the random factors.
     """
-    return solve(pose([data], structure), ranks, **options)
+    return solve(pose([data], structure), ranks, start, restarts, max_iter, tol, seed)
 
 
 def coupled_btd(
@@ -56,10 +61,19 @@ def coupled_btd(
     ranks: Sequence[int],
     *,
     structure: StructureName | None = None,
-    **options: Unpack[Options],
+    start: ArrayLike | Literal["random"] | None = None,
+    restarts: int = 0,
+    max_iter: int = MAX_ITER,
+    tol: float = TOL,
+    seed: int = 0,
+    published: bool = False,
 ) -> Decomposition:
-    """`btd` of tensors or segments of any sizes that share one mixing matrix, fitted jointly."""
-    return solve(pose(segments, structure), ranks, **options)
+    """`btd` of tensors or segments of any sizes that share one mixing matrix (thesis 7.3).
+
+    It minimises Σ_n |T_n - Σ_r c_r ∘ A_nr B_nr'|² / 2 over all factors jointly. With `published`, it does as the
+    thesis does: the first segment is fitted alone, and its mixing matrix is frozen for the others.
+    """
+    return solve(pose(segments, structure), ranks, start, restarts, max_iter, tol, seed, published)
 
 
 def pose(segments: Sequence[ArrayLike], structure: str | None) -> Problem:
@@ -83,12 +97,12 @@ def checked_ranks(ranks: Sequence[int], problem: Problem) -> list[int]:
 def solve(
     problem: Problem,
     ranks: Sequence[int],
-    *,
-    start: ArrayLike | None = None,
-    restarts: int = 0,
-    max_iter: int = 500,
-    tol: float = 1e-6,
-    seed: int = 0,
+    start: ArrayLike | None,
+    restarts: int,
+    max_iter: int,
+    tol: float,
+    seed: int,
+    freeze: bool = False,
 ) -> Decomposition:
     ranks = checked_ranks(ranks, problem)
     check_counts(max_iter=max_iter)
@@ -96,21 +110,36 @@ def solve(
     check_levels(tol=tol)
     if problem.empty:
         return problem.nothing()
+    first, *others = problem.segments() if freeze else [problem]
+    if first.empty:
+        raise InputError("the first segment is flat, so it gives no mixing matrix to freeze; put another first")
+    rng, random = np.random.default_rng(seed), isinstance(start, str) and start == "random"
 
-    rng = np.random.default_rng(seed)
-    if start is None:
-        first = algebraic_start(problem, ranks, rng)
-    elif isinstance(start, str) and start == "random":
-        first = random_start(problem, ranks, rng)
-    else:
-        mixing = checked_start(start, len(problem.data))
-        if mixing.shape[1] != len(ranks):
-            raise InputError(f"start has {mixing.shape[1]} columns for {len(ranks)} ranks; give one column a block")
-        first = given_start(problem, ranks, mixing)
+    def best_run(part: Problem, frozen: Floats | None = None) -> tuple[Point, list[float], bool]:
+        def point(run: int) -> Point:
+            if run or random:
+                return random_start(part, ranks, rng)
+            if frozen is not None:
+                return given_start(part, ranks, frozen)
+            if start is None:
+                return algebraic_start(part, ranks, rng)
+            mixing = checked_start(start, len(part.data))
+            if mixing.shape[1] != len(ranks):
+                raise InputError(f"start has {mixing.shape[1]} columns for {len(ranks)} ranks; give one column a block")
+            return given_start(part, ranks, mixing)
 
-    runs = (descend(random_start(problem, ranks, rng) if n else first, max_iter, tol) for n in range(restarts + 1))
-    end, costs, converged = min(runs, key=lambda run: run[0].cost)
-    factors = [[(a[r, :rank].T, b[r, :rank].T) for r, rank in enumerate(ranks)] for a, b in end.pairs]
-    fit = problem.result(end.sources, end.mixing, factors, costs, converged)
+        points = (point(run) for run in range(restarts + 1))
+        if frozen is not None:
+            points = (Point(part, frozen, free.pairs, frozen=True) for free in points)
+        return min((descend(each, max_iter, tol) for each in points), key=lambda run: run[0].cost)
+
+    end, costs, converged = best_run(first)
+    gains = np.linalg.norm(end.mixing, axis=0) if others else np.ones(len(ranks))
+    mixing, pairs = end.mixing / gains, [(a * gains[:, None, None], b) for a, b in end.pairs]
+    for part in others:  # `costs` are those of the segments fitted so far
+        end, path, settled = best_run(part, mixing)
+        pairs, costs, converged = pairs + end.pairs, costs + [costs[-1] + cost for cost in path], converged and settled
+    factors = [[(a[r, :rank].T, b[r, :rank].T) for r, rank in enumerate(ranks)] for a, b in pairs]
+    fit = problem.result(Point(problem, mixing, pairs).sources, mixing, factors, costs, converged)
     warn_unless_converged(fit, tol)
     return fit

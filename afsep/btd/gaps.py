@@ -7,8 +7,12 @@ from afsep.btd.kernels import invert_positive, window_precision
 from afsep.btd.problem import Problem
 from afsep.btd.structures import SKETCH_ROWS, Hankel
 
+ROUNDS, LEAST_GAIN = 30, 0.2  # it ends when a round lowers the error of linear prediction by less than this share
+WINDOWS_PER_ROW = 4  # at least, or a short segment's covariance is singular
+RIDGE = 1e-11  # of the trace: keeps a noiseless signal's covariance invertible
 
-def fill(problem: Problem, basis: Floats, noise: float, rounds: int = 30, tol: float = 0.2) -> Floats:
+
+def fill(problem: Problem, basis: Floats, noise: float) -> Floats:
     """The data with each doubtful sample drawn towards what its neighbours predict.
 
     Each principal component is taken as a stationary Gaussian signal, observed with an extra variance of
@@ -21,16 +25,16 @@ def fill(problem: Problem, basis: Floats, noise: float, rounds: int = 30, tol: f
         weights = problem.weights[span]
         if weights.min() == 1 or not weights.any():
             continue
-        window = Hankel(len(weights), min(SKETCH_ROWS, max(len(weights) // 4, 2)))
+        window = Hankel(len(weights), min(SKETCH_ROWS, max(len(weights) // WINDOWS_PER_ROW, 2)))
         rows, columns = window.shape
         trust = weights / np.maximum(1 - weights, 1e-30) / noise**2
         for seen, guess in zip(observed[:, span], filled[:, span], strict=True):
             before = 0.0
-            for _ in range(rounds if guess.any() else 0):
+            for _ in range(ROUNDS if guess.any() else 0):
                 matrix = window.matrix(guess)
                 gram = matrix @ matrix.T
-                inverse = invert_positive(gram + 1e-11 * np.trace(gram) * np.eye(rows))
-                if inverse[0, 0] < (1 + tol) * before:  # one over the error of linear prediction
+                inverse = invert_positive(gram + RIDGE * np.trace(gram) * np.eye(rows))
+                if inverse[0, 0] < (1 + LEAST_GAIN) * before:  # one over the error of linear prediction
                     break
                 before = inverse[0, 0]
                 bands = window_precision(inverse * columns / rows, columns)

@@ -135,6 +135,7 @@ class GroupLasso:
                 return costs, True
         return costs, False
 
-    def factors(self) -> list[list[tuple[Floats, Floats]]]:
+    def finish(self) -> tuple[Floats, Floats, list[list[tuple[Floats, Floats]]]]:
+        """The sources, the mixing matrix, and each segment's factors."""
         segments = range(len(self.problem.spans))
-        return [[block[n].factors() for block in self.blocks] for n in segments]
+        return self.sources, self.mixing, [[block[n].factors() for block in self.blocks] for n in segments]

@@ -148,6 +148,50 @@ def shrink(u: Floats, images: Floats, weight: float, least: float) -> tuple[Floa
 
 
 @compiled
+def leading_subspace(gram: Floats, start: Floats, tol: float, steps: int) -> tuple[Floats, float, bool]:
+    """Orthogonal iteration from the rows of `start` towards the leading eigenvectors of `gram`.
+
+    Returns orthonormal rows, the sum of their eigenvalues, and whether a step turned them by less than `tol`.
+    """
+    u = orthonormalise(start, start)
+    rank, images, energy = len(u), np.empty(u.shape), 0.0
+    for _ in range(steps):
+        energy = 0.0
+        for term in range(rank):
+            combine(images[term], u[term], gram)
+            energy += dot(images[term], u[term])
+        before, u = u, orthonormalise(images, u)
+        inside = 0.0
+        for term in range(rank):
+            for other in range(rank):
+                inside += dot(u[term], before[other]) ** 2
+        if rank - inside < tol**2 * rank:  # the sum of the squared sines of the angles between the two spaces
+            return u, energy, True
+    return u, energy, False
+
+
+@compiled
+def group_lasso(x: Floats, pull: Floats, gram: Floats, gamma: float, tau: float, tol: float, sweeps: int) -> None:
+    """Minimise tr(x' gram x) / 2 - <x, pull> + γ Σ |x_l| + τ |x - x₀|² / 2 over each row x_l in turn, in place."""
+    count, size = x.shape
+    first, free = x.copy(), np.empty(size)
+    for _ in range(sweeps):
+        moved = total = 0.0
+        for row in range(count):
+            combine(free, gram[row], x)
+            for i in range(size):
+                free[i] = pull[row, i] - free[i] + gram[row, row] * x[row, i] + tau * first[row, i]
+            norm = math.sqrt(dot(free, free))
+            gain = (1 - gamma / norm) / (gram[row, row] + tau) if norm > gamma else 0.0
+            for i in range(size):
+                moved += (gain * free[i] - x[row, i]) ** 2
+                x[row, i] = gain * free[i]
+            total += (gain * norm) ** 2
+        if moved <= tol**2 * total:
+            break
+
+
+@compiled
 def invert_positive(matrix: Floats) -> Floats:
     """The inverse of a small positive definite matrix, by Gauss-Jordan elimination, which needs no pivoting there."""
     x = matrix.copy()
@@ -236,6 +280,19 @@ def dot(x: Floats, y: Floats) -> float:
     for i in range(len(x)):
         total += x[i] * y[i]
     return total
+
+
+@compiled
+def combine(out: Floats, weights: Floats, rows: Floats) -> None:
+    """out = weights @ rows. Four rows at a time, since a pass over `out` costs more than the products."""
+    count, size = rows.shape
+    out[:] = 0.0
+    for k in range(0, count - 3, 4):
+        w0, w1, w2, w3 = weights[k], weights[k + 1], weights[k + 2], weights[k + 3]
+        for i in range(size):
+            out[i] += w0 * rows[k, i] + w1 * rows[k + 1, i] + w2 * rows[k + 2, i] + w3 * rows[k + 3, i]
+    for k in range(count - count % 4, count):
+        subtract(out, -weights[k], rows[k])
 
 
 @compiled

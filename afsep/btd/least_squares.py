@@ -16,6 +16,7 @@ from afsep.btd.problem import Problem
 # C is (K, R). For each segment, A is (R, L, I) and B is (R, L, J): one term a row, and rows of zeros past a block's
 # rank. Such rows have no gradient, so they stay zero.
 Factors = tuple[Floats, list[tuple[Floats, Floats]]]
+DAMPING = 1e-8  # of the mean diagonal entry; it changes the preconditioner only, not the solution
 
 
 def pack(mixing: Floats, pairs: Sequence[tuple[Floats, Floats]]) -> Floats:
@@ -23,10 +24,15 @@ def pack(mixing: Floats, pairs: Sequence[tuple[Floats, Floats]]) -> Floats:
 
 
 class Point:
-    """One value of the factors. Directions and gradients are vectors laid out as by `pack`."""
+    """One value of the factors. Directions and gradients are vectors laid out as by `pack`.
 
-    def __init__(self, problem: Problem, mixing: Floats, pairs: list[tuple[Floats, Floats]]) -> None:
-        self.problem, self.mixing, self.pairs = problem, mixing, pairs
+    If `frozen`, the mixing matrix is known: no derivative is taken with respect to it.
+    """
+
+    def __init__(
+        self, problem: Problem, mixing: Floats, pairs: list[tuple[Floats, Floats]], frozen: bool = False
+    ) -> None:
+        self.problem, self.mixing, self.pairs, self.frozen = problem, mixing, pairs, frozen
         self.overlap = mixing.T @ mixing
         self.blocks = [(a.mT @ b).reshape(len(a), -1) for a, b in pairs]
         # A block is a structured matrix M(s) plus a rest orthogonal to every such matrix, the data included. The cost
@@ -49,7 +55,7 @@ class Point:
         return parts[0], list(zip(parts[1::2], parts[2::2], strict=True))
 
     def moved(self, step: Floats) -> "Point":
-        return Point(self.problem, *self.unpack(pack(self.mixing, self.pairs) + step))
+        return Point(self.problem, *self.unpack(pack(self.mixing, self.pairs) + step), self.frozen)
 
     def pull_back(self, for_mixing: Floats, for_blocks: Sequence[Floats]) -> Floats:
         """The chain rule, from derivatives with respect to C and the blocks' matrices to those for C, A and B."""
@@ -57,7 +63,7 @@ class Point:
         for (a, b), flat in zip(self.pairs, for_blocks, strict=True):
             matrices = flat.reshape(len(a), a.shape[2], b.shape[2])
             pairs.append((b @ matrices.mT, a @ matrices))
-        return pack(for_mixing, pairs)
+        return pack(np.zeros_like(for_mixing) if self.frozen else for_mixing, pairs)
 
     @cached_property
     def gradient(self) -> Floats:
@@ -92,7 +98,7 @@ class Point:
                 rows = other.reshape(blocks * rank, -1)
                 gram = (rows @ rows.T).reshape(blocks, rank, blocks, rank) * self.overlap[:, None, :, None]
                 grams.append(gram.reshape(len(rows), -1))
-        return [np.linalg.inv(g + (1e-8 * np.trace(g) / len(g) or 1.0) * np.eye(len(g))) for g in grams]
+        return [np.linalg.inv(g + (DAMPING * np.trace(g) / len(g) or 1.0) * np.eye(len(g))) for g in grams]
 
     def precondition(self, vector: Floats) -> Floats:
         """Block Jacobi: on the gradient, this gives the three steps of alternating least squares at once."""

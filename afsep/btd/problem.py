@@ -55,6 +55,15 @@ class Problem:
     def parts(self) -> list[tuple[Structure, slice]]:
         return list(zip(self.structures, self.spans, strict=True))
 
+    def segments(self) -> list["Problem"]:
+        """Each segment as a problem of its own, still at the scale of the whole."""
+        alone = []
+        for structure, span in self.parts():
+            part = Problem([self.data[:, span]], [structure], self.weights[span])
+            part.data, part.trusted, part.scale = self.data[:, span], self.trusted[:, span], self.scale
+            alone.append(part)
+        return alone
+
     def nothing(self) -> Decomposition:
         """No blocks: the answer for a tensor of zeros."""
         return self.result(self.data[:0], self.data[:, :0], [[] for _ in self.spans], [], True)

@@ -16,6 +16,7 @@ Partition = Literal["interleaved", "block"]
 SKETCH_ROWS, UNSTRUCTURED_SKETCH_ROWS = 24, 64
 # White noise in an I × J matrix has a norm of √I + √J. Repeated along antidiagonals, it measures this much more.
 HANKEL_NOISE_EXCESS = 1.15
+NOISE_DRAWS = 3  # for a Löwner matrix we know no such formula, and measure it
 
 
 class Structure(ABC):
@@ -119,7 +120,7 @@ class Loewner(Structure):
         links += links.T
         self.laplacian = np.diag(links.sum(axis=1)) - links
         self.inverse = np.linalg.inv(self.laplacian + 1 / size)
-        noise = self.matrix(np.random.default_rng(0).standard_normal((3, size)))
+        noise = self.matrix(np.random.default_rng(0).standard_normal((NOISE_DRAWS, size)))
         self.noise_norm = float(np.linalg.norm(noise, 2, axis=(1, 2)).mean())
 
     def matrix(self, signals: Floats) -> Floats:

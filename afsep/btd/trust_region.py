@@ -5,7 +5,11 @@ import numpy as np
 from afsep.arrays import Floats
 from afsep.btd.least_squares import Point
 
-CG_ITERATIONS = 15
+# A step need not be exact: conjugate gradients end after so many, or at this share of the first squared residual.
+CG_ITERATIONS, CG_TOL = 15, 1e-3
+# The usual rule for the radius, by the share of the promised fall that a step delivers. The numbers were set by trial.
+POOR, GOOD = 0.25, 0.6
+SHRINK, GROW = 3, 2
 EXACT = 1e-26  # the cost of a fit that is exact to rounding, the tensor having unit norm
 
 
@@ -16,10 +20,10 @@ def descend(point: Point, max_iter: int, tol: float) -> tuple[Point, list[float]
         step, length, promised = truncated_step(point, radius)
         trial = point.moved(step)
         fall = point.cost - trial.cost
-        if fall < 0.25 * promised:
-            radius = length / 3
-        elif fall > 0.6 * promised:
-            radius = max(radius, 2 * length)
+        if fall < POOR * promised:
+            radius = length / SHRINK
+        elif fall > GOOD * promised:
+            radius = max(radius, GROW * length)
         settled = max(promised, fall) <= tol * point.cost
         if fall > 0:
             point = trial
@@ -39,7 +43,7 @@ def truncated_step(point: Point, radius: float) -> tuple[Floats, float, float]:
     energy = first = float(residual @ direction)
     step_step, step_direction, direction_direction, fall = 0.0, 0.0, energy, 0.0
     for _ in range(CG_ITERATIONS):
-        if energy <= 1e-3 * first:
+        if energy <= CG_TOL * first:
             break
         product = point.gramian(direction)
         curvature = float(direction @ product)

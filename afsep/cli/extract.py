@@ -43,6 +43,8 @@ def extract(
     gamma: flags.Gamma = None,
     segment: flags.Segment = None,
     reference: flags.Reference = None,
+    published: flags.Published = False,
+    electrogram_df: flags.ElectrogramDf = None,
     jobs: flags.Jobs = 1,
     scheduler: flags.Scheduler = None,
     timeout: flags.Timeout = TIME_LIMIT,
@@ -66,6 +68,8 @@ def extract(
         "gamma": gamma,
         "segment": segment,
         "reference": reference,
+        "published": published or None,
+        "electrogram_df": electrogram_df,
     }
     reading = {"fs": fs, "leads": flags.split_names(leads), "units": units}
     settings = Settings(method, selector, seed, overrides, reading, format)

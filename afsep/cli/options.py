@@ -44,7 +44,7 @@ Gamma = Annotated[float | None, Option(metavar="NUMBER", help="The weight of the
 Segment = Annotated[float | None, Option(metavar="SECONDS", help="The length of each decomposed segment.")]
 Reference = Annotated[str | None, Option(metavar="ica|pca", help="Where SCICA takes its reference from.")]
 Published = Annotated[
-    bool, Option("--published", help="Run the paper's own algorithm, not the faster variant; see docs/methods.md.")
+    bool, Option("--published", help="Run the paper's own algorithm, not the faster variant; see docs/btd.md.")
 ]
 ElectrogramDf = Annotated[
     float | None, Option(metavar="HZ", help="An electrogram's DF; PBTD chooses the K that comes closest to it.")

@@ -22,22 +22,32 @@ class Method:
 
 _FIXED = ("blocks", "rank", "segment")
 _PENALISED = (*_FIXED, "gamma")
+_PAPER = "published"
 
 METHODS = {
-    "auto": Method(
-        "auto", "Ventricular attenuation, then coupled CAGL", ("blocks", "rank", "gamma", "segment"), piece_seconds=16.0
+    "auto": Method("auto", "Ventricular attenuation, then coupled CAGL", _PENALISED, piece_seconds=16.0),
+    # Block term decompositions. They are faster variants of their papers' algorithms, unless `published` is set.
+    "btd": Method("tensor.hankel_btd:btd", "Hankel BTD by Gauss-Newton", (*_FIXED, _PAPER), min_leads=2),
+    "agl": Method("tensor.hankel_btd:agl", "Hankel BTD by alternating group lasso", (*_PENALISED, _PAPER), min_leads=2),
+    "cagl": Method(
+        "tensor.hankel_btd:cagl", "AGL with blocks drawn to Hankel form", (*_PENALISED, _PAPER), min_leads=2
     ),
-    # Block term decompositions, as published
-    "btd": Method("tensor.hankel_btd:btd", "Hankel BTD by Gauss-Newton", _FIXED, min_leads=2),
-    "agl": Method("tensor.hankel_btd:agl", "Hankel BTD by alternating group lasso", _PENALISED, min_leads=2),
-    "cagl": Method("tensor.hankel_btd:cagl", "AGL with blocks held to Hankel form", _PENALISED, min_leads=2),
-    "pbtd": Method("tensor.pbtd", "PCA, then Hankel BTD", (*_FIXED, "discard"), min_leads=2),
-    "coupled-btd": Method("tensor.hankel_btd:coupled_btd", "BTD of beats that share lead weights", _FIXED, min_leads=2),
+    "pbtd": Method("tensor.pbtd", "PCA, then Hankel BTD", (*_FIXED, "discard", "electrogram_df", _PAPER), min_leads=2),
+    "coupled-btd": Method(
+        "tensor.hankel_btd:coupled_btd", "BTD of beats that share lead weights", (*_FIXED, _PAPER), min_leads=2
+    ),
     "coupled-cagl": Method(
         "tensor.hankel_btd:coupled_cagl", "CAGL of beats that share lead weights", _PENALISED, min_leads=2
     ),
-    "loewner-btd": Method("tensor.loewner_btd:loewner_btd", "Subtracts a Löwner BTD of the ventricles", _FIXED),
-    "lcagl": Method("tensor.loewner_btd:lcagl", "Subtracts a Löwner-constrained AGL of the ventricles", _PENALISED),
+    "loewner-btd": Method(
+        "tensor.loewner_btd:loewner_btd", "Subtracts a Löwner BTD of the ventricles", (*_FIXED, _PAPER)
+    ),
+    "coupled-loewner-btd": Method(
+        "tensor.loewner_btd:coupled_loewner_btd", "Löwner BTD of segments that share lead weights", _FIXED
+    ),
+    "lcagl": Method(
+        "tensor.loewner_btd:lcagl", "Subtracts an AGL of the ventricles, drawn to Löwner form", (*_PENALISED, _PAPER)
+    ),
     "coupled-lcagl": Method(
         "tensor.loewner_btd:coupled_lcagl", "LCAGL of segments that share lead weights", _PENALISED
     ),

@@ -10,14 +10,14 @@ from afsep.ecg.prepare import Ecg
 from afsep.separation.base import Options, Separation
 from afsep.separation.tensor import tensors
 
-FIXED_RANK = 17  # thesis 7.3.2
+PUBLISHED_BLOCKS, FIXED_RANK = 3, 17  # thesis 7.3.2
 MOST_BLOCKS = 8  # the independent leads of a standard ECG
+TOL = 0.1  # a closer fit separates worse: it turns every block towards the QRS
 
 
 def btd(ecg: Ecg, options: Options, coupled: bool = False) -> Separation:
-    # A closer fit separates worse: it turns every block towards the QRS.
-    solver = tensors.gauss_newton("hankel", min(len(ecg.leads), MOST_BLOCKS), FIXED_RANK, options, tol=0.1)
-    return _separate(ecg, solver, options, coupled)
+    blocks = min(len(ecg.leads), PUBLISHED_BLOCKS if options.published else MOST_BLOCKS)
+    return _separate(ecg, tensors.gauss_newton("hankel", blocks, FIXED_RANK, options, TOL), options, coupled)
 
 
 def coupled_btd(ecg: Ecg, options: Options) -> Separation:
@@ -27,24 +27,21 @@ def coupled_btd(ecg: Ecg, options: Options) -> Separation:
 def agl(ecg: Ecg, options: Options) -> Separation:
     def solver(parts: list[Floats]) -> solvers.Decomposition:
         tensor = solvers.hankel(parts[0])
-        fit = solvers.agl(tensor, blocks=options.blocks, rank=options.rank, gamma=options.gamma)
+        fit = solvers.agl(tensor, **tensors.group_lasso(options))
         sources = [solvers.unhankel(block.reshape(tensor.shape[1:])) for block in fit.sources]
         return replace(fit, sources=np.reshape(sources, (len(sources), parts[0].shape[1])))
 
     return _separate(ecg, solver, options)
 
 
-def cagl(ecg: Ecg, options: Options, coupled: bool = False) -> Separation:
-    def solver(parts: list[Floats]) -> solvers.Decomposition:
-        return solvers.coupled_cagl(parts, blocks=options.blocks, rank=options.rank, gamma=options.gamma)
-
-    return _separate(ecg, solver, options, coupled)
+def cagl(ecg: Ecg, options: Options) -> Separation:
+    return _separate(ecg, lambda parts: solvers.cagl(parts[0], **tensors.group_lasso(options)), options)
 
 
 def coupled_cagl(ecg: Ecg, options: Options) -> Separation:
-    return cagl(ecg, options, coupled=True)
+    return _separate(ecg, lambda parts: solvers.coupled_cagl(parts, **tensors.group_lasso(options)), options, True)
 
 
 def _separate(ecg: Ecg, solver: tensors.Solver, options: Options, coupled: bool = False) -> Separation:
-    x = tensors.without_slow_waves(tensors.downsampled(ecg))
+    x = tensors.in_band(tensors.downsampled(ecg), options)
     return tensors.decompose(ecg, x, tensors.hankel_spans(ecg, options), solver, options, coupled)

@@ -3,7 +3,6 @@
 import numpy as np
 
 from afsep import btd as solvers
-from afsep.arrays import Floats
 from afsep.constants import FS, RATE
 from afsep.ecg.filters import resample
 from afsep.ecg.prepare import Ecg
@@ -18,22 +17,30 @@ BLOCKS, FIXED_RANK = 3, 6
 NOISE_SHARE = 0.5
 
 
-def loewner_btd(ecg: Ecg, options: Options) -> Separation:
-    return _subtract(ecg, tensors.gauss_newton("loewner", min(BLOCKS, len(ecg.leads)), FIXED_RANK, options), options)
-
-
-def lcagl(ecg: Ecg, options: Options, coupled: bool = False) -> Separation:
-    between_beats = tensors.without_slow_waves(tensors.downsampled(ecg))[:, tensors.quiet(ecg)]
-    noise = None if options.gamma else NOISE_SHARE * float(np.sqrt(np.mean(between_beats**2)))
-
-    def solver(parts: list[Floats]) -> solvers.Decomposition:
-        return solvers.coupled_lcagl(parts, blocks=options.blocks, rank=options.rank, gamma=options.gamma, noise=noise)
-
+def loewner_btd(ecg: Ecg, options: Options, coupled: bool = False) -> Separation:
+    solver = tensors.gauss_newton("loewner", min(BLOCKS, len(ecg.leads)), FIXED_RANK, options)
     return _subtract(ecg, solver, options, coupled)
 
 
+def coupled_loewner_btd(ecg: Ecg, options: Options) -> Separation:
+    return loewner_btd(ecg, options, coupled=True)
+
+
+def lcagl(ecg: Ecg, options: Options) -> Separation:
+    settings = tensors.group_lasso(options) | {"noise": _noise(ecg, options)}
+    return _subtract(ecg, lambda parts: solvers.lcagl(parts[0], **settings), options)
+
+
 def coupled_lcagl(ecg: Ecg, options: Options) -> Separation:
-    return lcagl(ecg, options, coupled=True)
+    settings = tensors.group_lasso(options) | {"noise": _noise(ecg, options)}
+    return _subtract(ecg, lambda parts: solvers.coupled_lcagl(parts, **settings), options, coupled=True)
+
+
+def _noise(ecg: Ecg, options: Options) -> float | None:
+    if options.gamma or options.published:
+        return None
+    between_beats = tensors.without_slow_waves(tensors.downsampled(ecg))[:, tensors.quiet(ecg)]
+    return NOISE_SHARE * float(np.sqrt(np.mean(between_beats**2)))
 
 
 def _subtract(ecg: Ecg, solver: tensors.Solver, options: Options, coupled: bool = False) -> Separation:
@@ -44,5 +51,5 @@ def _subtract(ecg: Ecg, solver: tensors.Solver, options: Options, coupled: bool 
         rest = x[:, start:stop] - segment.mixing @ segment.sources
         parts.append((start, rest - rest.mean(axis=1, keepdims=True)))
     # A Löwner matrix holds slopes, so the fit leaves a slow error.
-    residual = tensors.without_slow_waves(join(parts, x.shape[1]))
+    residual = tensors.in_band(join(parts, x.shape[1]), options)
     return Separation(residual=resample(residual, RATE, FS, ecg.n_samples), notes=ventricles.notes)

@@ -3,7 +3,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from afsep import InputError
+from afsep import InputError, extract
 from afsep.constants import FS
 from afsep.ecg.filters import band
 from afsep.ecg.prepare import prepare
@@ -11,11 +11,11 @@ from afsep.ecg.segments import covered
 from afsep.leads import STANDARD_LEADS
 from afsep.separation import separate
 from afsep.separation.base import Options
-from afsep.separation.tensor.pbtd import ventricular_count
+from afsep.separation.tensor.pbtd import atrial_df, ventricular_count
 from afsep.simulate import simulate
 
 HANKEL = ["btd", "agl", "cagl", "pbtd", "coupled-btd", "coupled-cagl"]
-LOEWNER = ["loewner-btd", "lcagl", "coupled-lcagl"]
+LOEWNER = ["loewner-btd", "coupled-loewner-btd", "lcagl", "coupled-lcagl"]
 MIXTURE = simulate(1, seconds=5, rate_bpm=55, atrial_mv=0.06, noise_mv=0.005)
 
 
@@ -129,3 +129,34 @@ def test_one_lead_is_enough_only_for_subtraction():
     assert correlation(separate("lcagl", ecg, Options()).residual[0], truth[0]) > 0.3
     with pytest.raises(InputError, match="needs 2 usable leads"):
         separate("cagl", ecg, Options())
+
+
+@pytest.mark.parametrize("method", ["agl", "cagl", "lcagl", "btd", "pbtd", "loewner-btd"])
+def test_the_published_algorithms_start_at_random(method):
+    ecg, _ = case(single_beat=True)
+    sizes = {"blocks": 2, "rank": 4} if "agl" in method else {"blocks": 1, "rank": 2}
+
+    def fitted(**options):
+        result = separate(method, ecg, Options(**sizes, **options))
+        return result.residual if method in LOEWNER else result.segments[0].mixing @ result.segments[0].sources
+
+    published = fitted(published=True)
+    assert np.isfinite(published).all()
+    assert not np.allclose(published, fitted(), atol=1e-3)
+    assert not np.array_equal(published, fitted(published=True, seed=1))
+
+
+def test_published_coupling_cuts_before_the_qrs_and_shares_the_weights():
+    ecg, _ = case()
+    first, second, *_ = separate("coupled-btd", ecg, Options(published=True, blocks=1, rank=1)).segments
+    np.testing.assert_allclose(first.mixing, second.mixing)
+    assert abs(ecg.limits[:, 0] - second.start).min() < 5
+
+
+def test_pbtd_takes_the_k_whose_df_is_nearest_to_the_electrograms():
+    ecg, _ = case()
+    rates = [atrial_df(separate("pbtd", ecg, Options(discard=k))) for k in range(6)]
+    for k in {int(np.argmin(rates)), int(np.argmax(rates))}:
+        result = extract(MIXTURE.recording, method="pbtd", electrogram_df=rates[k])
+        assert any(f"K = {k} components" in warning for warning in result.warnings)
+    assert np.ptp(rates) > 0.05
