@@ -12,13 +12,13 @@ from afsep.arrays import Floats
 from afsep.errors import InputError
 from afsep.leads import standard_name
 
-MAX_LEADS = 256
+MAX_LEADS = 1024  # an EP recording system exports hundreds of electrograms
 MIN_FS, MAX_FS = 50.0, 32_000.0
 MAX_SECONDS = 31 * 24 * 3600.0
 
 
 class Record(Protocol):
-    """An ECG that can be read a stretch at a time: a `Recording`, or an open file too long to hold."""
+    """An ECG that can be read a chunk at a time: a `Recording`, or an open file too long to hold."""
 
     @property
     def fs(self) -> float: ...

@@ -9,7 +9,7 @@ import numpy as np
 
 from afsep.arrays import Floats
 from afsep.io.stored import Reader, shifted, with_gaps
-from afsep.leads import standard_name
+from afsep.leads import is_electrogram, standard_name
 from afsep.recording import Recording
 
 SEARCH_SECONDS = 5.0  # from either end
@@ -21,9 +21,10 @@ FLAT = 0.15  # of the pulse's height: room for noise, and for the droop behind a
 
 def without_pulses(read: Reader, n_samples: int, fs: float, leads: Sequence[str]) -> tuple[Reader, list[str]]:
     """`read` with a gap for the calibration pulses at either end, and a note on each such gap."""
-    rows = [row for row, lead in enumerate(leads) if standard_name(lead)] or list(range(len(leads)))
+    rows = [row for row, lead in enumerate(leads) if standard_name(lead)]
+    rows = rows or [row for row, lead in enumerate(leads) if not is_electrogram(lead)]
     length = min(n_samples // 2, round(SEARCH_SECONDS * fs))
-    if length < TOP_SECONDS[1] * fs:
+    if not rows or length < TOP_SECONDS[1] * fs:
         return read, []
     first = _pulses(read(0, length)[rows], fs)
     last = _pulses(read(n_samples - length, n_samples)[rows, ::-1], fs)
@@ -49,7 +50,10 @@ def _pulses(signals: Floats, fs: float) -> int:
     x = x / (abs(x).max() or 1)
     if count := _after_baseline(x, fs, lag):
         return count
-    # A record may also begin on the pulse's top, which then falls to zero.
+    # A record may also begin on the pulse's top. So does one padded with its first sample, but not alike in all leads.
+    top = x[x[:, 0] != 0, 0]
+    if len(top) < 3 or np.ptp(top) >= FLAT * top.min():
+        return 0
     return max(_after_baseline(np.pad(x, ((0, 0), (2 * lag, 0))), fs, lag) - 2 * lag, 0)
 
 

@@ -6,24 +6,34 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from afsep.errors import InputError
+from afsep.io.formats.carts import ROOTS
 from afsep.io.formats.wfdb_header import read_header
 from afsep.io.registry import CSV, WFDB, XML, by_signature, by_suffix, is_text
-from afsep.io.text import csv
+from afsep.io.text.dialect import holds_samples, holds_waveform
 from afsep.io.text.encoding import decode, head
+from afsep.io.text.vendors import cardiolab, layout_of
 
 _SIDE_NAME = re.compile(
     r"(?<![a-z])(read_?me|licen[cs]e|copying|notice|changelog|citation|authors|records|annotators|annotations?|index"
-    r"|(sha\d+|md5|check)sums?|summary|meta_?data|manifest|labels|reference|database|statements|diagnos[a-z]+|subjects?"
-    r"|participants|demographics|dicomdir|makefile|thumbs|desktop)(?![a-z])"
+    r"|(sha\d+|md5|check)sums?|summary|meta_?data|manifest|labels|reference|database|statements|diagnos[a-z]+"
+    r"|subjects?(?![\W_]*\d)|participants|demographics|dicomdir|makefile|thumbs|desktop)(?![a-z])"
 )
 _SIDE_SUFFIX = re.compile(
     r"\.(md|rst|s?html?|css|js|json|ya?ml|toml|ini|cfg|log|bib|tex|docx?|png|jpe?g|gif|svg|py|pyc|ipynb|m|r|sh|dtd|xs[dl]"
     r"|md5|sha\d+|bak|atr|qrsc?|ann|xws|cal|hea-)"
 )
+_MAY_HOLD_SAMPLES = (".json", ".log", ".bak")  # of the side files' suffixes
+_DOCUMENT = (".pdf", ".xlsx", ".xls", ".ods", ".db", "")
+_SIGNAL_SUFFIX = (".dat", ".bin", ".raw", ".acq")
+_EXCERPT_BYTES = 1 << 16
 
 
 def main_file(path: Path) -> Path:
-    """The file to open for `path`: a WFDB record may be named without a suffix, or by its signal file."""
+    """The file to open for `path`: a WFDB record may be named without a suffix, or by its signal file, and a
+    CardioLab export by its .inf."""
+    if path.suffix.lower() == ".inf":
+        return cardiolab.beside(path, ".txt") or path
     if not path.name or (path.suffix.lower() == ".hea" and path.is_file()):
         return path
     for suffix in (".hea", ".HEA"):
@@ -39,6 +49,8 @@ def record_files(path: str | os.PathLike[str]) -> list[Path]:
     """The existing files that make up the record at `path`, the main one first."""
     main = main_file(Path(path))
     parts = _parts(main) if by_suffix(main) is WFDB else []
+    if main.suffix.lower() == ".txt" and (info := cardiolab.beside(main, ".inf")):
+        parts.append(info)
     return [file for file in dict.fromkeys([main, *parts]) if file.is_file()]
 
 
@@ -80,9 +92,9 @@ def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
     except OSError:
         yield folder  # to be refused, not passed over
         return
-    is_output = folder / "result.json" in entries
+    own = ("atrial", "result") if folder / "result.json" in entries else ()  # what afsep wrote
     for entry in entries:
-        if entry.name.startswith((".", "~$", "__MACOSX", "__pycache__")) or (is_output and entry.stem == "atrial"):
+        if entry.name.startswith((".", "~$", "__MACOSX", "__pycache__")) or entry.stem in own:
             continue
         yield from _walk(entry, seen) if os.path.isdir(entry) else [entry]
 
@@ -91,19 +103,22 @@ def _records_among(files: list[Path]) -> list[Path]:
     headers = {file for file in files if by_suffix(file) is WFDB}
     parts = {part for header in headers for part in _parts(header)}
     starts = {file: _start(file) for file in files if file not in parts and file not in headers}
-    certain = (headers - parts) | {file for file, start in starts.items() if _holds_ecg(file, start)}
+    certain = (headers - parts) | {file for file, start in starts.items() if _holds_samples(file, start)}
     stems, wfdb_stems = ({file.with_suffix("") for file in group} for group in (certain, headers))
     names = {stem.name for stem in stems}
 
     def is_side_file(file: Path) -> bool:
         suffix, format, start = file.suffix.lower(), by_suffix(file), starts[file]
-        if _SIDE_SUFFIX.fullmatch(suffix) or file.with_suffix("") in wfdb_stems:
+        is_binary = bool(start) and not is_text(start)
+        if _SIDE_SUFFIX.fullmatch(suffix):
             return True
-        if format not in (CSV, XML, None):
+        if file.with_suffix("") in wfdb_stems:  # annotations may have any suffix
+            return not (is_binary and (format or suffix in _SIGNAL_SUFFIX))
+        if format not in (CSV, XML, None) or (is_binary and suffix not in _DOCUMENT):
             return False
         if _SIDE_NAME.search(file.stem.lower()) or (format is not CSV and file.with_suffix("") in stems):
             return True
-        if not start or not is_text(start):
+        if not start or is_binary:
             return False
         words = re.findall(r"[^\s,;\"/\\]+", decode(start))
         lists_records = any(word in names or word.rpartition(".")[0] in names for word in words if not word.isdigit())
@@ -119,15 +134,32 @@ def _start(file: Path) -> bytes:
     return b""
 
 
-def _holds_ecg(file: Path, start: bytes) -> bool:
-    if _SIDE_SUFFIX.fullmatch(file.suffix.lower()) or file.name.upper() == "DICOMDIR":
+def _holds_samples(file: Path, start: bytes) -> bool:
+    """Whether the content shows samples, whatever the file is called and whether or not afsep can read it."""
+    suffix = file.suffix.lower()
+    has_side_suffix = bool(_SIDE_SUFFIX.fullmatch(suffix))
+    if (has_side_suffix and suffix not in _MAY_HOLD_SAMPLES) or file.name.upper() == "DICOMDIR" or not start:
         return False
     if by_signature(start) or not is_text(start):
         return by_signature(start) is not None
     text = decode(start)
-    if re.search(r"<(\w+:)?(RestingECG|restingecgdata|AnnotatedECG)\b", text):
+    if re.search(rf"<(\w+:)?({'|'.join(ROOTS)})\b", text):
         return True
     lines = [line for line in text.split("\n") if line.strip()][:80]
-    if _SIDE_NAME.search(file.stem.lower()):  # lists of record numbers and of beat times are numbers too
-        return csv.holds_samples(lines) and bool(re.search(r"(?i)\b(ecg|avf|ii|v1)\b", "".join(lines[:20])))
-    return csv.holds_samples(lines)
+    # Lists of record numbers and of beat times are numbers too, so a side file must also name a lead.
+    is_side = has_side_suffix or _SIDE_NAME.search(file.stem.lower())
+    if holds_samples(lines) and (not is_side or re.search(r"(?i)\b(ecg|avf|ii|v1)\b", "".join(lines[:20]))):
+        return True
+    try:
+        if layout_of(file, head(file)):
+            return True
+        with file.open("rb") as stream:  # the middle lies beyond any header
+            stream.seek(max(file.stat().st_size - _EXCERPT_BYTES, 0) // 8 * 4)
+            middle = decode(stream.read(_EXCERPT_BYTES))
+    except (InputError, OSError):
+        return True  # to be refused, with the cause
+    return holds_waveform(middle) or (suffix == ".xml" and _holds_base64(middle))
+
+
+def _holds_base64(text: str) -> bool:
+    return any(len(run) > 2000 for run in re.findall(r"[A-Za-z0-9+/\n]+", text))

@@ -1,6 +1,7 @@
 """What the laws of the limb leads (I + III = II, and Goldberger's) prove about a file's names and gains."""
 
 from collections.abc import Sequence
+from itertools import permutations
 
 import numpy as np
 
@@ -8,13 +9,15 @@ from afsep.arrays import Floats
 from afsep.io.stored import Reader
 from afsep.leads import CHEST_LEADS, LIMB_LEADS, STANDARD_LEADS, standard_name
 
+_LIMB_ORDERS = (
+    *(("I", "II", "III", *augmented) for augmented in permutations(("aVR", "aVL", "aVF"))),
+    ("aVL", "I", "-aVR", "II", "aVF", "III"),  # Cabrera's
+)
 _ORDERS = (
-    STANDARD_LEADS,
-    ("I", "II", "III", "aVL", "aVR", "aVF", *CHEST_LEADS),
-    ("I", "II", "III", "aVF", "aVR", "aVL", *CHEST_LEADS),
+    *((*limbs, *CHEST_LEADS) for limbs in _LIMB_ORDERS),
     ("I", "II", *CHEST_LEADS, "III", "aVR", "aVL", "aVF"),
     ("I", "II", "III", *CHEST_LEADS),
-    STANDARD_LEADS[:6],
+    *_LIMB_ORDERS,
 )
 
 
@@ -38,8 +41,9 @@ def law_error(signals: Floats, names: Sequence[str]) -> float:
 
 
 def proven_order(signals: Floats) -> tuple[str, ...] | None:
-    """The usual order of leads in which the rows of `signals` obey the laws, if any."""
+    """The usual order of leads in which the rows of `signals`, or the first twelve, obey the laws, if any."""
+    signals = signals[: len(STANDARD_LEADS)]
     errors = {order: law_error(signals, order) for order in _ORDERS if len(order) == len(signals)}
-    # Denoising each lead by itself bends the laws. Four equations can bear that; one alone cannot.
-    fitting = [order for order, error in errors.items() if error < (0.2 if "aVR" in order else 0.01)]
+    # Denoising each lead by itself bends the laws. Several equations can bear that; one alone cannot.
+    fitting = [order for order, error in errors.items() if error < (0.2 if "aVF" in order else 0.01)]
     return min(fitting, key=errors.__getitem__, default=None)

@@ -8,8 +8,9 @@ import numpy as np
 
 from afsep.arrays import Floats
 from afsep.errors import InputError
+from afsep.io.calibration import without_pulses
 from afsep.io.limbs import proven_order, slopes
-from afsep.io.stored import Channel, Reader, Stored, sorted_out
+from afsep.io.stored import RAW, Channel, Reader, Stored, with_other_signals_marked
 from afsep.io.text.encoding import one_line
 from afsep.io.units import POSSIBLE_MV, millivolts, plausible_unit, qrs_size
 from afsep.leads import CHEST_LEADS, standard_name
@@ -17,11 +18,10 @@ from afsep.recording import check_layout, lead_names, sampling_rate
 
 
 @dataclass(frozen=True)
-class Settled:
+class Normalised:
     """The rows of a `Stored` that are leads, each with its name and its factor to mV."""
 
     source: Reader
-    rows: list[int]
     scales: Floats
     fs: float
     leads: tuple[str, ...]
@@ -33,15 +33,15 @@ class Settled:
         start, stop, _ = slice(start, stop).indices(self.n_samples)
         if stop <= start:
             return np.empty((len(self.leads), 0))
-        signals = self.source(start, stop)[self.rows] * self.scales[:, None]
+        signals = self.source(start, stop) * self.scales[:, None]
         signals[np.isinf(signals)] = np.nan
         return signals
 
 
-def settle(stored: Stored, fs: float | None, leads: Sequence[str] | None, units: str | None) -> Settled:
+def normalise(stored: Stored, fs: float | None, leads: Sequence[str] | None, units: str | None) -> Normalised:
     """What the user gives wins over what the file states, and a note tells where the two differ."""
     notes = list(stored.notes)
-    channels = _renamed(sorted_out(stored.channels), leads)
+    channels = _renamed(with_other_signals_marked(stored.channels), leads)
     rows = [row for row, channel in enumerate(channels) if channel.is_voltage]
     aside = ", ".join(one_line(c.name) or f"channel {n}" for n, c in enumerate(channels, 1) if not c.is_voltage)
     if not rows:
@@ -55,15 +55,16 @@ def settle(stored: Stored, fs: float | None, leads: Sequence[str] | None, units:
     names = tuple(one_line(channel.name) or f"ECG{number}" for number, channel in enumerate(kept, 1))
     check_layout(rate, names, stored.n_samples)
 
-    def read(start: int, stop: int) -> Floats:
+    def read_leads(start: int, stop: int) -> Floats:
         signals = stored.read(start, stop)[rows]
         return np.where(np.isinf(signals), np.nan, signals)
 
+    read, pulses = without_pulses(read_leads, stored.n_samples, rate, names)
     if leads is None and _are_numbered(names):
         names = _numbered(read, stored.n_samples, rate, [one_line(channel.name) for channel in kept], notes)
     kept = [Channel(name, channel.unit) for name, channel in zip(names, kept, strict=True)]
     scales = _scales(read, stored.n_samples, rate, kept, units, notes)
-    return Settled(stored.read, rows, scales, rate, names, tuple(notes), stored.n_samples)
+    return Normalised(read, scales, rate, names, (*notes, *pulses), stored.n_samples)
 
 
 def _renamed(channels: Sequence[Channel], leads: Sequence[str] | None) -> list[Channel]:
@@ -85,6 +86,12 @@ def _renamed(channels: Sequence[Channel], leads: Sequence[str] | None) -> list[C
 def _rate(stored: Stored, given: float | None, notes: list[str]) -> float:
     stated = stored.fs
     if given is None:
+        if stated is None and stored.default_fs:
+            notes.append(
+                f"The file states no sampling rate, so its format's default of {stored.default_fs:g} Hz was used; "
+                "set it with --fs if that is wrong."
+            )
+            return stored.default_fs
         if stated is None or not stated > 0:
             raise InputError(f"{stored.why_no_rate}; give the rate with --fs")
         return float(stated)
@@ -104,11 +111,12 @@ def _are_numbered(names: Sequence[str]) -> bool:
 def _numbered(read: Reader, n_samples: int, fs: float, stated: Sequence[str], notes: list[str]) -> tuple[str, ...]:
     """Names for leads that the file only counts. The limb leads can prove an order, by their laws."""
     if order := proven_order(slopes(read, n_samples, fs)):
+        which = "They" if len(order) == len(stated) else f"The first {len(order)}"
         notes.append(
-            f"The file names no leads. They were taken as {', '.join(order)}, since the limb leads obey their laws "
+            f"The file names no leads. {which} were taken as {', '.join(order)}, since the limb leads obey their laws "
             "(such as I + III = II) in that order; name them with --leads if that is wrong."
         )
-        return order
+        return (*order, *(f"channel {n + 1}" for n in range(len(order), len(stated))))
     if all(stated) and (len(stated) <= len(CHEST_LEADS) or not any(map(standard_name, stated))):
         return tuple(stated)
     neutral = tuple(f"ECG{number}" for number in range(1, len(stated) + 1))
@@ -125,9 +133,11 @@ def _scales(
         given = millivolts(units) if isinstance(units, str) else None
         if given is None:
             raise InputError(f"--units must be V, mV or uV, or a step such as 4.88uV, not {units!r}")
-        if np.any(scales[np.isfinite(scales)] != given):
+        if not np.allclose(scales[np.isfinite(scales)], given, rtol=1e-3, atol=0):
             notes.append(f"The file states other units, but it was read in {units}, as --units says.")
         scales[:] = given
+    elif any(channel.unit == RAW for channel in channels):
+        raise InputError("the samples are a converter's raw steps; give the size of one with --units, such as 2.93uV")
     # Surface leads set the scale where there are any: electrograms and unknown channels have other sizes.
     surface = np.array([standard_name(channel.name) is not None for channel in channels])
     unstated = np.isnan(scales)

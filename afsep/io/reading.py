@@ -9,11 +9,12 @@ import numpy as np
 
 from afsep.arrays import Floats
 from afsep.errors import InputError
+from afsep.io.chunks import chunks
 from afsep.io.discovery import main_file
-from afsep.io.normalise import settle
+from afsep.io.normalise import normalise
 from afsep.io.refusals import refusing
 from afsep.io.registry import format_of
-from afsep.io.stretches import stretches
+from afsep.io.stored import Exams, Stored
 from afsep.recording import Record, Recording
 
 MAX_VALUES = 250_000_000  # 2 GB
@@ -25,8 +26,9 @@ def open_record(
     fs: float | None = None,
     leads: Sequence[str] | None = None,
     units: str | None = None,
+    exam: str | int | None = None,
 ) -> Record:
-    """Open an ECG file to be read a stretch at a time. The arguments are those of `read`."""
+    """Open an ECG file to be read a chunk at a time. The arguments are those of `read`."""
     with refusing(Path(path)):
         file = main_file(Path(path))
         if file.is_dir():
@@ -35,7 +37,7 @@ def open_record(
             raise InputError(f"there is no such file in {file.parent.resolve()}; check the path")
         format = format_of(file)
     with refusing(file, format.name):
-        record = settle(format.load(file), fs, leads, units)
+        record = normalise(_one_exam(format.load(file), exam), fs, leads, units)
 
     def source(start: int, stop: int) -> Floats:
         with refusing(file, format.name):
@@ -50,17 +52,34 @@ def read(
     fs: float | None = None,
     leads: Sequence[str] | None = None,
     units: str | None = None,
+    exam: str | int | None = None,
 ) -> Recording:
     """Read an ECG file of any format in docs/inputs.md, in mV.
 
     `fs` (Hz), `leads` (a name for each, in the file's order) and `units` ('V', 'mV' or 'uV') supply what the file does
-    not state, and override what it does. What had to be assumed is in the result's `notes`.
+    not state, and override what it does. `exam` chooses among the ECGs of a file that holds several. What had to be
+    assumed is in the result's `notes`.
     """
-    record = open_record(path, fs=fs, leads=leads, units=units)
+    record = open_record(path, fs=fs, leads=leads, units=units, exam=exam)
     with refusing(Path(path)):
         if record.n_samples * len(record.leads) > MAX_VALUES:
             raise InputError("the record is too long to hold in memory; give its path to afsep.extract instead")
     signals = np.empty((len(record.leads), record.n_samples))
-    for start, stretch in stretches(record):
-        signals[:, start : start + stretch.shape[1]] = stretch
+    for start, chunk in chunks(record):
+        signals[:, start : start + chunk.shape[1]] = chunk
     return Recording(signals, record.fs, record.leads, notes=record.notes)
+
+
+def _one_exam(content: Stored | Exams, exam: str | int | None) -> Stored:
+    if isinstance(content, Stored):
+        unused = [] if exam is None else ["The file holds one ECG, so --exam was not used."]
+        return replace(content, notes=[*content.notes, *unused])
+    if exam is None:
+        raise InputError(content.how_to_choose)
+    # A variable may be a stack of exams in its turn: 'train:3'.
+    first, _, rest = str(exam).partition(":")
+    if (chosen := content.choose(first.strip())) is None:
+        raise InputError(f"there is no exam {first!r}: {content.how_to_choose}")
+    if isinstance(chosen, Exams):
+        chosen = replace(chosen, how_to_choose=f"{chosen.how_to_choose}, after '{first}:'")
+    return _one_exam(chosen, rest or None)

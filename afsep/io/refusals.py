@@ -20,7 +20,7 @@ def refusing(path: Path, kind: str = "") -> Iterator[None]:
         if isinstance(error, InputError):
             cause = str(error)
         elif isinstance(error, ImportError) and (error.name or "").partition(".")[0] in ("ecgdatakit", "pydicom"):
-            cause = f"reading {kind} needs the formats extra: pip install 'afsep[formats]'"
+            cause = f"reading {kind} needs the formats extra; in afsep's source folder, run: pip install '.[formats]'"
         elif isinstance(error, ImportError):
             raise
         elif isinstance(error, OSError) and error.errno:

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from afsep.errors import InputError
-from afsep.io.formats import carts, dicom, edf, ishne, mat, npy, wfdb
-from afsep.io.stored import Stored
+from afsep.io.formats import carts, dicom, edf, hdf5, ishne, mat, npy, wfdb
+from afsep.io.formats.carts import scp
+from afsep.io.stored import Exams, Stored
 from afsep.io.text import csv
 from afsep.io.text.encoding import decode, head
 
@@ -15,14 +16,14 @@ from afsep.io.text.encoding import decode, head
 @dataclass(frozen=True)
 class Format:
     name: str
-    load: Callable[[Path], Stored]
+    load: Callable[[Path], Stored | Exams]
     suffixes: tuple[str, ...]
     signature: bytes = rb"(?!)"
 
 
 WFDB = Format("WFDB", wfdb.load, (".hea",))
 CSV = Format("CSV", csv.load, (".csv", ".tsv"))
-XML = Format("XML", carts.load_xml, (".xml",))
+XML = Format("XML", carts.load, (".xml",))
 FORMATS = (
     WFDB,
     CSV,
@@ -32,17 +33,19 @@ FORMATS = (
         "MATLAB",
         mat.load,
         (".mat",),
-        rb"MATLAB \d|(\0{512})?\x89HDF|.{124}(\x00\x01IM|\x01\x00MI)|\0?[\0\n\x14\x1e(2]\0{3}.{8}\0{4}.\0{3}\w+\0",
+        rb"MATLAB \d|.{124}(\x00\x01IM|\x01\x00MI)|\0?[\0\n\x14\x1e(2]\0{3}.{8}\0{4}.\0{3}\w+\0",
     ),
+    Format("HDF5", hdf5.load, (".h5", ".hdf5"), rb"(\0{512})?\x89HDF"),
     Format("NumPy", npy.load, (".npy", ".npz"), rb"\x93NUMPY|PK\x03\x04.{26}[^\0]{1,200}?\.npy"),
     Format("DICOM", dicom.load, (".dcm", ".dicom"), rb".{128}DICM"),
     Format("ISHNE", ishne.load, (".ecg",), rb"ISHNE1\.0"),
-    Format("SCP-ECG", carts.load_scp, (".scp",), rb".{8}\0\0.{12}\0\0.{4}\x07\0\0\0"),  # section 0 points to itself
+    Format("SCP-ECG", scp.load, (".scp",), rb".{8}\0\0.{12}\0\0.{4}\x07\0\0\0"),  # section 0 points to itself
 )
 _FOREIGN = {
     rb"%PDF|\x89PNG|\xff\xd8\xff|II\*\0": "a PDF or a picture, which holds no samples; export the ECG's signal instead",
     rb"PK\x03\x04|\xd0\xcf\x11\xe0|\x1f\x8b": "a workbook or an archive; save it as CSV, or unpack it",
     rb"\x80([\x04\x05]\x95|[\x02\x03][c}\]])": "a pickle, which could run code; save a plain array with numpy.save",
+    rb"(\xef\xbb\xbf)?[\s\[]*\{\s*\"": "JSON, which has no standard layout for an ECG; save the samples as CSV",
     rb"# Created by Octave": "Octave's own text format; save it with -v7",
     rb"version https://git-lfs": "a Git LFS pointer; fetch the data with git lfs pull",
 }

@@ -7,12 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from afsep.arrays import Floats, Ints
+from afsep.arrays import Floats
 from afsep.errors import InputError
 from afsep.io.units import millivolts
-from afsep.leads import is_other_signal, standard_name
+from afsep.leads import is_electrogram, is_other_signal, standard_name
 
 Reader = Callable[[int, int], Floats]
+MAX_UNNAMED = 256  # a plain table or matrix with more channels than this holds many ECGs, or none
+RAW = "steps"  # the unit of a converter's output whose scale is not known, and must not be guessed
 
 
 @dataclass(frozen=True)
@@ -32,18 +34,18 @@ class Channel:
     @property
     def is_voltage(self) -> bool:
         """Whether this can be a lead: neither its name nor its unit says that it is something else."""
-        other_unit = bool(self.unit) and millivolts(self.unit) is None
+        other_unit = self.unit not in ("", RAW) and millivolts(self.unit) is None
         return self.is_ecg or not (self.is_other or other_unit or is_other_signal(self.name))
 
 
-def sorted_out(channels: Sequence[Channel]) -> list[Channel]:
-    """In a sleep study or an EEG, the channels that are called ECG are the only leads."""
+def with_other_signals_marked(channels: Sequence[Channel]) -> list[Channel]:
+    """In a sleep study or an EEG, the channels that are called ECG are the only leads. Electrograms stay."""
     names = [channel.name.strip().lower() for channel in channels]
     scalp = set() if {"c5", "c6"} & set(names) and "cz" not in names else {"c1", "c2", "c3", "c4", "c5", "c6"}
     leads = [channel for channel, name in zip(channels, names, strict=True) if channel.is_ecg and name not in scalp]
     if not leads or any(standard_name(channel.name) for channel in leads):
         return list(channels)
-    return [channel if channel in leads else replace(channel, is_other=True) for channel in channels]
+    return [c if c in leads or is_electrogram(c.name) else replace(c, is_other=True) for c in channels]
 
 
 @dataclass(frozen=True)
@@ -56,10 +58,15 @@ class Stored:
     channels: Sequence[Channel]
     notes: Sequence[str] = ()
     why_no_rate: str = "the file states no sampling rate and has no time column"
+    default_fs: float | None = None  # what the format prescribes where the file states none
 
 
-def in_memory(signals: Floats, fs: float | None, channels: Sequence[Channel], notes: Sequence[str] = ()) -> Stored:
-    return Stored(lambda start, stop: signals[:, start:stop], signals.shape[1], fs, channels, notes)
+@dataclass(frozen=True)
+class Exams:
+    """A file of several ECGs. `choose` gives the one that the user names, or None if there is no such."""
+
+    how_to_choose: str
+    choose: Callable[[str], "Stored | Exams | None"]
 
 
 def read_values(path: Path, dtype: str | np.dtype, offset: int, count: int) -> np.ndarray:
@@ -70,12 +77,6 @@ def read_values(path: Path, dtype: str | np.dtype, offset: int, count: int) -> n
     if len(values) < count:
         raise InputError("the file ends before its last sample; copy or export it again")
     return values
-
-
-def from_24_bits(data: np.ndarray) -> Ints:
-    """Little-endian signed integers of three bytes each."""
-    low, middle, high = data.astype(np.int32).reshape(-1, 3).T
-    return ((low | middle << 8 | high << 16) ^ 0x800000) - 0x800000
 
 
 def check_length(path: Path, needed: int) -> None:
@@ -104,3 +105,7 @@ def with_gaps(pieces: Sequence[tuple[int, int, Reader]], n_channels: int) -> Rea
         return signals
 
     return read
+
+
+def checksum_note(what: str = "A checksum in the file") -> str:
+    return f"{what} is wrong, so the samples may be damaged; look at the ECG."

@@ -36,15 +36,20 @@ def millivolts(unit: str) -> float | None:
     return float(match[1] or 1) * _MILLIVOLTS[match[2]] or None
 
 
+def step_unit(mv: float) -> str:
+    """The unit of samples that count steps of `mv` millivolts."""
+    return f"{mv * 1e6:.9f} nV"
+
+
 def qrs_size(read: Callable[[int, int], Floats], n_samples: int, fs: float) -> float:
-    """The usual peak-to-peak QRS of the largest lead, from stretches all over the record; 0 if all is flat."""
+    """The usual peak-to-peak QRS of the largest lead, from excerpts all over the record; 0 if all is flat."""
     length, step = round(2 * fs), round(0.12 * fs)
     sizes = []
     for start in np.linspace(0, max(n_samples - length, 0), min(15, n_samples // length + 1)).astype(int):
-        stretch = read(start, min(start + length, n_samples))
+        excerpt = read(start, min(start + length, n_samples))
         # Ranges over 120 ms, a QRS's length, take little from a wandering baseline.
-        edges = np.arange(0, stretch.shape[1], step)
-        ranges = np.fmax.reduceat(stretch, edges, axis=1) - np.fmin.reduceat(stretch, edges, axis=1)
+        edges = np.arange(0, excerpt.shape[1], step)
+        ranges = np.fmax.reduceat(excerpt, edges, axis=1) - np.fmin.reduceat(excerpt, edges, axis=1)
         sizes.append(np.fmax.reduce(ranges, axis=1))
     leads = [np.median(live) for lead in np.transpose(sizes) if len(live := lead[lead > 0])]
     if not leads:

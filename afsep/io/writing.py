@@ -1,21 +1,19 @@
-"""Write a record as WFDB, CSV, EDF+ or MAT, a stretch at a time. Equal input gives equal bytes."""
+"""Write a record as WFDB, CSV, EDF+ or MAT, a chunk at a time. Equal input gives equal bytes."""
 
 import os
 from collections.abc import Callable
 from pathlib import Path
 
 from afsep.errors import InputError
-from afsep.io.formats.write_edf import write_edf
-from afsep.io.formats.write_mat import write_mat
-from afsep.io.formats.write_wfdb import write_wfdb
-from afsep.io.text.write_csv import write_csv
+from afsep.io.formats import edf, mat, wfdb
+from afsep.io.text import csv
 from afsep.recording import Record
 
 WRITERS: dict[str, Callable[[Record, Path, str], list[Path]]] = {
-    "wfdb": write_wfdb,
-    "csv": write_csv,
-    "edf": write_edf,
-    "mat": write_mat,
+    "wfdb": wfdb.write,
+    "csv": csv.write,
+    "edf": edf.write,
+    "mat": mat.write,
 }
 
 

@@ -62,6 +62,7 @@ def test_databases(data):
     assert set(found) == listed | set((data / "ecg" / "nstdb").glob("*.hea"))
     for path in {path.parent: path for path in found}.values():
         record = read(path)
+        assert not any("checksum" in note or "pulse" in note for note in record.notes)
         if "ludb" in path.parts:
             assert "not calibrated" in record.notes[0]
             assert law_error(np.diff(record.signals[:, ::10]), record.leads) < 1e-3

@@ -1,5 +1,7 @@
 """What holds for every format: names, units, overrides, limits, and files that are no ECG."""
 
+import base64
+import json
 import tracemalloc
 
 import numpy as np
@@ -8,7 +10,7 @@ import pytest
 from afsep import InputError, Recording
 from afsep.io import find_records, open_record, read, record_files, write
 from afsep.leads import STANDARD_LEADS as LEADS
-from afsep.leads import standard_name
+from afsep.leads import is_electrogram, standard_name
 
 SPELLINGS = {
     "I": ["i", "DI", "D1", "Lead I (Einthoven)", "lead_I", "LeadI", "Ⅰ"],
@@ -38,10 +40,84 @@ def test_names_and_order_stay_as_given(ecg, saved, same):
     same(saved(ecg.signals[:4], leads=names), Recording(ecg.signals[:4], 500, names))
 
 
-@pytest.mark.parametrize("rows", [range(12), [0, 1, 2, *range(6, 12)], [0, 1, *range(6, 12), 2, 3, 4, 5]])
+@pytest.mark.parametrize(
+    "rows",
+    [
+        range(12),
+        [0, 1, 2, *range(6, 12)],
+        [0, 1, *range(6, 12), 2, 3, 4, 5],
+        [0, 1, 2, 3, 5, 4, *range(6, 12)],
+        range(6),
+    ],
+)
 def test_unnamed_leads_are_named_where_the_laws_prove_it(ecg, saved, same, rows):
     expected = Recording(ecg.signals[rows], 500, [LEADS[row] for row in rows])
     assert "names no leads" in same(saved(expected.signals), expected).notes[0]
+
+
+def test_unnamed_leads_in_cabreras_order(ecg, saved):
+    signals = ecg.signals[[4, 0, 3, 1, 5, 2, *range(6, 12)]] * np.where(np.arange(12) == 2, -1, 1)[:, None]
+    assert read(saved(signals)).leads == ("aVL", "I", "-aVR", "II", "aVF", "III", *LEADS[6:])
+
+
+def test_twelve_unnamed_leads_before_other_channels(ecg, saved):
+    record = read(saved(np.vstack([ecg.signals, ecg.signals[6:8, ::-1]])))
+    assert record.leads == (*LEADS, "channel 13", "channel 14")
+
+
+def test_what_a_name_says_of_an_electrogram():
+    inside = [
+        "CS 1-2",
+        "CS12",
+        "CS 9,10",
+        "HIS d",
+        "HISp",
+        "ABL",
+        "ABL dist",
+        "RVa",
+        "HRA",
+        "Lasso 1-2",
+        "EGM C1",
+        "LA 3-4",
+    ]
+    outside = [
+        "I",
+        "aVR",
+        "V1",
+        "V3R",
+        "ECG",
+        "ECG 1-2",
+        "MLII",
+        "LA-RA",
+        "Resp",
+        "ART",
+        "CM5",
+        "Fp1",
+        "C3-A2",
+        "X",
+        "",
+    ]
+    assert [name for name in inside + outside if is_electrogram(name)] == inside
+
+
+def test_electrograms_stay_beside_a_channel_called_ecg(ecg, saved):
+    assert read(saved(ecg.signals[:3], leads=["ECG", "CS 1-2", "Chin"], units="mV")).leads == ("ECG", "CS 1-2")
+
+
+@pytest.mark.parametrize("format", ["wfdb", "csv", "edf", "mat"])
+@pytest.mark.parametrize(("mv", "top"), [(1, 100), (0.5, 50), (2, 250)])
+def test_calibration_pulses_are_gaps(make_ecg, tmp_path, same, format, mv, top):
+    ecg, pulse = make_ecg(500, 4), np.tile(np.repeat([0, mv, 0], [50, top, 50]), (12, 1))
+    path = write(Recording(np.hstack([pulse, ecg.signals, pulse]), 500, LEADS), tmp_path / "r", format)[0]
+    record = same(path, Recording(np.hstack([pulse * np.nan, ecg.signals, pulse * np.nan]), 500, LEADS), atol=1e-4)
+    assert ["calibration pulse" in note for note in record.notes] == [True, True]
+
+
+def test_a_pulse_may_be_cut_short_but_a_held_sample_is_none(make_ecg, saved):
+    signals = make_ecg(500, 4).signals
+    pulse, held = np.tile(np.repeat([0, 1], [50, 80]), (12, 1)), np.tile(signals[:, [150]], 50)
+    assert np.isnan(read(saved(np.hstack([signals, pulse]), leads=LEADS)).signals[:, 2000:]).all()
+    assert np.isfinite(read(saved(np.hstack([signals, held]), leads=LEADS)).signals).all()
 
 
 @pytest.mark.parametrize("names", [{}, {"leads": [f"V{n}" for n in range(1, 13)]}])
@@ -114,7 +190,7 @@ def test_paths_that_are_no_file(tmp_path, refused):
         ((1, 99), 49, "Hz"),
         ((1, 99), 32_001, "Hz"),
         ((1, 99), np.nan, "Hz"),
-        ((257, 9), 500, "256"),
+        ((1025, 9), 500, "1024"),
         ((1, 0), 500, "no"),
     ],
 )
@@ -161,3 +237,34 @@ def test_a_folders_side_files_are_no_records(ecg, tmp_path):
     (tmp_path / "out" / "result.json").write_text("{}")
     assert find_records([tmp_path, tmp_path / "a1.dat", tmp_path / "sub"]) == sorted(records)
     assert record_files(tmp_path / "a1") == [tmp_path / "a1.hea", tmp_path / "a1.dat"]
+
+
+def test_whatever_holds_samples_is_a_record_whatever_its_name(make_ecg, tmp_path):
+    lead = make_ecg(500, 4).signals[7].tolist()
+    column, prose = "\n".join(map(str, lead)), "".join(f"Setting {chr(65 + n % 26) * 40}: on\n" for n in range(600))
+    write(make_ecg(), tmp_path / "a", "wfdb")
+    write(make_ecg(), tmp_path / "b", "edf")
+    samples = {
+        "long header.txt": prose + column,
+        "no suffix": prose + column.replace(".", ","),
+        "subject_a.csv": column,
+        "reference.txt": column,
+        "monitor.log": "\n".join(f"sample {n} is {value} mV" for n, value in enumerate(lead)),
+        "watch.json": json.dumps({"ecg": lead}),
+        "points.json": json.dumps([{"t": n, "v": value} for n, value in enumerate(lead)], indent=1),
+        "b.xml": f"<Other><Data>{base64.b64encode(np.array(lead).tobytes()).decode()}</Data></Other>",
+        "b.acq": "\0\1\2" * 99,
+        "a.bin": "\0\1\2" * 99,
+        "subject01.dat": "\0\1\2" * 99,
+    }
+    sides = {
+        "notes.txt": prose,
+        "annotations.txt": "\n".join(str(400 * n + n % 7) for n in range(500)),
+        "settings.json": json.dumps({"gain": 2, "beats": list(range(500))}),
+        "b.pdf": "%PDF\0",
+    }
+    for name, text in (samples | sides).items():
+        (tmp_path / name).write_text(text)
+    assert {path.name for path in find_records([tmp_path])} == {*samples, "a.hea", "b.edf"}
+    with pytest.raises(InputError, match=r"JSON.*CSV"):
+        read(tmp_path / "watch.json")

@@ -8,8 +8,8 @@ import wfdb
 from pymatreader import read_mat
 
 from afsep import InputError, Recording
-from afsep.io import read, stretches, write
-from afsep.io.formats import write_mat
+from afsep.io import chunks, open_record, read, write
+from afsep.io.formats import mat
 
 COMMENT = 'afsep 1\n{"fs": 250, "note": "a,=1;é"}' + " long" * 100
 
@@ -41,9 +41,9 @@ OTHERS = {"wfdb": by_wfdb, "csv": by_pandas, "edf": by_edfio, "mat": by_pymatrea
 
 @pytest.fixture(params=OTHERS)
 def kind(request, monkeypatch):
-    monkeypatch.setattr(stretches, "STRETCH_VALUES", 1000)
+    monkeypatch.setattr(chunks, "CHUNK_VALUES", 1000)
     if request.param == "mat 7.3":
-        monkeypatch.setattr(write_mat, "V5_MAX_BYTES", 0)
+        monkeypatch.setattr(mat, "V5_MAX_BYTES", 0)
     return request.param
 
 
@@ -114,6 +114,15 @@ def test_streams_and_leaves_nothing_after_a_failure(tmp_path, kind):
 def test_edf_needs_no_padding_where_the_length_divides(tmp_path):
     path = write(Recording(np.zeros(1250), 500, ["I"]), tmp_path / "r", "edf")[0]
     assert len(edfio.read_edf(path).signals[0].data) == 1250
+
+
+@pytest.mark.parametrize("fs", [1000 / 3, 511.562, 976.5625])
+def test_hours_of_edf_at_an_odd_rate_keep_exact_time(tmp_path, fs):
+    record = Recording(np.zeros(3_000_001), fs, ["I"])
+    path = write(record, tmp_path / "r", "edf", comment="a")[0]
+    back = open_record(path)
+    assert (back.n_samples, back.fs) == (record.n_samples, pytest.approx(fs, rel=2e-6))
+    assert edfio.read_edf(path).is_continuous
 
 
 def test_unknown_format(tmp_path):

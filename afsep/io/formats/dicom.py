@@ -1,5 +1,6 @@
 """DICOM waveforms (PS3.3, C.10.9), through pydicom."""
 
+import re
 import warnings
 from pathlib import Path
 from typing import Any
@@ -7,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from afsep.errors import InputError
+from afsep.io.formats.groups import Group, Trace, on_one_time_axis
 from afsep.io.stored import Channel, Stored
 from afsep.io.text.encoding import check_size
 from afsep.leads import standard_name
 
 MAX_MB = 500
+MAX_BEAT_SECONDS = 2.0  # carts store median beats of about 1.2 s
 _DTYPES = {"SB": "i1", "UB": "u1", "SS": "i2", "US": "u2", "SL": "i4", "UL": "u4", "SV": "i8", "UV": "u8"}
 # SCP-ECG's lead numbers, which end the codes of both schemes for leads: '5.6.3-9-61' and MDC's '2:61'.
 _CODES = {1: "I", 2: "II", 61: "III", 62: "aVR", 63: "aVL", 64: "aVF"} | {n + 2: f"V{n}" for n in range(1, 7)}
@@ -27,38 +30,41 @@ def load(path: Path) -> Stored:
         groups = dataset.get("WaveformSequence")
         if not groups:
             raise InputError("the DICOM file holds no waveform, perhaps only a picture; export it as an ECG waveform")
-        return _group(max(groups, key=_merit), "<" if dataset.original_encoding[1] else ">")
+        return on_one_time_axis([_group(item, dataset.original_encoding[1]) for item in _rhythm_strips(groups)])
 
 
-def _merit(group: Any) -> tuple[bool, float]:
-    """The rhythm strip is no median beat, and holds the most seconds of signal."""
-    seconds = group.NumberOfWaveformSamples / float(group.SamplingFrequency)
-    return "MEDIAN" not in str(group.get("MultiplexGroupLabel")).upper(), seconds * group.NumberOfWaveformChannels
+def _rhythm_strips(groups: Any) -> list[Any]:
+    """The multiplex groups that are no median beats, by their label or their length."""
+    labelled = [g for g in groups if not re.search("(?i)median|averag|represent", str(g.get("MultiplexGroupLabel")))]
+    strips = labelled or list(groups)
+    seconds = [group.NumberOfWaveformSamples / float(group.SamplingFrequency) for group in strips]
+    least = min(MAX_BEAT_SECONDS, max(seconds))
+    return [group for group, length in zip(strips, seconds, strict=True) if length >= least]
 
 
-def _group(group: Any, order: str) -> Stored:
+def _group(group: Any, is_little_endian: bool | None) -> Group:
     if group.WaveformSampleInterpretation not in _DTYPES:
         raise InputError("the DICOM waveform is encoded as audio; give an ECG waveform")
-    dtype = np.dtype(order + _DTYPES[group.WaveformSampleInterpretation])
+    dtype = np.dtype(("<" if is_little_endian else ">") + _DTYPES[group.WaveformSampleInterpretation])
     definitions, n_samples = group.ChannelDefinitionSequence, group.NumberOfWaveformSamples
-    count = group.NumberOfWaveformChannels
+    count, fs = group.NumberOfWaveformChannels, float(group.SamplingFrequency)
     if len(definitions) != count or len(group.WaveformData) < count * n_samples * dtype.itemsize:
         raise InputError("the DICOM waveform is shorter than its header says; copy or export it again")
     digital = np.frombuffer(group.WaveformData, dtype, count * n_samples).reshape(-1, count).T
     padding = group.get("WaveformPaddingValue")
     gap = np.frombuffer(padding, dtype, 1)[0] if isinstance(padding, bytes) and padding else 0
-    gains, baselines = np.ones((count, 1)), np.zeros((count, 1))
-    for row, definition in enumerate(definitions):  # C.10.9.1.4.2
-        factor = definition.get("ChannelSensitivityCorrectionFactor") or 1
-        gains[row] = float(definition.get("ChannelSensitivity") or 1) * float(factor)
-        baselines[row] = float(definition.get("ChannelBaseline") or 0)
-
-    def read(start: int, stop: int) -> np.ndarray:
-        part = digital[:, start:stop]
+    traces = []
+    for definition, samples in zip(definitions, digital, strict=True):
+        sensitivity, factor, baseline, time_skew, sample_skew, offset = (
+            float(definition.get(f"Channel{name}") or 0)
+            for name in ("Sensitivity", "SensitivityCorrectionFactor", "Baseline", "TimeSkew", "SampleSkew", "Offset")
+        )
+        gain = (sensitivity or 1.0) * (factor or 1.0)  # C.10.9.1.4.2
+        delay = (time_skew or sample_skew / fs) + offset  # C.10.9.1.4.3
         # Some writers state 0 as the padding value, but every ECG passes through 0.
-        return np.where((part == gap) & (gap != 0), np.nan, part * gains + baselines)
-
-    return Stored(read, n_samples, float(group.SamplingFrequency), [_channel(item) for item in definitions])
+        traces.append(Trace(_channel(definition), samples, gain, baseline, delay, gap=gap or None))
+    milliseconds = group.get("MultiplexGroupTimeOffset")
+    return Group(traces, fs, None if milliseconds in (None, "") else float(milliseconds) / 1000)
 
 
 def _channel(definition: Any) -> Channel:

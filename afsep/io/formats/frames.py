@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from afsep.arrays import Floats
-from afsep.io.stored import Channel, Stored, sorted_out
+from afsep.io.stored import Channel, Stored, with_other_signals_marked
 
 FrameReader = Callable[[int, int], Sequence[Floats]]
 _MARGIN = 10  # resample_poly's filter reaches this many samples of the slower rate
@@ -18,7 +18,7 @@ def at_one_rate(
 
     `read_frames(first, last)` gives each channel's samples in those frames.
     """
-    channels = sorted_out(channels)
+    channels = with_other_signals_marked(channels)
     pairs = list(zip(channels, sizes, strict=True))
     size = max([n for c, n in pairs if c.is_ecg] or [n for c, n in pairs if c.is_voltage] or sizes)
     resampled = [channel.is_voltage and n != size for channel, n in pairs]

@@ -1,4 +1,7 @@
-"""ISHNE Holter files (Badilini, Ann Noninvasive Electrocardiol 3(3), 1998). The patient's fields are never read."""
+"""ISHNE Holter files (Badilini, Ann Noninvasive Electrocardiol 3(3), 1998). The patient's fields are never read.
+
+ecgdatakit is not used for them, since it holds a whole Holter in memory.
+"""
 
 import struct
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""NumPy's .npy, read a stretch at a time, and .npz. Nothing is ever unpickled."""
+"""NumPy's .npy, read a chunk at a time, and .npz. Nothing is ever unpickled."""
 
 import math
 import zipfile
@@ -9,15 +9,15 @@ import numpy as np
 
 from afsep.arrays import Floats
 from afsep.errors import InputError
-from afsep.io.formats.variables import Matrix, from_matrix, from_variables
-from afsep.io.stored import Stored, check_length, read_values
+from afsep.io.formats.variables import Array, from_matrix, from_variables
+from afsep.io.stored import Exams, Stored, check_length, read_values
 from afsep.io.text.clocks import without_clocks
 from afsep.io.text.csv_header import named_channel
 
 MAX_MB_NPZ = 1000
 
 
-def load(path: Path) -> Stored:
+def load(path: Path) -> Stored | Exams:
     with path.open("rb") as file:
         if file.read(2) == b"PK":
             return from_variables(_archive(path))
@@ -28,19 +28,17 @@ def load(path: Path) -> Stored:
     sides = [side for side in shape if side != 1]
     if dtype.names and len(sides) == 1:
         return without_clocks(_fields(path, dtype, offset, sides[0]))
-    if dtype.kind not in "fiu" or len(sides) > 2:
+    if dtype.kind not in "fiu" or len(sides) > 3:
         raise InputError(f"the array is {dtype.name} of shape {shape}; save one ECG as real numbers, leads by samples")
-    rows, columns = [1, 1, *(sides[::-1] if fortran else sides)][-2:]
+    if 0 in shape:
+        raise InputError("the record holds no samples")
 
-    def part(axis: int, start: int, stop: int) -> np.ndarray:
-        def values(first: int, count: int) -> np.ndarray:
-            return read_values(path, dtype, offset + first * dtype.itemsize, count)
+    def part(index: tuple[slice, ...]) -> np.ndarray:
+        # A map for each read, since the pages of a lasting one would pile up.
+        return np.array(np.memmap(path, dtype, "r", offset, tuple(sides), "F" if fortran else "C")[index])
 
-        if axis == 0:
-            return values(start * columns, (stop - start) * columns).reshape(-1, columns)
-        return np.array([values(row * columns + start, stop - start) for row in range(rows)])
-
-    return without_clocks(from_matrix(Matrix((rows, columns), part)))
+    array = Array(tuple(sides), part)
+    return from_variables({"array": array}) if len(sides) == 3 else without_clocks(from_matrix(array))
 
 
 def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:

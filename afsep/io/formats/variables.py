@@ -1,4 +1,4 @@
-"""Find the ECG, its rate, leads and units among the variables of a MATLAB or NumPy file."""
+"""Find the ECG, its rate, leads and units among the variables of a MATLAB, HDF5 or NumPy file."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -9,77 +9,89 @@ import numpy as np
 
 from afsep.arrays import Floats
 from afsep.errors import InputError
-from afsep.io.stored import Channel, Stored
+from afsep.io.stored import MAX_UNNAMED, Channel, Exams, Stored
 from afsep.io.text.clocks import RATE, is_rising, is_time, without_clocks
 from afsep.io.text.csv_header import named_channel
 from afsep.io.text.vendors import labchart
 from afsep.leads import STANDARD_LEADS, standard_name
-from afsep.recording import MAX_LEADS
 
 _LEADS = re.compile(r"(lead|channel|chan|ch|sig|signal)(s|names?|labels?)|labels?")
 _UNITS = re.compile(r"(sig|signal|phys|physical)?units?")
+_EXAM_IDS = re.compile(r"(exam|ecg|record|study)?ids?|idexam")
 _MIN_SAMPLES = 25  # half a second at the lowest rate
 
 
 @dataclass(frozen=True)
-class Matrix:
-    """A matrix of numbers that may be on disk. `part(axis, start, stop)` slices it along one axis."""
+class Array:
+    """An array of numbers that may be on disk. `part` takes a slice for each axis."""
 
-    shape: tuple[int, int]
-    part: Callable[[int, int, int], np.ndarray]
+    shape: tuple[int, ...]
+    part: Callable[[tuple[slice, ...]], np.ndarray]
+
+    @property
+    def sides(self) -> list[int]:
+        """The axes that are longer than 1, the shortest first."""
+        return sorted((axis for axis, n in enumerate(self.shape) if n != 1), key=lambda axis: self.shape[axis])
+
+    @property
+    def length(self) -> int:
+        return max(self.shape, default=1)
+
+    def at(self, axis: int, position: int) -> "Array":
+        """The layer at `position`, whose `axis` has a length of 1."""
+        layer = slice(position, position + 1)
+        shape = (*self.shape[:axis], 1, *self.shape[axis + 1 :])
+        return Array(shape, lambda index: self.part((*index[:axis], layer, *index[axis + 1 :])))
 
 
-def as_matrix(array: np.ndarray) -> Matrix:
-    table = np.atleast_2d(np.squeeze(array))
-    return Matrix(table.shape, lambda axis, start, stop: table[:, start:stop] if axis else table[start:stop])
-
-
-def from_matrix(matrix: Matrix, fs: float | None = None, channels: list[Channel] | None = None) -> Stored:
-    """Time runs along the longer side."""
-    axis = int(matrix.shape[1] >= matrix.shape[0])
-    count = matrix.shape[1 - axis]
-    if count == 0:
+def from_matrix(matrix: Array) -> Stored:
+    """An array of one or two sides. Time runs along the longer."""
+    if 0 in matrix.shape or not matrix.sides:
         raise InputError("the record holds no samples")
-    if count > MAX_LEADS + 2:
-        raise InputError(
-            f"the matrix is {matrix.shape[0]} by {matrix.shape[1]}; save one ECG of up to {MAX_LEADS} leads"
-        )
+    *across, axis = matrix.sides
+    count = matrix.shape[across[0]] if across else 1
+    if count > MAX_UNNAMED + 2:
+        raise InputError(f"the matrix is {count} by {matrix.length}; save one ECG of up to {MAX_UNNAMED} leads")
 
     def read(start: int, stop: int) -> Floats:
-        part = np.asarray(matrix.part(axis, start, stop), float)
-        return part if axis else part.T
+        index = tuple(slice(start, stop) if n == axis else slice(0, side) for n, side in enumerate(matrix.shape))
+        return np.moveaxis(np.asarray(matrix.part(index), float), axis, -1).reshape(count, -1)
 
-    return Stored(read, matrix.shape[axis], fs, channels or [Channel()] * count)
+    return Stored(read, matrix.length, None, [Channel()] * count)
 
 
-def from_variables(variables: Mapping[str, Any]) -> Stored:
-    """`variables` maps dotted names to arrays, `Matrix` objects or lists of strings."""
+def from_variables(variables: Mapping[str, Any]) -> Stored | Exams:
+    """`variables` maps dotted names to NumPy arrays, `Array` objects or lists of strings."""
     if set(variables) >= labchart.MAT_VARIABLES:
         return labchart.from_mat(variables)
+    arrays = {name: array for name, value in variables.items() if (array := _numbers(value))}
+    stacks = [name for name, array in arrays.items() if len(array.sides) == 3]
     found, clocks = {}, {}
-    for name, value in variables.items():
-        is_table = isinstance(value, np.ndarray) and value.dtype.kind in "fiu" and np.squeeze(value).ndim <= 2
-        matrix = as_matrix(value) if is_table else value
-        if isinstance(matrix, Matrix) and max(matrix.shape) >= _MIN_SAMPLES and min(matrix.shape) > 0:
-            stored = from_matrix(matrix) if min(matrix.shape) == 1 else None
-            if not stored or not is_rising(stored.read(0, min(stored.n_samples, 1000))[0]):
-                found[name] = matrix
-            elif is_time(named_channel(_last(name))):  # other rising vectors are beat positions
-                clocks[name] = stored
-    longest = max((max(matrix.shape) for matrix in found.values()), default=0)
-    found = {name: m for name, m in found.items() if min(m.shape) > 1 or 50 * max(m.shape) > longest}  # RR intervals
-    by_lead = [name for name, matrix in found.items() if min(matrix.shape) == 1 and standard_name(_last(name))]
-    if by_lead and all(min(m.shape) == 1 for m in found.values()) and len({max(found[n].shape) for n in by_lead}) == 1:
+    for name, array in arrays.items():
+        stored = from_matrix(array) if len(array.sides) == 1 else None
+        if not stored or not is_rising(stored.read(0, min(stored.n_samples, 1000))[0]):
+            found[name] = array
+        elif is_time(named_channel(_last(name))):  # other rising vectors are beat positions
+            clocks[name] = stored
+    if stacks:  # beside which lie tables with a row for each exam
+        counts = {arrays[name].shape[_exam_axis(arrays[name])] for name in stacks}
+        found = {name: a for name, a in found.items() if name in stacks or a.length not in counts}
+    longest = max((array.length for array in found.values()), default=0)
+    found = {name: a for name, a in found.items() if len(a.sides) > 1 or 50 * a.length > longest}  # not RR intervals
+    by_lead = [name for name, array in found.items() if len(array.sides) == 1 and standard_name(_last(name))]
+    is_one_ecg = len({(found[name].length, name.rpartition(".")[0]) for name in by_lead}) == 1
+    if is_one_ecg and all(len(array.sides) == 1 for array in found.values()):
         by_lead.sort(key=lambda name: STANDARD_LEADS.index(str(standard_name(_last(name)))))  # variables have no order
         parts = [from_matrix(found[name]) for name in by_lead]
         names = [_last(name) for name in by_lead]
         others = [_last(name) for name in found if name not in by_lead]
-    elif len(found) == 1:
-        parts, others = [from_matrix(matrix) for matrix in found.values()], []
-        names = _texts(variables, _LEADS, len(parts[0].channels))
+    elif len(found) > 1:
+        return _by_name(variables, found)
+    elif stacks:
+        return _by_number(variables, stacks[0], found[stacks[0]])
     elif found:
-        listed = ", ".join(f"{name} ({m.shape[0]}×{m.shape[1]})" for name, m in list(found.items())[:20])
-        raise InputError(f"several variables could be the ECG: {listed}; save a file with only one of them")
+        parts, others = [from_matrix(array) for array in found.values()], []
+        names = _texts(variables, _LEADS, len(parts[0].channels))
     else:
         raise InputError(
             "no variable is a matrix of real numbers, leads by samples; save the ECG as a matrix, not a table"
@@ -99,12 +111,70 @@ def from_variables(variables: Mapping[str, Any]) -> Stored:
     return without_clocks(Stored(read, n_samples, _rate(variables), channels, notes))
 
 
+def _numbers(value: Any) -> Array | None:
+    """`value` if it is large enough to hold an ECG, or a stack of them."""
+    if isinstance(value, np.ndarray) and value.dtype.kind in "fiu":
+        value = Array(value.shape, value.__getitem__)
+    is_usable = isinstance(value, Array) and len(value.sides) <= 3 and 0 not in value.shape
+    return value if is_usable and value.length >= _MIN_SAMPLES else None
+
+
+def _exam_axis(stack: Array) -> int:
+    """The first axis counts the exams; or the last, as in MATLAB, if the first two look like 12 leads and samples."""
+    first, middle, last = (stack.shape[axis] for axis in sorted(stack.sides))
+    is_last = last != 12 and ((first == 12 and middle > last) or (middle == 12 and first > last and last < 500))
+    return max(stack.sides) if is_last else min(stack.sides)
+
+
+def _by_number(variables: Mapping[str, Any], name: str, stack: Array) -> Exams:
+    """The exams of one array, as in CODE-15, whose `tracings` are exams by samples by leads."""
+    axis = _exam_axis(stack)
+    count, key, ids = stack.shape[axis], "", []
+    for variable, value in variables.items():
+        if _EXAM_IDS.fullmatch(_key(variable)) and value is not None:
+            values = value.part((slice(None),) * len(value.shape)) if isinstance(value, Array) else np.asarray(value)
+            if values.size == count:
+                key, ids = _last(variable), [str(item).removesuffix(".0") for item in values.ravel().tolist()]
+    choices = ids or [str(number) for number in range(1, count + 1)]
+    beside = {other: value for other, value in variables.items() if not (a := _numbers(value)) or a.length != count}
+
+    def choose(exam: str) -> Stored | Exams | None:
+        return from_variables(beside | {name: stack.at(axis, choices.index(exam))}) if exam in choices else None
+
+    by = f"its {key}" if key else f"its number, from 1 to {count}"
+    return Exams(f"the file holds {count} exams; choose one ECG with --exam and {by}", choose)
+
+
+def _by_name(variables: Mapping[str, Any], found: Mapping[str, Array]) -> Exams:
+    """Exams in variables, structs or groups of their own. Each keeps what lies inside, beside or above it."""
+
+    def choose(exam: str) -> Stored | Exams | None:
+        chosen = [name for name in found if f"{name}.".startswith(exam.strip("/").replace("/", ".") + ".")]
+        near = {
+            name: value
+            for name, value in variables.items()
+            if (name in chosen or name not in found)
+            and any(f".{one}.".startswith(f".{name}".rpartition(".")[0] + ".") for one in chosen)
+        }
+        return from_variables(near) if chosen else None
+
+    listed = ", ".join(f"{name} ({'×'.join(map(str, a.shape))})" for name, a in list(found.items())[:20])
+    return Exams(
+        f"several variables could be the ECG, {len(found)} in all: {listed}; choose one with --exam and its name",
+        choose,
+    )
+
+
+def _key(name: str) -> str:
+    return re.sub(r"[_ ]", "", _last(name).lower())
+
+
 def _last(name: str) -> str:
     return name.rpartition(".")[2]
 
 
 def _named(variables: Mapping[str, Any], pattern: re.Pattern[str]) -> list[Any]:
-    return [value for name, value in variables.items() if pattern.fullmatch(_last(name).lower().replace("_", ""))]
+    return [value for name, value in variables.items() if pattern.fullmatch(_key(name))]
 
 
 def _texts(variables: Mapping[str, Any], pattern: re.Pattern[str], count: int) -> list[str]:
@@ -114,5 +184,5 @@ def _texts(variables: Mapping[str, Any], pattern: re.Pattern[str], count: int) -
 
 def _rate(variables: Mapping[str, Any]) -> float | None:
     arrays = [value for value in _named(variables, RATE) if isinstance(value, np.ndarray)]
-    rates = {float(rate) for array in arrays if array.dtype.kind in "fiu" for rate in array.flat[:MAX_LEADS]}
+    rates = {float(rate) for array in arrays if array.dtype.kind in "fiu" for rate in array.flat[:MAX_UNNAMED]}
     return rates.pop() if len(rates) == 1 else None

@@ -16,9 +16,10 @@ _RECORD = re.compile(
     rf"[^\s/]+(?:/(?P<segments>\d+))?\s+(?P<signals>\d+)(?:\s+(?P<fs>{_NUMBER})(?:/\S+)?(?:\s+(?P<frames>\d+)(?:\s.*)?)?)?"
 )
 _SIGNAL = re.compile(
-    r"(?P<file>\S+|.+?\.\w+)\s+(?P<format>\d+)(?:x(?P<size>[1-9]\d*))?(?::(?P<skew>\d+))?(?:\+(?P<offset>\d+))?"
+    r"(?P<file>\S+|.+?\.\w+)\s+(?P<format>\d+)(?:x(?P<size>[1-9]\d*)|:(?P<skew>\d+)|\+(?P<offset>\d+))*"
     rf"(?:\s+(?P<gain>{_NUMBER})(?:\((?P<baseline>-?\d+)\))?(?:/(?P<unit>\S*))?"
-    r"(?:\s+\d+(?:\s+(?P<zero>-?\d+)(?:\s+-?\d+(?:\s+-?\d+(?:\s+\d+(?:\s+(?P<name>.*))?)?)?)?)?)?)?"
+    r"(?:\s+\d+(?:\s+(?P<zero>-?\d+)(?:\s+-?\d+(?:\s+(?P<checksum>-?\d+)(?P<block>\s+-?\d+)?)?)?)?)?"
+    r"(?:\s+(?P<name>(?(block).|[^\W\d]).*))?)?"  # a name that starts with a letter may come early
 )
 
 
@@ -33,6 +34,7 @@ class Signal:
     baseline: int
     unit: str
     name: str
+    checksum: int  # 0 if not stated
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,7 @@ class Header:
     signals: list[Signal]
     segments: list[tuple[Path | None, int]]
     notes: list[str]
+    has_more_in_last_file: bool = False  # lines beyond the announced signals name the last signal file
 
 
 def read_header(path: Path) -> Header:
@@ -53,24 +56,26 @@ def read_header(path: Path) -> Header:
     lines = [(number, line) for number, line in numbered if line and not line.startswith("#")]
     if not lines:
         raise InputError("the WFDB header has no record line; copy or export it again")
-    lines, notes = _mended(lines)
+    lines, notes = _with_first_lines_parted(lines)
     (number, first), *rest = lines
     record = _match(_RECORD, number, re.sub(rf"^{re.escape(path.stem)}(?=[\s/])", "record", first), "record")
     count, kind = (int(record["segments"]), "segment") if record["segments"] else (int(record["signals"]), "signal")
     if count == 0:
         raise InputError("the WFDB header lists no signals; give a record that has some")
-    if len(rest) != count:
+    if len(rest) < count:
         raise InputError(f"line {number} of the header announces {count} {kind}s, but {len(rest)} follow; correct it")
+    rest, surplus = rest[:count], rest[count:]  # header(5): extra lines are not read
     fs = _float(record["fs"]) or None
     n_frames = int(record["frames"] or 0) or None
     if record["segments"]:
         return Header(fs, n_frames, [], [_segment(path, *line) for line in rest], notes)
     if re.search(r"(?im)^#.*\b(un|not )calibrated", text):
         notes.append("A comment in the header says that amplitudes are not calibrated.")
-    return Header(fs, n_frames, [_signal(path, *line) for line in rest], [], notes)
+    has_more = bool(surplus) and surplus[0][1].split()[0] == rest[-1][1].split()[0]
+    return Header(fs, n_frames, [_signal(path, *line) for line in rest], [], notes, has_more)
 
 
-def _mended(lines: list[tuple[int, str]]) -> tuple[list[tuple[int, str]], list[str]]:
+def _with_first_lines_parted(lines: list[tuple[int, str]]) -> tuple[list[tuple[int, str]], list[str]]:
     """Part a record line from a first signal line that ran into it, if all other signals are stored alike."""
     (number, first), *rest = lines
     joined = re.fullmatch(r"(\S+ (\d+) [\d.]+) .*?(/\S+)((?: -?\d+){5} .+)", " ".join(first[:1000].split()))
@@ -113,6 +118,7 @@ def _signal(header: Path, number: int, line: str) -> Signal:
         baseline=int(field["baseline"] or zero),
         unit=field["unit"] or "mV",
         name=field["name"] or "",
+        checksum=int(field["checksum"] or 0),
     )
 
 

@@ -6,6 +6,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
+from datetime import UTC, datetime
 
 import numpy as np
 
@@ -19,6 +20,7 @@ _MISSING = re.compile(
 _FORMULA = re.compile(r"'*(\s*[=+\-@]|[\t\r])")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+") for mark in ".,"}
+_CLOCK = re.compile(r"(?:(\d{1,4}):)?(\d\d?):(\d\d(?:[.,]\d{1,9})?)(?: [\d/]+)?$")
 _OTHER = {".": ",", ",": "."}
 
 
@@ -69,6 +71,26 @@ def number(cell: str, mark: str = ".") -> float | None:
         whole = whole.replace(_OTHER[mark], "")
     text = (whole + point + fraction).replace(",", ".")
     return float(text) if _NUMBER.fullmatch(text) or text.lower().lstrip("+-") in ("inf", "infinity", "nan") else None
+
+
+def value(cell: str) -> float | None:
+    """The number or the time in `cell`, or None if it is text."""
+    found = number(cell)
+    return seconds(cell) if found is None else found
+
+
+def seconds(cell: str) -> float | None:
+    """A time of day, a date and time, or one of MATLAB's durations, in seconds."""
+    text = cell.strip(" '[]")
+    if text.endswith(" sec"):
+        return number(text[:-4])
+    if ":" in text and len(text) < 40 and text[0].isdigit():
+        with suppress(ValueError):
+            moment = datetime.fromisoformat(text)
+            return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+        if found := _CLOCK.search(text):
+            return int(found[1] or 0) * 3600 + int(found[2]) * 60 + float(found[3].replace(",", "."))
+    return None
 
 
 def decimal_mark(cells: Sequence[str]) -> str | None:

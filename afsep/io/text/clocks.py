@@ -12,13 +12,13 @@ from afsep.recording import MAX_FS, MIN_FS
 
 SECONDS = (
     dict.fromkeys(("s", "sec", "secs", "second", "seconds", "hh:mm:ss", "hh:mm:ss.mmm"), 1.0)
-    | dict.fromkeys(("ms", "msec", "millis", "millisecond", "milliseconds"), 1e-3)
+    | dict.fromkeys(("ms", "msec", "msecs", "millisec", "millis", "millisecond", "milliseconds"), 1e-3)
     | dict.fromkeys(("us", "µs", "μs", "microseconds"), 1e-6)
     | {"ns": 1e-9, "min": 60.0, "minutes": 60.0}
 )
 RATE = re.compile(r"(fs|sr|sf|sfreq|srate|fsample|freq|frequency|hz|sampl(e|ing)(rate|freq|frequency))(hz)?")
 _TIME = re.compile(r"time|elapsed|zeit|tiempo|\b(t|tm|temps|tempo|tijd|tid|czas)\b")
-_INDEX = re.compile(r"index|idx|i|n|no\.?|nr\.?|#|row|sample(s|[ _]?(#|no\.?|nr|number|index))?|unnamed: 0")
+_INDEX = re.compile(r"index|idx|n?seq|i|n|no\.?|nr\.?|#|row|sample(s|[ _]?(#|no\.?|nr|number|index))?|unnamed: 0")
 _HEAD, _BLOCK, _DAY = 20_000, 1000, 86_400
 
 
@@ -54,6 +54,8 @@ def without_clocks(stored: Stored) -> Stored:
     # R calls the columns of any matrix V1, V2 and so on.
     from_r = [channel.name for channel in stored.channels[:7]] == [f"V{n}" for n in range(1, 8)]
     for row, channel in enumerate(stored.channels):
+        if channel.is_other:
+            continue
         if is_rate(channel) and np.nanmin(head[row], initial=np.inf) == np.nanmax(head[row], initial=0):
             rates.append(row)
             stored = replace(stored, fs=float(np.nanmax(head[row])))
@@ -69,7 +71,8 @@ def without_clocks(stored: Stored) -> Stored:
         stored, read=lambda start, stop: stored.read(start, stop)[rows], channels=[stored.channels[r] for r in rows]
     )
     for row in times + counters:
-        if ticks := _ticks(stored, row):
+        wraps = row in counters and np.any(np.diff(head[row]) < 0)
+        if ticks := _ticks(stored, row, float(np.ptp(head[row])) + 1 if wraps else None):
             if row in times:
                 result = _with_rate(result, stored.channels[row], ticks)
             elif times:
@@ -94,11 +97,13 @@ def _steps(times: Floats) -> Floats:
     return np.where(sound, steps, usual) if bridged.all() else steps
 
 
-def _ticks(stored: Stored, row: int) -> _Ticks | None:
-    """The steady step of a column, or None if it has none."""
+def _ticks(stored: Stored, row: int, period: float | None) -> _Ticks | None:
+    """The steady step of a column, or None if it has none. A counter starts again after `period` steps."""
 
     def steps_from(start: int) -> Floats:
         steps = _steps(np.asarray(stored.read(start, min(start + _HEAD + 1, stored.n_samples))[row], float))
+        if period:
+            return steps % period
         return np.where(np.abs(steps + _DAY) < 1.5, steps + _DAY, steps)  # a time of day starts again at midnight
 
     first = steps_from(0)

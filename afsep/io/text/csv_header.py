@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from afsep.io.stored import Channel
 from afsep.io.text.cells import from_text, number
 from afsep.io.text.clocks import SECONDS
-from afsep.io.text.vendors import labchart
 from afsep.io.units import millivolts
 from afsep.leads import standard_name
 
@@ -14,18 +13,17 @@ Row = Sequence[str]
 
 _OTHER_UNITS = re.compile(r"%|mmhg|kpa|bpm|1/min|ohm|ω|m?g|°c|degc|l/min|l/s|nu|au|a\.u\.")
 _RATE = re.compile(
-    r"\b(?:fs|sfreq|sampl\w*[ _]?(?:rate|freq\w*)|abtast\w+|[eé]chantillonnage|muestreo|campionamento)"
+    r"\b(?:fs|sfreq|sampl\w*[ _]?(?:rate|freq\w*)|abtast\w+|messrate|[eé]chantillonnage|muestreo|campionamento)"
     r"\W{0,8}(?:hz\W{1,8})?"
     r"(\d+(?:\.\d+|,\d\d?(?!\d))?)(?![.,]?\d)\s*(k?)"
 )
 _PERSONAL = re.compile(r"(?i)\d[-./:]\d|\d{4}|[:=]|^(name|nom|mrs?|ms|dr)\b\.? \w|^(name|patient|male|female)$")
+_LEAD = re.compile(r"\W*(?:lead|ableitung|d[eé]riva\w+)\s*[,:=]\W*(.+)")
 _UNITS = re.compile(r"\b(?:units?|einheit|amplitudes? in)\W{1,8}(\w+)\W*$")
 
 
 def describe(above: Sequence[Row], columns: Sequence[int], width: int) -> tuple[list[Channel], float | None]:
     """The channel in each of `width` columns, of which `columns` hold numbers, and the rate if a title states it."""
-    if described := labchart.from_header(above, width):
-        return described
     rows = [_cleaned(row, width) for row in above]
     unit_row = next((row for row in reversed(rows) if _is_unit_row(row, columns)), None)
     candidates = [row for row in reversed(rows) if row is not unit_row and _is_name_row(row, columns, width)]
@@ -35,12 +33,21 @@ def describe(above: Sequence[Row], columns: Sequence[int], width: int) -> tuple[
         float(found[1].replace(",", ".")) * (1000 if found[2] else 1) for t in titles if (found := _RATE.search(t))
     }
     common = next((found[1] for t in titles if (found := _UNITS.search(t)) and millivolts(found[1])), "")
+    lead = next((name for t in titles if (found := _LEAD.fullmatch(t)) and (name := standard_name(found[1]))), "")
     channels = []
     for column in range(width):
         channel = named_channel(name_row[column] if name_row else "")
         unit = unit_row[column].strip("[]()") if unit_row else ""
-        channels.append(Channel(channel.name, channel.unit or (unit if _is_unit(unit) else common)))
+        name = lead if lead and [column] == list(columns) and not standard_name(channel.name) else channel.name
+        channels.append(Channel(name, channel.unit or (unit if _is_unit(unit) else common)))
     return channels, rates.pop() if len(rates) == 1 else None
+
+
+def sparse_names(above: Sequence[Row], width: int) -> list[str]:
+    """Names beyond the usual row's last cell, as of a heart rate that a logger adds to one row a beat."""
+    names = [cell.strip() for cell in above[-1]] if above else []
+    is_lead = [named_channel(name).is_ecg for name in names]
+    return names[width:] if any(is_lead[:width]) and not any(is_lead[width:]) else []
 
 
 def named_channel(text: str) -> Channel:

@@ -79,6 +79,47 @@ def test_hdf5_that_matlab_did_not_write(ecg, tmp_path, same, preamble):
     same(tmp_path / "r.mat")
 
 
+def test_hdf5_attributes_are_used(ecg, tmp_path, same):
+    with h5py.File(tmp_path / "r.h5", "w") as file:
+        file["ecg"], file["lead_names"] = ecg.signals[::-1] * 500, list(LEADS[::-1])
+        file["ecg"].attrs["units"], file.attrs["sampling_rate"], file.attrs["patient"] = "2 uV", 500, "Doe"
+    assert same(tmp_path / "r.h5", Recording(ecg.signals[::-1], 500, LEADS[::-1])).notes == ()
+
+
+@pytest.mark.parametrize("count", [1, 3, 40])
+def test_hdf5_stack_of_exams(ecg, tmp_path, same, refused, count):
+    path, ids = tmp_path / "exams.hdf5", np.random.default_rng(0).permutation(count) + 7000
+    with h5py.File(path, "w") as file:
+        file["tracings"], file["exam_id"] = [ecg.signals.T * (n + 1) / count for n in range(count)], ids
+    if count == 1:
+        same(path, fs=500)
+    else:
+        refused(path, f"holds {count} exams.*--exam and its exam_id", fs=500)
+        refused(path, "no exam '1'", fs=500, exam=1)
+    same(path, fs=500, exam=ids[-1])
+
+
+@pytest.mark.parametrize("axes", [(0, 1, 2), (0, 2, 1), (1, 2, 0), (2, 1, 0)])
+@pytest.mark.parametrize("kind", ["npy", "5", "7.3"])
+def test_exams_by_number_along_either_end(ecg, tmp_path, same, refused, axes, kind):
+    path = tmp_path / ("r.npy" if kind == "npy" else "r.mat")
+    stack = np.transpose([0 * ecg.signals, ecg.signals, -ecg.signals], axes)
+    np.save(path, stack) if kind == "npy" else SAVERS[kind](path, {"x": stack})
+    refused(path, "3 exams.*from 1 to 3", fs=500)
+    same(path, fs=500, exam=2)
+
+
+def test_exams_in_groups_of_their_own(ecg, tmp_path, same, refused):
+    with h5py.File(tmp_path / "r.h5", "w") as file:
+        for name, fs, sign in (("a", 250, -1), ("b", 500, 1)):
+            file[f"{name}/signal"], file[f"{name}/fs"] = sign * ecg.signals, fs
+        file["c"], file.attrs["units"] = [-ecg.signals, ecg.signals], "mV"
+    refused(tmp_path / "r.h5", r"3 in all: a.signal \(12×1000\).*--exam")
+    same(tmp_path / "r.h5", exam="b")
+    refused(tmp_path / "r.h5", "2 exams.*after 'c:'", exam="c")
+    same(tmp_path / "r.h5", exam="c:2", fs=500)
+
+
 @pytest.mark.parametrize("version", ["4", "5"])
 def test_labchart(ecg, tmp_path, same, version):
     starts = 1.0 + 1000 * np.arange(12)[:, None]
@@ -118,7 +159,8 @@ def test_npz(ecg, tmp_path, same):
     ("array", "cause"),
     [
         (np.array([{"name": "Doe"}]), "pickled"),
-        (np.zeros((3, 12, 100)), "one ECG"),
+        (np.zeros((3, 12, 100)), "3 exams"),
+        (np.zeros((2, 3, 12, 100)), "one ECG"),
         (np.zeros((12, 100), complex), "real numbers"),
         (np.zeros((12, 0)), "no samples"),
         (np.zeros((300, 300), "i1"), "256 leads"),

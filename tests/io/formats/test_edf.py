@@ -1,5 +1,7 @@
 """EDF files written by edfio."""
 
+import tracemalloc
+
 import edfio
 import numpy as np
 import pytest
@@ -81,3 +83,25 @@ def test_number_of_data_records(ecg, saved, same, refused):
     for damaged in (data[:236] + b"99999999" + data[244:], data[:-10], data[:1000]):
         path.write_bytes(damaged)
         refused(path, "shorter than its header")
+
+
+def test_fields_padded_with_nul_or_written_with_commas(ecg, saved, same):
+    path = saved(leads(ecg), data_record_duration=0.25)
+    data, size = path.read_bytes(), 256 * 13
+    path.write_bytes(data[:236] + data[236:size].replace(b".", b",").replace(b"  ", b"\0\0") + data[size:])
+    same(path, atol=1e-4)
+
+
+def test_bdf_is_read_a_chunk_at_a_time(ecg, tmp_path):
+    edfio.Bdf(leads(ecg, kind=edfio.BdfSignal), annotations=[]).write(tmp_path / "r.bdf")
+    data, size, n_records = (tmp_path / "r.bdf").read_bytes(), 256 * 14, 2000
+    with (tmp_path / "r.bdf").open("wb") as file:  # sparse: only the end takes space
+        file.write(data[:236] + b"%-8d" % n_records + data[244:size])
+        file.seek(size + (n_records - 2) * (len(data) - size) // 2)
+        file.write(data[size:])
+    tracemalloc.start()
+    end = open_record(tmp_path / "r.bdf").read(500 * n_records - 1000, 500 * n_records)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    np.testing.assert_allclose(end, ecg.signals, atol=1e-6)
+    assert peak < 5e6

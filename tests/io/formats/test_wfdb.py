@@ -77,6 +77,71 @@ def test_segments_keep_their_gaps(saved, same, ecg, tmp_path):
     same(tmp_path / "all.hea", Recording(np.hstack([ecg.signals, np.full((12, 100), np.nan), ecg.signals]), 500, LEADS))
 
 
+def record(folder, name, lines, data, rest="500 1000"):
+    (folder / f"{name}.dat").write_bytes(np.asarray(data, "<i2").tobytes())
+    (folder / f"{name}.hea").write_text("\n".join([f"{name} {len(lines)} {rest}", *lines, ""]))
+    return folder / f"{name}.hea"
+
+
+def test_the_rate_defaults_to_250_hz(saved, same, ecg):
+    assert "default of 250 Hz" in same(saved(first="r 12"), Recording(ecg.signals, 250, LEADS)).notes[0]
+    assert same(saved(first="r 12"), fs=500).notes == ()
+
+
+@pytest.mark.parametrize(
+    ("line", "name", "gain", "zero"),
+    [
+        ("16", "ECG1", 200, 0),
+        ("16 400", "ECG1", 400, 0),
+        ("16 400 12 30", "ECG1", 400, 30),
+        ("16 400(0) 12 30 0 0 0 II", "II", 400, 0),
+        ("16+0:0x1 400/mV 12 30 II", "II", 400, 30),
+        ("16\t-400\t12\t0\t0\t0\t0\t5 cm left", "5 cm left", -400, 0),
+    ],
+)
+def test_optional_fields_take_their_defaults(tmp_path, microvolts, same, line, name, gain, zero):
+    path = record(tmp_path, "r", [f"r.dat {line}"], microvolts[1])
+    same(path, Recording((microvolts[1] - zero) / gain, 500, [name]))
+
+
+def test_lines_beyond_the_announced_signals_are_not_read(saved, same):
+    path = saved()
+    path.write_bytes(path.read_bytes() + b"other.dat 16 1000 16 0 0 0 0 V7\n")
+    same(path)
+
+
+def test_skew_and_a_null_signal(tmp_path, microvolts, same, ecg):
+    lines = ["r.dat 16 1000 16 0 0 0 0 I", "r.dat 16:3 1000 16 0 0 0 0 II", "~ 0 1000 16 0 0 0 0 V1"]
+    path = record(tmp_path, "r", lines, np.c_[microvolts[0], np.roll(microvolts[1], 3)])
+    signals = ecg.signals[[0, 1, 6]].copy()
+    signals[1, -3:] = signals[2] = np.nan
+    same(path, Recording(signals, 500, ["I", "II", "V1"]))
+
+
+@pytest.mark.parametrize("format", ["16", "212", "516"])
+def test_checksums_are_checked(tmp_path, microvolts, format):
+    settings = {"fmt": [format] * 2, "adc_gain": [1000] * 2, "baseline": [0] * 2, "write_dir": str(tmp_path)}
+    digital = microvolts[:2].T.astype(int) // 2
+    wfdb.wrsamp("r", 500, ["mV"] * 2, ["I", "II"], d_signal=digital, **settings)
+    header = (tmp_path / "r.hea").read_text()
+    assert read(tmp_path / "r").notes == ()
+    digital[500, 1] += 1
+    wfdb.wrsamp("r", 500, ["mV"] * 2, ["I", "II"], d_signal=digital, **settings)
+    (tmp_path / "r.hea").write_text(header)
+    assert "checksum of II is wrong" in read(tmp_path / "r").notes[0]
+
+
+def test_segments_that_lack_the_ecg_or_change_its_unit(tmp_path, microvolts, ecg, same):
+    pleth, other = np.zeros((250, 2)), "{}.dat 16x2 4096/NU 12 0 0 0 0 Pleth"
+    both = np.hstack([microvolts[1].reshape(-1, 4), pleth])
+    record(tmp_path, "a", [other.format("a")], pleth, "125 250")
+    record(tmp_path, "b", ["b.dat 16x4 1000/mV 16 0 0 0 0 II", other.format("b")], both, "125 250")
+    record(tmp_path, "c", ["c.dat 16x4 1/uV 16 0 0 0 0 II"], microvolts[1], "125 250")
+    record(tmp_path, "layout", ["~ 0x4 1000/mV 16 0 0 0 0 II", "~ 0x2 4096/NU 12 0 0 0 0 Pleth"], [], "125 0")
+    (tmp_path / "m.hea").write_text("m/4 2 125 750\nlayout 0\na 250\nb 250\nc 250\n")
+    same(tmp_path / "m.hea", Recording(np.r_[np.full(1000, np.nan), ecg.signals[1], ecg.signals[1]], 500, ["II"]))
+
+
 def test_gain_of_zero_warns(saved):
     assert "not calibrated" in read(saved(["0"] * 12)).notes[0]
 
@@ -103,7 +168,7 @@ def test_true_gains_of_each_lead_are_kept(saved, same, ecg):
         ({"data": b""}, "shorter than its header"),
         ({"first": "r 12 500 900000000000"}, "shorter than its header"),
         ({"first": "r 12 500 900000000000", "file": "r.dat 516"}, "days"),
-        ({"first": "r 12"}, "--fs"),
+        ({"first": "r 11 500 1000"}, "announces 11 signals, but lists more"),
         ({"first": "r 12 1e9"}, "50 to 32000 Hz"),
         ({"first": "r 13 500"}, "announces 13"),
         ({"first": "Jane Doe"}, "line 1"),

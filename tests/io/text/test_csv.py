@@ -213,5 +213,26 @@ def test_refusals(ecg, saved, refused, damage, cause):
     refused(saved(damage(table(ecg))), cause)
 
 
+@pytest.mark.parametrize("sep", [",", ";", "\t"])
+def test_a_delimiter_after_every_line_keeps_the_header(ecg, saved, same, sep):
+    rows = [f"{2 * n},{value},{np.sin(n / 300):.3f}," for n, value in enumerate(ecg.signals[1])]
+    text = "\n".join(["Time (ms),ECG (mV),Resp (V),", *rows]).replace(",", sep)
+    assert "Resp" in same(saved(text), Recording(ecg.signals[1], 500, ["ECG"])).notes[0]
+
+
+@pytest.mark.parametrize("first_beat", [0, 109, 600])
+def test_rows_that_go_on_with_a_heart_rate(make_ecg, saved, same, first_beat):
+    lead = make_ecg(130, 8).signals[7]
+    rows = [f"{17 * 10**17 + round(n * 1e9 / 130)},{value}" for n, value in enumerate(lead)]
+    rows[first_beat::110] = [row + ",70,850" for row in rows[first_beat::110]]
+    record = same(saved("\n".join(["time,ecg,hr,rr,marker", *rows])), Recording(lead, 130, ["ecg"]))
+    assert "hr, rr, marker" in str(record.notes)
+
+
+def test_a_title_may_name_the_one_lead(ecg, saved, same):
+    text = "Sample rate,500 Hz\nLead,V1\nUnit,µV\n" + "\n".join(f"{1000 * value:.0f}" for value in ecg.signals[6])
+    same(saved(text), Recording(ecg.signals[6], 500, ["V1"]))
+
+
 def test_several_labchart_blocks_are_not_joined(ecg, saved, refused):
     refused(saved(labchart(ecg) * 2, "ecg.txt"), "several blocks")

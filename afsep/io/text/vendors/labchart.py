@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,16 +12,20 @@ from afsep.io.formats.frames import at_one_rate
 from afsep.io.stored import Channel, Stored
 from afsep.io.text.cells import number
 from afsep.io.text.clocks import SECONDS
+from afsep.io.text.vendors.layout import MAX_TITLE_LINES, Layout, fields_of
 
 MAT_VARIABLES = {"data", "datastart", "dataend", "samplerate", "titles", "unittext", "unittextmap"}
 SEVERAL_BLOCKS = "the LabChart export holds several blocks, which are not continuous; export one block a file"
 
 
-def from_header(rows: Sequence[Sequence[str]], width: int) -> tuple[list[Channel], float | None] | None:
-    """The channels and rate in rows such as 'Interval= 0.002 s' and 'ChannelTitle= I II', if there are such rows."""
-    fields = {row[0].strip(): [cell.strip() for cell in row[1:] if cell.strip()] for row in rows if row}
+def recognise(path: Path, lines: Sequence[str]) -> Layout | None:
+    """Rows such as 'Interval= 0.002 s' and 'ChannelTitle= I II'."""
+    rows = {
+        n: row for n, line in enumerate(lines[:MAX_TITLE_LINES]) if (row := fields_of(line)) and row[0].endswith("=")
+    }
+    fields = {row[0]: row[1:] for row in rows.values()}
     titles = fields.get("ChannelTitle=")
-    if not titles or len(titles) > width:
+    if not titles:
         return None
     # Values are in the unit of the amplifier's range ('2.000 mV'), unless a conversion gave them another.
     units = [text.rpartition(" ")[2] for text in fields.get("Range=", [])] + [""] * len(titles)
@@ -28,8 +33,9 @@ def from_header(rows: Sequence[Sequence[str]], width: int) -> tuple[list[Channel
         units[position] = units[position] if unit == "*" else unit
     interval = re.fullmatch(r"(\S+) (\S+)", "".join(fields.get("Interval=", [])[:1]))
     seconds = (number(interval[1]) or 0) * SECONDS.get(interval[2], 0) if interval else 0
-    clocks = [Channel("time")] * (width - len(titles))  # the time and date columns are optional, and have no title
-    return clocks + list(map(Channel, titles, units)), float(f"{1 / seconds:.9g}") if seconds > 0 else None
+    fs = float(f"{1 / seconds:.9g}") if seconds > 0 else None
+    # The time and date columns are optional, and have no title.
+    return Layout("LabChart", max(rows) + 1, list(map(Channel, titles, units)), fs, max_clocks=2)
 
 
 def from_mat(variables: Mapping[str, Any]) -> Stored:

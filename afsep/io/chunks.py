@@ -7,12 +7,12 @@ import numpy as np
 from afsep.arrays import Floats
 from afsep.recording import Record
 
-STRETCH_VALUES = 1_000_000
+CHUNK_VALUES = 1_000_000
 
 
-def stretches(record: Record, multiple_of: int = 1) -> Iterator[tuple[int, Floats]]:
-    """Each stretch's first sample and its (leads, samples), with NaN for all that is not finite."""
-    length = max(STRETCH_VALUES // len(record.leads) // multiple_of, 1) * multiple_of
+def chunks(record: Record) -> Iterator[tuple[int, Floats]]:
+    """Each chunk's first sample and its (leads, samples), with NaN for all that is not finite."""
+    length = max(CHUNK_VALUES // len(record.leads), 1)
     for start in range(0, record.n_samples, length):
         signals = np.asarray(record.read(start, min(start + length, record.n_samples)), float)
         yield start, np.where(np.isfinite(signals), signals, np.nan)
@@ -20,4 +20,4 @@ def stretches(record: Record, multiple_of: int = 1) -> Iterator[tuple[int, Float
 
 def peaks(record: Record) -> Floats:
     """Each lead's largest magnitude in mV; 0 if it is all gap."""
-    return np.max([np.fmax.reduce(np.abs(signals), axis=1, initial=0) for _, signals in stretches(record)], axis=0)
+    return np.max([np.fmax.reduce(np.abs(signals), axis=1, initial=0) for _, signals in chunks(record)], axis=0)

@@ -1,0 +1,210 @@
+"""From rows of cells to channels of numbers. The rows are parsed once, into a temporary file."""
+
+import re
+import tempfile
+import threading
+import weakref
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import chain, islice, zip_longest
+
+import numpy as np
+
+from afsep.arrays import Floats, Mask
+from afsep.errors import InputError
+from afsep.io.stored import Channel, Stored
+from afsep.io.text import cells
+from afsep.io.text.clocks import is_rate, is_time, without_clocks
+from afsep.io.text.csv_header import Row, describe, sparse_names
+from afsep.io.text.vendors import labchart
+from afsep.io.text.vendors.layout import Layout
+
+SAMPLE_ROWS, _BATCH_CELLS = 400, 200_000
+_GAP_ROWS = 5  # fewer rows of empty cells are a spreadsheet's blank lines; more are missing samples
+BY_LINE = "line {line}, column {column}"
+
+Line = tuple[int, Row]
+
+
+def from_table(lines: Iterable[tuple[int, Sequence]], titles: list[list[str]], place: str = BY_LINE) -> Stored:
+    """A table that may have its own header rows. `place` says where a cell is, in refusals."""
+    lines = iter(lines)
+    first = list(islice(lines, SAMPLE_ROWS))
+    start, columns, width = _numeric_block([row for _, row in first])
+    above = [[cell or "" for cell in row] for _, row in first[:start] if any(row)]
+    # A margin, or a delimiter at the end of each line, makes a column without a name or a value.
+    filled = [n for n in columns if any((cell or "").strip() for _, row in first[start:] for cell in row[n : n + 1])]
+    sparse = sparse_names(above, width)
+    channels, fs = describe([*titles, *above], filled or columns, width + len(sparse))
+    for column, channel in enumerate(channels):
+        cell = first[start][1][column] if column < len(first[start][1]) else None
+        if column not in columns:
+            if channel.is_ecg:
+                where = place.format(line=first[start][0], column=column + 1)
+                raise InputError(f"from {where} on, a lead holds text instead of numbers; correct or remove it")
+            channels[column] = Channel(channel.name, is_other=True)
+        elif cell and cells.seconds(cell) is not None:
+            channels[column] = Channel(channel.name, "s")
+    while start and not any(first[start - 1][1]):
+        start -= 1
+    table, used = _parse(chain(first[start:], lines), channels, None, place)
+    used[filled] = True
+    kept = [n for n, c in enumerate(channels) if c.name or (n in columns and used[: n + 1].any() and used[n:].any())]
+    return without_clocks(replace(_columns(table, kept), fs=fs))
+
+
+def from_layout(lines: Iterable[Line], layout: Layout) -> Stored:
+    """The rows under a vendor's header."""
+    lines = iter(lines)
+    first = list(islice(lines, SAMPLE_ROWS))
+    spans = ([n for n, cell in enumerate(row) if cell.strip() and not cell.startswith("#*")] for _, row in first)
+    usual = Counter((span[0], span[-1] + 1) for span in spans if span).most_common(1)
+    if not usual:
+        raise InputError(f"the {layout.vendor} export holds no samples; copy or export it again")
+    (margin, width), count = usual[0][0], len(layout.channels)
+    if not 0 <= width - margin - count <= layout.max_clocks:
+        raise InputError(
+            f"the {layout.vendor} header describes {count} columns, but the rows hold {width - margin}; export it again"
+        )
+    described = [*[None] * margin, *[Channel("time")] * (width - margin - count), *layout.channels]
+    for column, (channel, cell) in enumerate(zip(described, first[0][1], strict=False)):
+        if channel and is_time(channel) and cells.seconds(cell) is not None:
+            described[column] = Channel(channel.name, "s")
+    table, _ = _parse(
+        chain(first, lines), [c or Channel(is_other=True) for c in described], layout.decimal_mark, BY_LINE
+    )
+    if layout.n_samples and table.n_samples < layout.n_samples - 1:
+        raise InputError(
+            f"the file is shorter than its header says ({table.n_samples:,} of {layout.n_samples:,} rows); "
+            "copy or export it again"
+        )
+    kept = [n for n, channel in enumerate(described) if channel]
+    zeros = np.r_[np.zeros(width - count), layout.zeros or np.zeros(count)][kept, None]
+    stored = _columns(table, kept)
+    return without_clocks(
+        replace(stored, read=lambda a, b: stored.read(a, b) - zeros, fs=layout.fs, notes=[*layout.notes, *stored.notes])
+    )
+
+
+def _columns(table: Stored, kept: list[int]) -> Stored:
+    return replace(table, read=lambda a, b: table.read(a, b)[kept], channels=[table.channels[n] for n in kept])
+
+
+def _parse(lines: Iterable[Line], channels: list[Channel], mark: str | None, place: str) -> tuple[Stored, Mask]:
+    """Every column that may be a lead or a clock, and which of them hold any number."""
+    width = len(channels)
+    wanted = [n for n, c in enumerate(channels) if not c.is_other and (c.is_voltage or is_time(c) or is_rate(c))]
+    notes: list[str] = []
+    rows = _without_blanks(lines, width, not any(is_time(channels[n]) for n in wanted), notes)
+    marks: dict[int, str | None] = dict.fromkeys(wanted, mark)
+    spool, used = _Spool(width), np.zeros(width, bool)
+    while batch := list(islice(rows, _BATCH_CELLS // width)):
+        block = _block(batch, channels, marks, place)
+        used |= np.isfinite(block).any(axis=0)
+        spool.append(block)
+    return Stored(spool.read, spool.n_rows, None, channels, notes), used
+
+
+def _numeric_block(rows: Sequence[Row]) -> tuple[int, list[int], int]:
+    """The first row of samples, the columns that hold numbers, and the number of columns."""
+    filled = [row for row in rows if any(row)]
+    tail = filled[len(filled) // 2 :][-60:]
+    width = max(Counter(map(len, tail)).items(), key=lambda item: item[::-1], default=(0, 0))[0]
+    columns = [
+        n for n in range(width) if 2 * sum(n < len(r) and cells.value(r[n] or "") is None for r in tail) < len(tail)
+    ]
+    start = None
+    for index, row in enumerate(rows):
+        values = [cells.value(row[n]) for n in columns if n < len(row) and row[n] and row[n].strip()]
+        counting = len(values) > 2 and values in ([*range(len(values))], [*range(1, len(values) + 1)])
+        numeric = sum(value is not None for value in values)
+        if start is None:
+            complete = len(row) > max(columns, default=0) and values and 2 * numeric > len(values)
+            no_units = "-" in row and not any(value is not None and np.isfinite(value) for value in values)
+            start = index if complete and not (counting or no_units) else None
+        elif values and not numeric:  # what looked like samples was a title, such as a year
+            start = None
+        elif index > start + 3:
+            break
+    if start is None or not columns:
+        raise InputError("no columns of numbers were found; give a table with a column for each lead")
+    return start, columns, width
+
+
+def _without_blanks(lines: Iterable[Line], width: int, keep_gaps: bool, notes: list[str]) -> Iterator[Line]:
+    """Drop blank rows and comments, and a few closing lines of text."""
+    held: list[Line] = []
+    empty, seen = 0, False
+    for line in lines:
+        row = line[1]
+        if not any(row):
+            empty += 1
+            continue
+        if row[0] == "Interval=":
+            raise InputError(labchart.SEVERAL_BLOCKS)
+        opening = (row[0] or "").lstrip()[:1]
+        if opening in ("#", "%") and not cells.is_missing(row[0]):
+            continue
+        if not (opening.isdigit() or opening in "-+.") and not any(
+            cells.value(cell) is not None for cell in row if cell
+        ):
+            held.append(line)
+            if len(held) < 20:
+                continue
+        if empty >= _GAP_ROWS and keep_gaps:
+            yield from [(line[0], [""] * width)] * empty
+        elif empty and seen and keep_gaps and not notes:
+            notes.append("Rows of empty cells were skipped as blank lines; write NaN in them if they are gaps.")
+        yield from held
+        yield line
+        held, empty, seen = [], 0, True
+
+
+def _block(batch: list[Line], channels: list[Channel], marks: dict[int, str | None], place: str) -> Floats:
+    """The numbers of the columns in `marks`, which keeps each one's decimal mark from batch to batch."""
+
+    def refusal(row: int, column: int, fault: str) -> InputError:
+        return InputError(f"{place.format(line=batch[row][0], column=column + 1)} {fault}; correct or remove it")
+
+    width = len(channels)
+    columns = list(zip_longest(*(row for _, row in batch)))
+    columns += [(None,) * len(batch)] * (width - len(columns))
+    for column in range(width, len(columns)):
+        for row, cell in enumerate(columns[column]):
+            if cell and cell.strip() and cells.number(cell) is not None:
+                raise refusal(row, column, "lies beyond the other rows' last cell")
+    block = np.full((len(batch), width), np.nan)
+    for column in marks:
+        texts = columns[column]
+        if None in texts:
+            if channels[column].name or any(texts):
+                raise refusal(texts.index(None), column, "is missing, as in a file that was cut short")
+        elif is_time(channels[column]) and re.search(":|sec", "".join(texts[:SAMPLE_ROWS])):
+            block[:, column] = np.array([cells.seconds(text) for text in texts], float)
+        else:
+            marks[column] = marks[column] or cells.decimal_mark(texts)
+            block[:, column], is_text = cells.numbers(texts, marks[column])
+            if is_text.any():
+                raise refusal(int(is_text.argmax()), column, "is not a number")
+    return block
+
+
+class _Spool:
+    """Rows of floats, in memory while they are few and in a nameless temporary file after that."""
+
+    def __init__(self, width: int) -> None:
+        self.width, self.n_rows = width, 0
+        self._file = tempfile.SpooledTemporaryFile(32 << 20)  # noqa: SIM115 (it lives as long as the record)
+        self._lock = threading.Lock()
+        weakref.finalize(self, self._file.close)
+
+    def append(self, block: Floats) -> None:
+        self._file.write(block.tobytes())
+        self.n_rows += len(block)
+
+    def read(self, start: int, stop: int) -> Floats:
+        with self._lock:
+            self._file.seek(start * self.width * 8)
+            data = self._file.read((stop - start) * self.width * 8)
+        return np.frombuffer(data).reshape(-1, self.width).T
