@@ -35,6 +35,7 @@ def complexity(
     fs: flags.Fs = None,
     leads: flags.Leads = None,
     units: flags.Units = None,
+    exam: flags.Exam = None,
     selector: flags.Selector = "default",
     gamma: Annotated[float | None, Option(metavar="NUMBER", help="CAGL's final γ, instead of the paper's.")] = None,
     seed: flags.Seed = 0,
@@ -75,7 +76,7 @@ def complexity(
 
     channels = list(dict.fromkeys(filter(None, flags.split_names(electrograms) or [])))
     settings = {"selector": selector, "gamma": gamma or GAMMA, "seed": seed}
-    reading = {"fs": fs, "leads": flags.split_names(leads), "units": units}
+    reading = {"fs": fs, "leads": flags.split_names(leads), "units": units, "exam": exam}
     work = partial(measure_file, reading=reading, settings=settings, electrograms=channels, progress=report_progress)
     rows: dict[Path, dict[str, Any]] = {path: {"record": path.stem, "input": str(path), **settings} for path in records}
     outcomes = parallel_map(work, records, jobs=jobs, time_limit=timeout)

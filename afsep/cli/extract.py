@@ -34,6 +34,7 @@ def extract(
     fs: flags.Fs = None,
     leads: flags.Leads = None,
     units: flags.Units = None,
+    exam: flags.Exam = None,
     method: flags.Method = "auto",
     selector: flags.Selector = "default",
     seed: flags.Seed = 0,
@@ -71,7 +72,7 @@ def extract(
         "published": published or None,
         "electrogram_df": electrogram_df,
     }
-    reading = {"fs": fs, "leads": flags.split_names(leads), "units": units}
+    reading = {"fs": fs, "leads": flags.split_names(leads), "units": units, "exam": exam}
     settings = Settings(method, selector, seed, overrides, reading, format)
     records = find_records(inputs)
     if not records:

@@ -31,6 +31,7 @@ Timeout = Annotated[
 Fs = Annotated[float | None, Option(metavar="HZ", help="The sampling rate, if the file lacks it or has it wrong.")]
 Leads = Annotated[str | None, Option(metavar="NAMES", help="A name for each lead, in the file's order: I,II,V1.")]
 Units = Annotated[str | None, Option(metavar="V|mV|uV", help="The samples' units, if the file lacks them.")]
+Exam = Annotated[str | None, Option(metavar="ID|N|NAME", help="Which ECG to read of a file that holds several.")]
 
 Method = Annotated[str, Option(metavar="NAME", help="The separation method; an unknown name lists them all.")]
 Selector = Annotated[

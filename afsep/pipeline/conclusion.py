@@ -58,7 +58,7 @@ def conclude(
     confidence = record_confidence([span[2] for span in spans], np.mean([b - a for a, b, _ in spans]) / record.fs)
     found = confidence >= THRESHOLD
     counts = Counter(mark.reference for mark in marks)
-    reference = max(sorted(counts), key=counts.__getitem__)
+    reference = max(sorted(counts), key=lambda name: (counts[name], name == "V1"))
     lead = next(lead for lead in record.leads if (standard_name(lead) or lead) == reference)
     notes = caveats.of_record(record, [mark.notes for mark in marks], spans, lost, found)
     if pieces is None and sources:
