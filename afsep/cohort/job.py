@@ -15,6 +15,7 @@ from afsep.io.units import millivolts
 from afsep.io.writing import WRITERS
 from afsep.parallel.worker import report_progress
 from afsep.recording import check_layout
+from afsep.results.annotations import ANNOTATIONS, annotation_file
 from afsep.results.document import REPORT, RESULT, Document, as_json, brief, describe, digest, read_result
 from afsep.version import __version__
 
@@ -75,7 +76,12 @@ def process(settings: Settings, job: Job) -> Done:
     """Fill the job's folder, whole or not at all, unless it already holds this very result."""
     origin: Document = {"record": job.folder.name, "input": identify(job.input), "settings": stated(settings)}
     earlier = read_result(job.folder)
-    if earlier and earlier.get("afsep") == __version__ and _is_done(earlier, origin, job.folder):
+    if (
+        earlier
+        and earlier.get("afsep") == __version__
+        and "episodes" in earlier
+        and _is_done(earlier, origin, job.folder)
+    ):
         return Done(brief(earlier), "skipped")
 
     from afsep.pipeline.loop import run
@@ -92,7 +98,8 @@ def process(settings: Settings, job: Job) -> Done:
         files = write(_Atrial(extraction), draft / "atrial", settings.format, comment=comment)
         page = record_page(extraction, job.folder.name, origin["settings"])
         (draft / REPORT).write_bytes(page.encode(errors="replace"))
-        result = describe(extraction, origin, [*files, draft / REPORT])
+        (draft / ANNOTATIONS).write_bytes(annotation_file(extraction))
+        result = describe(extraction, origin, [*files, draft / ANNOTATIONS, draft / REPORT])
         (draft / RESULT).write_bytes(as_json(result).encode())
         _keep_users_files(job.folder, draft, earlier)
     return Done(brief(result), action)

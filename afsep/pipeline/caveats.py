@@ -1,11 +1,13 @@
 """What a user should know before believing a result."""
 
 from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
-from scipy import signal
 
+from afsep.arrays import Floats, Ints
 from afsep.constants import FS, THRESHOLD
 from afsep.ecg.independent import ecg_rows
 from afsep.ecg.prepare import Ecg
@@ -13,87 +15,129 @@ from afsep.ecg.rhythm import locked
 from afsep.ecg.segments import windows
 from afsep.io.units import POSSIBLE_MV
 from afsep.measures.spectra import ATRIAL_BAND
-from afsep.pipeline.result import NOT_FOUND
+from afsep.pipeline.result import NOT_FOUND, percent
 from afsep.recording import Record
 
-ONLY_LIKELIEST = "This method found no source that is likely to be atrial: the result is only its likeliest."
-FEW_BEATS = 5
-RIVAL_PEAK = 0.65  # of the highest one's power
+FEW_BEATS = 5  # fewer give a template that still holds f-waves
+FEW_LEADS = 6  # independent ones
+MANY_SHAPES, BEATS_A_SHAPE = 5, 6  # ectopy seldom has so many QRS shapes, with so few beats of each
+USUAL_BPM, WIDEST_QRS_SECONDS = (30, 210), 0.22
+WIDE_QRS_SECONDS, SLOW_BPM = 0.14, 50  # together, they are what too low a sampling rate makes of a normal ECG
+QRS_SAMPLES = round(0.06 * FS)  # on either side of a beat
+RIVAL_SHARE, RIVAL_HZ = 0.65, 1.5  # a spectral peak with so much of the DF's power, so far from it, rivals it
 SLOWEST_HZ, FAINT_MV = 4.0, 0.008
+TELLING_SHARE = 0.5  # of the time behind a finding: a fault of less leaves enough else to go by
+LISTED_SHARE = 0.02  # of a record: a stray piece of a Holter is not worth a sentence about its beats
+LONGEST_STRAY_SECONDS = 60.0  # in all; more fibrillatory time without an episode wants a look
+
+Key = TypeVar("Key")
 
 
-def of_piece(ecg: Ecg, judged: bool) -> list[str]:
-    """Caveats from a piece's leads and beats; `judged` says whether a trained model took part."""
-    notes = []
-    if ecg.leads[ecg.reference] != "V1":
-        notes.append(f"There is no usable V1: lead {ecg.leads[ecg.reference]} stood in for it.")
-    if judged and len(ecg.leads) < 6:
-        notes.append(
-            f"Only {len(ecg.leads)} independent lead(s): the models saw mostly 12 leads, and are less sure here."
-        )
-    if len(ecg.beats) < FEW_BEATS:
-        notes.append("Too few beats for a reliable template: ventricular activity may remain in the result.")
-    if ecg.shapes.max() + 1 >= max(5, len(ecg.beats) / 6):
-        notes.append(
-            "The beats have many shapes: some or all may be artefacts, so look at the ECG before trusting this."
-        )
-    if locked(ecg.positions / FS):
-        notes.append(
-            "The beats are regular, as in sinus rhythm, flutter, or AF with pacing or block: "
-            "atrial waves locked to the beats are cancelled with them, so flutter can be missed."
-        )
-    return notes + _implausible(ecg)
+class Caveat(NamedTuple):
+    text: str
+    doubt: bool = False  # whether the finding or its figures may be wrong, so that a person should look
 
 
-def _implausible(ecg: Ecg) -> list[str]:
-    """What a wrong rate or wrong units would look like. A rate that is off by less than half can pass unseen."""
-    notes = []
+ONLY_LIKELIEST = Caveat("This method found no source that is likely to be atrial: the result is only its likeliest.")
+SAMPLED_SOURCES = Caveat("The record is long: only a sample of its candidate sources is kept.")
+FLUTTER = Caveat("The atrial waves are as regular as flutter's: this may be flutter or an artefact, and not AF.", True)
+_LOCKED = Caveat(
+    "The beats are regular, as in sinus rhythm, flutter, or AF with pacing or block: "
+    "atrial waves locked to the beats are cancelled with them, so flutter can be missed."
+)
+_FEW_BEATS = Caveat("Too few beats for a reliable template: ventricular activity may remain in the result.", True)
+_MANY_SHAPES = Caveat("The beats have many shapes: some may be artefacts, so look at the ECG first.", True)
+_RATE = Caveat("The heart rate or the QRS width is unusual: check the sampling rate (--fs), on which DF depends.", True)
+_UNITS = Caveat("The QRS is not of a size that ECGs have in mV: check the units (--units) before trusting this.", True)
+_OF_BEATS = (_LOCKED, _FEW_BEATS, _MANY_SHAPES, _RATE, _UNITS)
+
+
+def of_piece(ecg: Ecg, judged: bool) -> list[Caveat]:
+    """Caveats from a piece's leads and beats; `judged` says whether a trained model took part.
+
+    A sampling rate that is off by less than half can pass unseen.
+    """
+    lead, count = ecg.leads[ecg.reference], len(ecg.leads)
     qrs = np.median(ecg.limits[:, 1] - ecg.limits[:, 0]) / FS
     bpm = 60 * FS / np.median(np.diff(ecg.positions)) if len(ecg.beats) > 2 else 60
-    if not 30 <= bpm <= 210 or qrs > 0.22 or (qrs > 0.14 and bpm < 50):
-        notes.append("The heart rate or the QRS width is unusual: check the sampling rate (--fs), on which DF depends.")
-    size = np.median(np.ptp(windows(ecg.signals, ecg.beats, round(0.06 * FS), round(0.06 * FS)), axis=2).max(1))
-    if not POSSIBLE_MV[0] <= size <= POSSIBLE_MV[1]:
-        notes.append("The QRS is not of a size that ECGs have in mV: check the units (--units) before trusting this.")
-    return notes
+    size = np.median(np.ptp(windows(ecg.signals, ecg.beats, QRS_SAMPLES, QRS_SAMPLES), axis=2).max(1))
+    few_leads = f"Only {count} independent lead(s): the models are less sure here than with 12 leads."
+    holds = {
+        Caveat(f"There is no usable V1: lead {lead} stood in for it."): lead != "V1",
+        Caveat(few_leads): judged and count < FEW_LEADS,
+        _FEW_BEATS: len(ecg.beats) < FEW_BEATS,
+        _MANY_SHAPES: ecg.shapes.max() + 1 >= max(MANY_SHAPES, len(ecg.beats) / BEATS_A_SHAPE),
+        _LOCKED: locked(ecg.positions / FS),
+        _RATE: not USUAL_BPM[0] <= bpm <= USUAL_BPM[1]
+        or qrs > (WIDE_QRS_SECONDS if bpm < SLOW_BPM else WIDEST_QRS_SECONDS),
+        _UNITS: not POSSIBLE_MV[0] <= size <= POSSIBLE_MV[1],
+    }
+    return [caveat for caveat, true in holds.items() if true]
 
 
-def of_record(
-    record: Record, notes: list[set[str]], spans: list[tuple[int, int, float]], lost: int, found: bool
-) -> list[str]:
-    """All warnings, once each, from the pieces' `notes`, their (start, stop, confidence), and the samples `lost`."""
-    warnings = list(record.notes)
-    aside = [lead for row, lead in enumerate(record.leads) if row not in ecg_rows(record.leads)]
-    if aside:
-        warnings.append(f"Channels set aside, with NaN in the output: {', '.join(aside)}.")
-    for note, count in Counter(note for piece in notes for note in sorted(piece)).items():
-        warnings.append(note if count == len(notes) else f"In {count} of {len(notes)} stretches: {note}")
-    if lost:
-        warnings.append(
-            f"{lost / record.fs:.3g} s of {record.n_samples / record.fs:.0f} s could not be analysed "
+def shares(by_piece: Iterable[Iterable[Key]], weights: Ints) -> Counter[Key]:
+    """For each thing that some pieces have, their share of the weight."""
+    total: Counter[Key] = Counter()
+    for keys, weight in zip(by_piece, weights.tolist(), strict=True):
+        total.update(dict.fromkeys(keys, weight))
+    return Counter({key: weight / weights.sum() for key, weight in total.items()})
+
+
+def of_pieces(by_piece: Sequence[Sequence[Caveat]], lengths: Ints, weights: Ints) -> list[Caveat]:
+    """The pieces' caveats, once each. `weights` is the part of each piece's length on which the finding rests."""
+    telling = shares(by_piece, weights)
+    return [
+        Caveat(
+            caveat.text if share == 1 else f"In {percent(share)} of the time: {caveat.text}",
+            caveat.doubt and telling[caveat] >= TELLING_SHARE,
+        )
+        for caveat, share in shares(by_piece, lengths).items()
+        if caveat not in _OF_BEATS or max(share, telling[caveat]) >= LISTED_SHARE
+    ]
+
+
+def of_record(record: Record, analysable: int) -> list[Caveat]:
+    """What the reader assumed, and the channels and time that were left out. `analysable` counts samples."""
+    caveats, rows = list(map(Caveat, record.notes)), ecg_rows(record.leads)
+    if aside := [lead for row, lead in enumerate(record.leads) if row not in rows]:
+        caveats.append(Caveat(f"Channels set aside, with NaN in the output: {', '.join(aside)}."))
+    if lost := record.n_samples - analysable:
+        seconds = f"{lost / record.fs:.3g}" if lost < 100 * record.fs else f"{lost / record.fs:.0f}"
+        text = (
+            f"{seconds} s of {record.n_samples / record.fs:.0f} s could not be analysed "
             "(gaps, flat or noisy signal, and the beats that these touch) and are NaN in the output."
         )
-    starts, stops, confidences = np.transpose(spans)
-    share = float(np.average(confidences >= THRESHOLD, weights=stops - starts))
-    if found and share < 0.9:
-        warnings.append(f"Fibrillatory activity was found in {share:.0%} of the time; the measures are of that part.")
-    elif not found and share > 0:
-        warnings.append(f"Brief stretches ({share:.1%} of the time) look fibrillatory: see the confidence over time.")
-    return warnings
+        caveats.append(Caveat(text, lost >= TELLING_SHARE * record.n_samples))
+    return caveats
 
 
-def of_finding(found: bool, lead: str, measures: pd.DataFrame, spectrum: pd.Series) -> list[str]:
-    """Why the headline figures may mislead."""
-    if not found:
-        return [f"The result is: {NOT_FOUND}. No DF is reported."]
-    df, amplitude = measures.loc[lead, ["df_hz", "amplitude_mv"]]
-    spectrum = spectrum.loc[ATRIAL_BAND[0] - 0.3 : ATRIAL_BAND[1]]
-    peaks = spectrum.iloc[signal.find_peaks(spectrum.to_numpy(), height=RIVAL_PEAK * spectrum.max())[0]]
-    rivals, warnings = peaks[abs(peaks.index - df) > 1.5], []
-    if len(rivals):
-        warnings.append(f"The DF in {lead} is uncertain: a peak at {rivals.idxmax():.1f} Hz is nearly as high.")
+def of_no_finding(seconds: Floats, confidences: Floats) -> list[Caveat]:
+    """`seconds` and `confidences` are the pieces'."""
+    caveats = [Caveat(f"The result is: {NOT_FOUND}. No DF is reported.")]
+    if stray := seconds[confidences >= THRESHOLD].sum():
+        text = (
+            f"{stray:.0f} s in all ({percent(stray / seconds.sum())} of the time) look fibrillatory, "
+            "too briefly for an episode: see the confidence over time."
+        )
+        caveats.append(Caveat(text, stray > LONGEST_STRAY_SECONDS))
+    return caveats
+
+
+def of_finding(measures: pd.Series, spectrum: pd.Series, burden: float) -> list[Caveat]:
+    """Why the headline figures may mislead. `measures` and `spectrum` are those of its lead."""
+    lead, df, caveats = measures.name, measures["df_hz"], []
+    if burden < 1:
+        caveats.append(Caveat(f"The episodes take {percent(burden)} of the time; the measures are of that part."))
+    frequencies, power = spectrum.index.to_numpy()[1:-1], spectrum.to_numpy()
+    peaks = np.where((power[1:-1] > power[:-2]) & (power[1:-1] >= power[2:]), power[1:-1], 0)
+    inside = (frequencies >= ATRIAL_BAND[0]) & (frequencies <= ATRIAL_BAND[1])
+    rivals = peaks * (inside & (abs(frequencies - df) > RIVAL_HZ))
+    if rivals.max() > RIVAL_SHARE * power[1:-1][inside].max():
+        rival = frequencies[rivals.argmax()]
+        caveats.append(Caveat(f"The DF in {lead} is uncertain: a peak at {rival:.1f} Hz is nearly as high.", True))
     elif df < SLOWEST_HZ:
-        warnings.append(f"The DF in {lead} is slow for AF: it may be that of flutter, movement or T wave residue.")
-    if not amplitude >= FAINT_MV:
-        warnings.append(f"The atrial signal in {lead} is faint, so its measures are less sure.")
-    return warnings
+        text = f"The DF in {lead} is slow for AF: it may be that of flutter, movement or T wave residue."
+        caveats.append(Caveat(text, True))
+    if not measures["amplitude_mv"] >= FAINT_MV:
+        caveats.append(Caveat(f"The atrial signal in {lead} is faint, so its measures are less sure.", True))
+    return caveats

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,12 +11,17 @@ from afsep.arrays import Floats, Ints, Mask
 from afsep.classify.confidence import record_confidence
 from afsep.constants import THRESHOLD
 from afsep.ecg.pieces import Frame
-from afsep.ecg.segments import covered, runs
+from afsep.ecg.segments import runs
 from afsep.leads import standard_name
-from afsep.measures.fwaves import lead_measures
+from afsep.measures.fwaves import MEASURES, lead_measures, mean_spectra, periodicity
+from afsep.measures.spectra import dominant_frequency
 from afsep.pipeline import caveats
 from afsep.pipeline.assembly import Piece, assemble
-from afsep.pipeline.result import Result, Source
+from afsep.pipeline.caveats import Caveat
+from afsep.pipeline.episodes import find_episodes
+from afsep.pipeline.headline import headline_lead, like_flutter
+from afsep.pipeline.intervals import NO_INTERVALS, intersection, length, overlaps, union
+from afsep.pipeline.result import EPISODE_COLUMNS, Result, Source
 from afsep.recording import Record
 
 BORDER_SECONDS = 0.05  # two pieces may place one beat on either side of their border
@@ -24,14 +30,15 @@ SAME_BEAT_SECONDS = 0.12
 
 @dataclass(frozen=True, eq=False)
 class Marks:
-    """What is remembered of every piece, however long the record."""
+    """What is remembered of every piece, however long the record. Times are sample indices of the record."""
 
     frame: Frame
     beats: Ints
     tq_intervals: Ints
     confidence: float
     reference: str
-    notes: set[str]
+    disturbed: list[str]  # leads, by the record's names
+    caveats: list[Caveat]
 
 
 def conclude(
@@ -40,75 +47,143 @@ def conclude(
     marks: list[Marks],
     sources: list[Source],
     pieces: list[Piece] | None,
-    settings: dict[str, float | str],
+    settings: dict[str, Any],
 ) -> Result:
-    spans, beats, intervals, lost = [], [], [], record.n_samples
-    for before, mark, after in zip([None, *marks[:-1]], marks, [*marks[1:], None], strict=True):
-        # Where two pieces overlap, each speaks for its own half.
-        frame = mark.frame
-        start = max(frame.start, (frame.start + before.frame.stop) // 2 if before else 0)
-        stop = min(frame.stop, (frame.stop + after.frame.start) // 2 if after else frame.stop)
-        if stop > start:
-            spans.append((start, stop, mark.confidence))
-            margin = BORDER_SECONDS * record.fs
-            beats.append(mark.beats[(mark.beats >= start - margin) & (mark.beats < stop + margin)])
-            intervals.append(np.clip(mark.tq_intervals, start, stop))
-            lost -= int(np.isfinite(atrial[:, start:stop]).any(0).sum())
-    times = np.sort(np.concatenate(beats))
-    confidence = record_confidence([span[2] for span in spans], np.mean([b - a for a, b, _ in spans]) / record.fs)
-    found = confidence >= THRESHOLD
+    fs, (marks, limits) = record.fs, _without_overlap(marks)
+    confidences = np.array([mark.confidence for mark in marks])
+    confidence = record_confidence(confidences.tolist(), length(limits) / len(limits) / fs)
+    episodes = NO_INTERVALS
+    if confidence >= THRESHOLD:
+        episodes = union((fs * find_episodes(limits[:, 0] / fs, limits[:, 1] / fs, confidences)).round().astype(int))
+    analysable = union(np.vstack([start + runs(np.isfinite(atrial[:, start:stop]).any(0)) for start, stop in limits]))
+
+    # The finding rests on the episodes or, if there is none, on the whole record.
+    weights = overlaps(limits, episodes if len(episodes) else limits)
+    as_given = {standard_name(lead) or lead: lead for lead in record.leads}
     counts = Counter(mark.reference for mark in marks)
-    reference = max(sorted(counts), key=lambda name: (counts[name], name == "V1"))
-    lead = next(lead for lead in record.leads if (standard_name(lead) or lead) == reference)
-    notes = caveats.of_record(record, [mark.notes for mark in marks], spans, lost, found)
-    if pieces is None and sources:
-        notes.append("The record is long: only a sample of its candidate sources is kept.")
-    measured = [span[:2] for span in spans if span[2] >= THRESHOLD] or [span[:2] for span in spans]
-    measures, spectra = _measures(atrial, record.fs, record.leads, measured)
-    doubts = caveats.of_finding(found, lead, measures, spectra[lead])
+    usual = as_given[max(sorted(counts), key=lambda name: (counts[name], name == "V1"))]
+    burden = length(intersection(episodes, analysable)) / max(length(analysable), 1)
+    measured = _measure(record, atrial, limits, episodes)
+    disturbed = caveats.shares((mark.disturbed for mark in marks), weights)
+    unsound = [lead for lead, share in disturbed.items() if share >= caveats.TELLING_SHARE]
+    lead, fault = headline_lead(measured.table["amplitude_mv"], usual, unsound)
+    spectrum, lengths = _spectrum(record, atrial, limits, measured, lead), np.diff(limits).ravel()
+
+    if len(episodes):
+        of_finding = [caveats.FLUTTER] * like_flutter(measured.periodicity, measured.table["df_hz"][lead])
+        of_finding += caveats.of_finding(measured.table.loc[lead], spectrum, burden)
+    else:
+        of_finding = caveats.of_no_finding(lengths / fs, confidences)
+    every = [
+        *of_finding,
+        *([Caveat(f"The figures at the top are those of lead {lead}, since {fault}.")] if fault else []),
+        *caveats.of_record(record, length(analysable)),
+        *caveats.of_pieces([mark.caveats for mark in marks], lengths, weights),
+        *([caveats.SAMPLED_SOURCES] if pieces is None and sources else []),
+    ]
     return Result(
         atrial=atrial,
         sources=sources,
         confidence=confidence,
-        found=found,
-        measures=measures if found else measures * np.nan,
-        beats=times[np.diff(times, prepend=-record.fs) > SAME_BEAT_SECONDS * record.fs],
-        tq_intervals=runs(covered(np.concatenate(intervals), record.n_samples)),
-        warnings=doubts + notes,
-        fs=record.fs,
+        episodes=_episode_table(atrial[record.leads.index(lead)], fs, episodes, limits, confidences),
+        burden=burden,
+        measures=measured.table,
+        beats=_beats(marks, limits, fs),
+        tq_intervals=union(
+            np.vstack([np.clip(mark.tq_intervals, *at) for mark, at in zip(marks, limits, strict=True)])
+        ),
+        warnings=[caveat.text for caveat in every],
+        fs=fs,
         leads=record.leads,
         reference_lead=lead,
         settings=settings,
         record=record,
-        spectrum=spectra[lead],
-        finding_warnings=doubts,
-        piece_confidences=spans,
+        spectrum=spectrum,
+        usual_lead=usual,
+        lead_fault=fault,
+        like_flutter=caveats.FLUTTER in of_finding,
+        analysable=analysable,
+        doubts=[caveat.text for caveat in every if caveat.doubt],
+        finding_warnings=[caveat.text for caveat in of_finding],
+        piece_limits=limits,
+        piece_confidences=confidences,
         pieces=pieces,
     )
 
 
 def with_selection(result: Result, pieces: list[Piece], selected: Mask) -> Result:
-    """The result with a user's choice of its sources, measured over the whole record."""
+    """The result with a user's choice of its sources. Its episodes are where those lie."""
     choices = np.split(selected, np.cumsum([piece.n_sources for piece in pieces])[:-1])
-    atrial, found = assemble(result.atrial.shape, pieces, choices), bool(selected.any())
-    measures, spectra = _measures(atrial, result.fs, result.leads, [span[:2] for span in result.piece_confidences])
+    atrial = assemble(result.atrial.shape, pieces, choices)
+    sources = [replace(source, selected=pick) for source, pick in zip(result.sources, selected.tolist(), strict=True)]
+    seconds = [(source.start, source.start + len(source.signal) / source.fs) for source in sources if source.selected]
+    limits, lead = result.piece_limits, result.reference_lead
+    episodes = union((result.fs * np.reshape(seconds, (-1, 2))).round().astype(int).clip(0, limits[-1, 1]))
+    measured = _measure(result.record, atrial, limits, episodes)
+    row = atrial[result.leads.index(lead)]
     return replace(
         result,
         atrial=atrial,
-        sources=[
-            replace(source, selected=pick) for source, pick in zip(result.sources, selected.tolist(), strict=True)
-        ],
-        found=found,
-        measures=measures if found else measures * np.nan,
-        spectrum=spectra[result.reference_lead],
+        sources=sources,
+        episodes=_episode_table(row, result.fs, episodes, limits, result.piece_confidences),
+        burden=length(intersection(episodes, result.analysable)) / max(length(result.analysable), 1),
+        measures=measured.table,
         warnings=[warning for warning in result.warnings if warning not in result.finding_warnings],
+        spectrum=_spectrum(result.record, atrial, limits, measured, lead),
+        doubts=[doubt for doubt in result.doubts if doubt not in result.finding_warnings],
         finding_warnings=[],
+        like_flutter=like_flutter(measured.periodicity, measured.table["df_hz"][lead]),
         by_user=True,
     )
 
 
-def _measures(
-    atrial: Floats, fs: float, leads: tuple[str, ...], parts: list[tuple[int, int]]
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    table, frequencies, power = lead_measures(atrial, fs, leads, parts)
-    return table, pd.DataFrame(power.T, frequencies, list(leads))
+def _without_overlap(marks: list[Marks]) -> tuple[list[Marks], Ints]:
+    """Where two pieces overlap, each speaks for its own half. A piece that is left with nothing is dropped."""
+    starts, stops = np.transpose([(mark.frame.start, mark.frame.stop) for mark in marks])
+    borders = (starts[1:] + stops[:-1]) // 2
+    starts[1:], stops[:-1] = np.maximum(starts[1:], borders), np.minimum(stops[:-1], borders)
+    kept = np.flatnonzero(stops > starts)
+    return [marks[at] for at in kept], np.column_stack([starts, stops])[kept]
+
+
+def _beats(marks: list[Marks], limits: Ints, fs: float) -> Ints:
+    own = [
+        mark.beats[(mark.beats >= start - BORDER_SECONDS * fs) & (mark.beats < stop + BORDER_SECONDS * fs)]
+        for mark, (start, stop) in zip(marks, limits, strict=True)
+    ]
+    beats = np.sort(np.concatenate(own))
+    return beats[np.diff(beats, prepend=-fs) > SAME_BEAT_SECONDS * fs]
+
+
+class _Measured(NamedTuple):
+    table: pd.DataFrame
+    spectra: tuple[Floats, Floats] | None  # frequencies, and a row a lead
+    periodicity: float
+
+
+def _measure(record: Record, atrial: Floats, limits: Ints, episodes: Ints) -> _Measured:
+    """Of the f-waves within the episodes; NaN if there is none."""
+    if not len(episodes):
+        return _Measured(pd.DataFrame(np.nan, pd.Index(record.leads, name="lead"), MEASURES), None, np.nan)
+    parts = intersection(limits, episodes).tolist()
+    table, frequencies, power = lead_measures(atrial, record.fs, record.leads, parts)
+    return _Measured(table, (frequencies, power), periodicity(atrial, record.fs, parts))
+
+
+def _spectrum(record: Record, atrial: Floats, limits: Ints, measured: _Measured, lead: str) -> pd.Series:
+    """One lead's, over the episodes or else over the whole record."""
+    row = record.leads.index(lead)
+    if measured.spectra:
+        return pd.Series(measured.spectra[1][row], measured.spectra[0])
+    frequencies, power, _ = mean_spectra(atrial[row : row + 1], record.fs, limits.tolist())
+    return pd.Series(power[0], frequencies)
+
+
+def _episode_table(lead: Floats, fs: float, episodes: Ints, limits: Ints, confidences: Floats) -> pd.DataFrame:
+    rows = []
+    for episode in episodes[:, None]:
+        inside = confidences[overlaps(limits, episode) > 0]
+        frequencies, power, (rms,) = mean_spectra(lead[None], fs, intersection(limits, episode).tolist())
+        confidence = np.median(inside[inside >= min(THRESHOLD, inside.max())])
+        rows.append((*episode[0] / fs, confidence, float(dominant_frequency(frequencies, power[0])), rms))
+    return pd.DataFrame(rows, columns=EPISODE_COLUMNS, dtype=float)

@@ -108,9 +108,10 @@ def _analyse(frame: Frame, ecg: Ecg, method: str, selector: Selector, options: O
     candidates = decompose(method, options, frame, ecg)
     probabilities, selected = candidates.select(selector)
     sources = _sources(candidates, probabilities, selected)
-    notes = {*ecg.notes, *candidates.piece.separation.notes, *caveats.of_piece(ecg, selector.kind != "rule")}
+    notes = list(map(caveats.Caveat, (*ecg.notes, *candidates.piece.separation.notes)))
+    notes += caveats.of_piece(ecg, selector.kind != "rule")
     if (probabilities[selected] < THRESHOLD).any():
-        notes.add(caveats.ONLY_LIKELIEST)
+        notes.append(caveats.ONLY_LIKELIEST)
 
     # Whether a record fibrillates does not depend on how its f-waves are drawn, and a rule always picks a source.
     default = candidates if method == "auto" and not options.given() else decompose("auto", Options(), frame, ecg)
@@ -122,6 +123,7 @@ def _analyse(frame: Frame, ecg: Ecg, method: str, selector: Selector, options: O
         frame.samples(ecg.tq_intervals),
         piece_confidence(ecg, default.piece.separation.segments, probabilities),
         ecg.leads[ecg.reference],
+        [],
         notes,
     )
     return _Analysed(candidates.piece, candidates.piece.atrial(selected), sources, marks)

@@ -7,13 +7,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from afsep.arrays import Floats, Ints
-from afsep.constants import THRESHOLD
+from afsep.arrays import Floats, Ints, Mask
 from afsep.measures.fwaves import over_time
 from afsep.pipeline.assembly import Piece
+from afsep.pipeline.intervals import locate
 from afsep.recording import Record
 
 NOT_FOUND = "no fibrillatory activity found"
+EPISODE_COLUMNS = ("start_s", "stop_s", "confidence", "df_hz", "amplitude_mv")
+
+
+def percent(share: float) -> str:
+    """Never 0% or 100% of what is neither."""
+    return "under 1%" if 0 < share < 0.01 else "over 99%" if 0.99 < share < 1 else f"{share:.0%}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,23 +43,35 @@ class Result:
     atrial: Floats  # mV, in the input's shape, lead order and rate; NaN where not analysable
     sources: list[Source]  # every candidate, chosen or not; empty for pure cancellation
     confidence: float  # 0 to 1: fibrillatory activity was found
-    found: bool  # whether there are f-waves to measure: by `confidence` or, after `rebuild`, by the user's choice
+    episodes: pd.DataFrame  # a row for each, in `EPISODE_COLUMNS`; DF and amplitude are those of `reference_lead`
+    burden: float  # the episodes' share of the analysable time
     measures: pd.DataFrame  # a row a lead: df_hz, sc, amplitude_mv, organisation, sample_entropy; NaN unless `found`
     beats: Ints  # sample indices
     tq_intervals: Ints  # (start, stop) sample indices
     warnings: list[str]
     fs: float
     leads: tuple[str, ...]
-    reference_lead: str  # V1, or the lead that stood in for it
+    reference_lead: str  # V1, or the lead that stood in for a missing, disturbed or nearly empty V1
     settings: dict[str, Any]  # method, selector, seed and any overrides
 
     # The rest serves the reports and `rebuild`, and is no part of the public API.
     record: Record
     spectrum: pd.Series  # of `atrial` in the reference lead: mV²/Hz by Hz
     finding_warnings: list[str]  # those of `warnings` that speak of the selector's choice
-    piece_confidences: list[tuple[int, int, float]]  # start, stop and confidence of each piece, without overlap
+    doubts: list[str]  # those of `warnings` for which a person should look at the record
+    usual_lead: str  # V1, or its stand-in if it is missing: the lead of the sources' indices
+    lead_fault: str  # why `reference_lead` is another, as in "V1 is disturbed"; or empty
+    like_flutter: bool
+    analysable: Ints  # (start, stop) sample indices
+    piece_limits: Ints  # the same of each piece, without overlap
+    piece_confidences: Floats
     pieces: list[Piece] | None  # None if the record was too long to keep them all
     by_user: bool = False
+
+    @property
+    def found(self) -> bool:
+        """Whether there is an episode: by `confidence` or, after `rebuild`, by the user's choice."""
+        return len(self.episodes) > 0
 
     @property
     def finding(self) -> str:
@@ -61,20 +79,26 @@ class Result:
         if not self.found:
             return NOT_FOUND
         df, size = self.measures.loc[self.reference_lead, ["df_hz", "amplitude_mv"]]
-        what = "atrial sources chosen by the user" if self.by_user else "fibrillatory activity found"
-        return f"{what}: {df:.1f} Hz, {1000 * size:.0f} µV RMS in {self.reference_lead}" if df > 0 else what
+        words = "atrial sources chosen by the user" if self.by_user else "fibrillatory activity found"
+        if df > 0:
+            words += f": {df:.1f} Hz, {1000 * size:.0f} µV RMS in {self.reference_lead}"
+        if self.lead_fault:
+            words += f" ({self.lead_fault})"
+        if self.burden < 1:
+            words += f"; {len(self.episodes)} episode{'s' * (len(self.episodes) > 1)}, burden {percent(self.burden)}"
+        return words + "; as regular as flutter" * self.like_flutter
 
     @cached_property
     def timeline(self) -> pd.DataFrame:
-        """time_s, df_hz, amplitude_mv and confidence in the reference lead; no DF where none was found."""
+        """time_s, df_hz, amplitude_mv and confidence in the reference lead; no DF outside the episodes."""
         table = over_time(self.atrial[self.leads.index(self.reference_lead)], self.fs)
-        starts, stops, confidences = np.transpose(self.piece_confidences)
-        at = table["time_s"].to_numpy() * self.fs
-        span = np.maximum(np.searchsorted(starts, at, "right") - 1, 0)
-        table["confidence"] = np.where((starts[span] <= at) & (at < stops[span]), confidences[span], np.nan)
-        if not self.by_user:
-            table.loc[~(table["confidence"] >= THRESHOLD) | (not self.found), "df_hz"] = np.nan
+        times = table["time_s"].to_numpy()
+        table["confidence"] = np.append(self.piece_confidences, np.nan)[locate(times * self.fs, self.piece_limits)]
+        table["df_hz"] = np.where(self.in_episode(times), table["df_hz"], np.nan)
         return table
+
+    def in_episode(self, seconds: Floats) -> Mask:
+        return locate(seconds, self.episodes.to_numpy()[:, :2]) >= 0
 
     def __repr__(self) -> str:
         chosen = sum(source.selected for source in self.sources)

@@ -9,14 +9,15 @@ import numpy as np
 from afsep.constants import THRESHOLD
 from afsep.ecg.segments import runs
 from afsep.measures.spectra import ATRIAL_BAND
-from afsep.pipeline.result import Result, Source
-from afsep.report.page import render
+from afsep.pipeline.result import Result, Source, percent
+from afsep.report.page import clock, render
 from afsep.report.strip import TOP_HZ, WHOLE_SECONDS, Strip, reach, spectrum, typical_strip
 from afsep.report.svg import Chart
 from afsep.results.summary import is_uncertain
 
 MAX_SOURCES = 500  # with more, only those under the strip are drawn
 MAX_LEADS = 32
+MAX_EPISODES = 100  # with more, the longest are listed
 LEAST_MV = 0.1  # no axis is finer, so that a residue of a few µV does not look like waves
 
 
@@ -30,6 +31,7 @@ def record_page(extraction: Result, name: str, settings: Mapping[str, Any]) -> s
         leads=_lead_charts(extraction, shown),
         spectrum=_spectrum_chart(extraction),
         timeline=_timeline_charts(extraction, shown),
+        episodes=_episode_rows(extraction) if extraction.burden < 1 else [],
         **_sources(extraction, shown),
         **headline(extraction, shown),
     )
@@ -53,6 +55,7 @@ def headline(extraction: Result, shown: Strip) -> dict[str, Any]:
         "duration": extraction.atrial.shape[1] / extraction.fs,
         "measures": extraction.measures.loc[extraction.reference_lead],
         "uncertain": is_uncertain(extraction.confidence),
+        "burden": percent(extraction.burden),
         "shown": shown,
         "over": over,
         "alone": alone,
@@ -90,7 +93,8 @@ def _timeline_charts(extraction: Result, shown: Strip) -> list[Chart]:
     unit, scale = ("h", 3600) if seconds > 3 * 3600 else ("min", 60) if seconds > 180 else ("s", 1)
     table, span = extraction.timeline, (0, seconds / scale)
     times, amplitude = table["time_s"].to_numpy() / scale, 1000 * table["amplitude_mv"].to_numpy()
-    sure = table["confidence"].to_numpy() >= THRESHOLD
+    sure = extraction.in_episode(table["time_s"].to_numpy())
+    episodes = extraction.episodes[["start_s", "stop_s"]].to_numpy() / scale
     half = (times[1] - times[0]) / 2
     lost = [(times[a] - half, times[b - 1] + half) for a, b in runs(np.isnan(amplitude))]
     charts = [
@@ -99,12 +103,20 @@ def _timeline_charts(extraction: Result, shown: Strip) -> list[Chart]:
         Chart(span, (-0.05, 1.3), "Confidence"),
     ]
     for chart in charts:
-        chart.bands(lost, "shade").axes(unit if chart is charts[-1] else None, 5)
+        chart.bands(episodes, "episode").bands(lost, "shade").axes(unit if chart is charts[-1] else None, 5)
         chart.rules([(shown.start + shown.stop) / 2 / scale], style="mark")
     charts[0].line(times, table["df_hz"].to_numpy(), "atrial")
     charts[1].line(times, amplitude, "rest").line(times, np.where(sure, amplitude, np.nan), _style(extraction))
     charts[2].rules(y=[THRESHOLD], style="mark").line(times, table["confidence"].to_numpy(), "ecg")
     return charts if extraction.found else charts[1:]
+
+
+def _episode_rows(extraction: Result) -> list[tuple[Any, ...]]:
+    longest = sorted(extraction.episodes.to_numpy().tolist(), key=lambda row: row[0] - row[1])[:MAX_EPISODES]
+    return [
+        (clock(start), clock(stop), clock(stop - start), confidence, df, 1000 * amplitude)
+        for start, stop, confidence, df, amplitude in sorted(longest)
+    ]
 
 
 def _sources(extraction: Result, shown: Strip) -> dict[str, Any]:
@@ -124,7 +136,7 @@ def _sources(extraction: Result, shown: Strip) -> dict[str, Any]:
 
 
 def _source_chart(source: Source, extraction: Result) -> Chart:
-    sign = -1 if source.weights[extraction.leads.index(extraction.reference_lead)] < 0 else 1
+    sign = -1 if source.weights[extraction.leads.index(extraction.usual_lead)] < 0 else 1
     signal = sign * source.signal[:: max(int(source.fs / 100), 1)]
     size = 1.05 * np.fmax.reduce(abs(signal), initial=0) or 1.0
     style = _style(extraction) if source.selected else "ecg faint"

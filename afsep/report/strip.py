@@ -1,4 +1,4 @@
-"""What the report and the plot both show: a stretch of the ECG with its atrial signal, and the spectrum."""
+"""What the report and the plot both show: a strip of the ECG with its atrial signal, and the spectrum."""
 
 from dataclasses import dataclass
 
@@ -14,6 +14,7 @@ from afsep.pipeline.result import Result
 DRAWING_RATE = 200.0  # Hz; ample for a 40 Hz band
 MARGIN_SECONDS = 2.0  # for the filter to settle
 WHOLE_SECONDS = 16.0  # a record up to this long is shown whole
+STRIP_SECONDS = 10.0  # of a longer one
 TOP_HZ = 20.0
 
 
@@ -29,7 +30,7 @@ class Strip:
 
 
 def strip(extraction: Result, start: float, seconds: float) -> Strip:
-    """The stretch from `start`, cut short at the record's end."""
+    """The strip from `start`, cut short at the record's end."""
     fs, length = extraction.fs, extraction.atrial.shape[1]
     if not (0 <= start <= length / fs - 0.1 and seconds >= 0.1):
         raise InputError(f"the record lasts {length / fs:g} s; choose a start inside it, and at least 0.1 seconds")
@@ -50,13 +51,13 @@ def typical_strip(extraction: Result) -> Strip:
     """A short record whole; of a longer one, 10 s from the middle of what bears out the finding. Not its best part."""
     if extraction.atrial.shape[1] / extraction.fs <= WHOLE_SECONDS:
         return strip(extraction, 0.0, WHOLE_SECONDS)
-    spans = [
-        span for span in extraction.piece_confidences if (span[2] >= THRESHOLD) == extraction.found
-    ] or extraction.piece_confidences
-    lead = extraction.atrial[extraction.leads.index(extraction.reference_lead)]
-    spans = [span for span in spans if np.isfinite(lead[(span[0] + span[1]) // 2])] or spans
-    start = min(spans[(len(spans) - 1) // 2][0], extraction.atrial.shape[1] - 10 * extraction.fs) / extraction.fs
-    return strip(extraction, float(int(start)), 10.0)
+    limits, lead = extraction.piece_limits, extraction.atrial[extraction.leads.index(extraction.reference_lead)]
+    middles = limits.sum(1) // 2
+    agrees = (extraction.piece_confidences >= THRESHOLD) == extraction.found
+    merit = 4 * np.isfinite(lead[middles]) + 2 * extraction.in_episode(middles / extraction.fs) + agrees
+    starts = limits[merit == merit.max(), 0]
+    start = min(starts[(len(starts) - 1) // 2] / extraction.fs, len(lead) / extraction.fs - STRIP_SECONDS)
+    return strip(extraction, float(int(start)), STRIP_SECONDS)
 
 
 def spectrum(extraction: Result) -> tuple[Floats, Floats]:

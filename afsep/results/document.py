@@ -32,6 +32,7 @@ _SHAPE = {
     "reference_lead": str,
     "measures": dict,
 }
+_LATER = {"burden": float, "episodes": list, "doubts": list}  # afsep 0.1 wrote version 1 without these
 
 
 class NewerFormatError(InputError):
@@ -55,7 +56,10 @@ def describe(extraction: "Result", origin: Document, files: Iterable[Path]) -> D
         "finding": extraction.finding,
         "found": extraction.found,
         "confidence": float(extraction.confidence),
+        "burden": extraction.burden,
+        "episodes": extraction.episodes.to_dict("records"),
         "warnings": extraction.warnings,
+        "doubts": extraction.doubts,
         "duration_s": extraction.atrial.shape[1] / extraction.fs,
         "fs": float(extraction.fs),
         "leads": extraction.leads,
@@ -109,7 +113,8 @@ def read_result(folder: Path) -> Document | None:
     """A record's result.json; None if it is missing or damaged, so that the record is done again."""
     try:
         result = read_document(folder / RESULT, "result", VERSION, _SHAPE)
-        return result if set(MEASURES) <= set(result["measures"][result["reference_lead"]]) else None
+        sound = all(isinstance(result[key], expected) for key, expected in _LATER.items() if key in result)
+        return result if sound and set(MEASURES) <= set(result["measures"][result["reference_lead"]]) else None
     except NewerFormatError:
         raise
     except (InputError, OSError, KeyError, TypeError):
@@ -117,9 +122,17 @@ def read_result(folder: Path) -> Document | None:
 
 
 def brief(result: Document) -> Document:
-    """A result without its long parts, and with the measures of the reference lead alone."""
+    """A result without its long parts: with the number of episodes, and the measures of the reference lead alone.
+
+    One that afsep 0.1 wrote has None for episodes and burden. Any warning on its finding is a doubt, as it was then.
+    """
     kept = {key: result[key] for key in _SHAPE if key not in ("files", "measures")}
-    return kept | {"measures": result["measures"][result["reference_lead"]]}
+    return kept | {
+        "measures": result["measures"][result["reference_lead"]],
+        "episodes": len(result["episodes"]) if "episodes" in result else None,
+        "burden": result.get("burden"),
+        "doubts": result.get("doubts", result["warnings"] if result["found"] else []),
+    }
 
 
 def digest(files: Iterable[Path]) -> str:

@@ -10,10 +10,11 @@ from afsep.io.text.cells import as_text
 from afsep.results.document import MEASURES, Document
 
 VERSION = 1
+UNCERTAIN = (0.2, 0.8)  # confidences
 
 
 def is_uncertain(confidence: float) -> bool:
-    return 0.2 < confidence < 0.8
+    return UNCERTAIN[0] < confidence < UNCERTAIN[1]
 
 
 @dataclass(frozen=True)
@@ -36,10 +37,10 @@ class Entry:
 
     @property
     def doubtful(self) -> bool:
-        """Whether a person should look at it: the confidence is middling, or a finding comes with warnings."""
+        """Whether a person should look at it: the confidence is middling, or a warning is a doubt."""
         if not self.result:
             return False
-        return is_uncertain(self.result["confidence"]) or (self.result["found"] and bool(self.result["warnings"]))
+        return is_uncertain(self.result["confidence"]) or bool(self.result["doubts"])
 
     def row(self) -> Document:
         """Its columns, with None where nothing is known."""
@@ -59,6 +60,9 @@ class Entry:
             "input": self.input,
             "settings": result.get("settings"),
             "version": VERSION,
+            "episodes": result.get("episodes"),  # new columns go last, for readers that count
+            "burden": result.get("burden"),
+            "doubts": result.get("doubts", []),
         }
 
 
@@ -68,6 +72,7 @@ def summary_csv(entries: Sequence[Entry]) -> str:
     table = csv.DictWriter(text, list(Entry("", "").row()))
     table.writeheader()
     for row in map(Entry.row, entries):
-        row |= {"warnings": " | ".join(row["warnings"]), "settings": row["settings"] and json.dumps(row["settings"])}
+        row |= {column: " | ".join(row[column]) for column in ("warnings", "doubts")}
+        row["settings"] = row["settings"] and json.dumps(row["settings"])
         table.writerow({column: as_text(cell) if isinstance(cell, str) else cell for column, cell in row.items()})
     return text.getvalue()

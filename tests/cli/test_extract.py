@@ -23,7 +23,8 @@ def test_the_files_hold_what_the_library_finds(afsep_command, small_record, tmp_
     assert (run.status, run.err) == (0, "")
     assert expected.finding in run.out
     folder = tmp_path / "out" / "a"
-    assert {file.name for file in folder.iterdir()} == {"atrial.hea", "atrial.dat", "result.json", "report.html"}
+    names = {"atrial.hea", "atrial.dat", "atrial.af", "result.json", "report.html"}
+    assert {file.name for file in folder.iterdir()} == names
 
     atrial = afsep.read(folder / "atrial.hea")
     assert (atrial.leads, atrial.fs) == (expected.leads, expected.fs)

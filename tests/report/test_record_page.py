@@ -91,7 +91,10 @@ def test_hours_of_signal_give_a_small_page_with_a_timeline(extraction, mixture, 
         leads=("V1",),
         sources=[replace(s, start=s.start + 10 * k) for k in range(repeats) for s in extraction.sources],
         record=afsep.Recording(np.tile(mixture.recording.signals[6], repeats), mixture.fs, ["V1"]),
-        piece_confidences=[(k * n, k * n + n, 0.9 if k >= repeats / 2 else 0.1) for k in range(repeats)],
+        piece_limits=n * (np.arange(repeats)[:, None] + [0, 1]),
+        piece_confidences=np.repeat([0.1, 0.9], repeats // 2),
+        episodes=extraction.episodes.assign(start_s=3600.0, stop_s=7200.0),
+        burden=0.5,
     )
     html = record_page(long, "a", long.settings)
     assert len(html) < 1_000_000
@@ -102,6 +105,10 @@ def test_hours_of_signal_give_a_small_page_with_a_timeline(extraction, mixture, 
         "Confidence",
     ]
     assert page.eval_on_selector("#timeline path.atrial", "path => path.getBBox().x") == pytest.approx(WIDTH / 2, abs=5)
+    band = page.eval_on_selector("#timeline path.episode", "path => [path.getBBox().x, path.getBBox().width]")
+    assert band == [WIDTH / 2, WIDTH / 2]
+    assert "50% in 1 episode" in page.inner_text(".finding")
+    assert page.locator("#episodes td").all_inner_texts()[:3] == ["1 h 0 min", "2 h 0 min", "1 h 0 min"]
     assert "From 1 h 29 min 50 s" in page.inner_text("main")
 
 
@@ -109,12 +116,13 @@ def test_hours_of_signal_give_a_small_page_with_a_timeline(extraction, mixture, 
 def test_the_index_puts_failures_and_doubts_first(show, width):
     def done(name, confidence, *warnings):
         result = {"found": confidence >= 0.5, "confidence": confidence, "warnings": warnings, "finding": "a finding"}
-        return Entry(name, name, result=result | {"reference_lead": "V1"})
+        doubts = [warning for warning in warnings if warning == "tremor"]
+        return Entry(name, name, result=result | {"reference_lead": "V1", "doubts": doubts})
 
     entries = [
         done("sinus", 0.02, "regular"),
-        done("af", 0.97),
-        done("warned", 0.95, "flat lead"),
+        done("af", 0.97, "two leads"),
+        done("warned", 0.95, "tremor"),
         done("unsure", 0.45),
     ]
     page = show(cohort_page([*entries, Entry("later", "later"), Entry("bad", "bad", "refused", "cut short")]), width)

@@ -1,0 +1,46 @@
+"""atrial.af: the episodes as a WFDB annotation file, in the MIT format of WFDB's annot(5) page.
+
+It is written here because importing the wfdb package takes longer than extracting a short record.
+"""
+
+import struct
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from afsep.pipeline.result import Result
+
+ANNOTATIONS = "atrial.af"
+NOISE, NOTE, RHYTHM, SKIP, SUBTYPE, TEXT = 14, 22, 28, 59, 61, 63  # the format's codes
+FIELD_BITS = 10  # of a 16-bit word hold a time step or a value, and the other six a code
+UNREADABLE = -1  # the subtype of a NOISE mark from which no signal can be read; 0 ends that
+LONGEST_SKIP = 2**31 - 1
+
+
+def annotation_file(result: "Result") -> bytes:
+    """A rhythm mark "(AFIB" where each episode starts and "(N" elsewhere; noise marks around unanalysable time."""
+    n = result.atrial.shape[1]
+    rhythms, noise = {0: "(N"}, {0: UNREADABLE}
+    for start, stop in (result.episodes[["start_s", "stop_s"]].to_numpy() * result.fs).round().astype(int).tolist():
+        rhythms |= {start: "(AFIB", stop: "(N"}
+    for start, stop in result.analysable.tolist():
+        noise |= {start: 0, stop: UNREADABLE}
+    marks = [(at, RHYTHM, _text(rhythm)) for at, rhythm in rhythms.items() if at < n]
+    marks += [(at, NOISE, _word(SUBTYPE, kind)) for at, kind in noise.items() if at < n and (at or kind)]
+
+    words, now = [_word(NOTE, 0), _text(f"## time resolution: {result.fs:.12g}")], 0
+    for at, code, details in sorted(marks, key=lambda mark: mark[0]):
+        while at - now >= 2**FIELD_BITS:
+            step = min(at - now, LONGEST_SKIP)
+            words.append(_word(SKIP, 0) + struct.pack("<HH", *divmod(step, 2**16)))
+            now += step
+        words.append(_word(code, at - now) + details)
+        now = at
+    return b"".join(words) + _word(0, 0)
+
+
+def _word(code: int, value: int) -> bytes:
+    return struct.pack("<H", code << FIELD_BITS | value % 2**FIELD_BITS)
+
+
+def _text(text: str) -> bytes:
+    return _word(TEXT, len(text)) + text.encode("ascii") + bytes(len(text) % 2)
