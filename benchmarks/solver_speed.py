@@ -1,9 +1,9 @@
 """Time `afsep.btd.cagl` against table 8.1 of the thesis, written plainly on the dense tensor.
 
-Example: python benchmarks/solver_speed.py --cases 20 --dense 3
+Example: python benchmarks/solver_speed.py --cases 5 --dense 2
 
-All split one real beat with a sawtooth 18 dB under it (12 leads, 123 samples). The sweep is a tenth of the published
-one, which would prune the sawtooth. Times are CPU times on one thread.
+All split one real beat with a sawtooth 18 dB under it (12 leads, 123 samples). The published sweep prunes most
+of the sawtooth, so a tenth of it is timed too. Times are CPU times on one thread.
 """
 
 import argparse
@@ -23,12 +23,12 @@ from afsep.btd.problem import Problem
 from afsep.btd.structures import Hankel
 
 iterates = run_path(str(Path(__file__).parents[1] / "tests" / "btd" / "dense_cagl.py"))["iterates"]
-GAMMAS, MAX_ITER = np.multiply(PUBLISHED_GAMMAS, 0.1), 50
+MAX_ITER = 50
 
 
-def dense(signals):
+def dense(signals, gamma):
     start = published_start(Problem.of_signals([signals], Hankel), PUBLISHED_BLOCKS, RANK, None, 0)
-    steps = iterates(hankel(signals), start, GAMMAS, lambda matrix: hankel(unhankel(matrix)), MAX_ITER, SWEEP_TOL)
+    steps = iterates(hankel(signals), start, gamma, lambda matrix: hankel(unhankel(matrix)), MAX_ITER, SWEEP_TOL)
     *_, (_, blocks, _) = steps
     return unhankel(blocks)[blocks.any(axis=(1, 2))]
 
@@ -53,19 +53,22 @@ def measure(name, solver, cases, dense_seconds=None):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--cases", type=int, default=20, metavar="N", help="beats (20)")
-    parser.add_argument("--dense", type=int, default=3, metavar="N", help="those that the dense version gets too (3)")
+    parser.add_argument("--cases", type=int, default=5, metavar="N", help="beats (5)")
+    parser.add_argument("--dense", type=int, default=2, metavar="N", help="those that the dense version gets too (2)")
     args = parser.parse_args()
     cases = [semi_synthetic(number) for number in range(args.cases)]
-    sweep = partial(sources, blocks=PUBLISHED_BLOCKS, start="random", gamma=GAMMAS, max_iter=MAX_ITER, tol=SWEEP_TOL)
+    sweep = partial(sources, blocks=PUBLISHED_BLOCKS, start="random", max_iter=MAX_ITER, tol=SWEEP_TOL)
     warnings.simplefilter("ignore", ConvergenceWarning)  # a sweep's steps need not settle
     with threadpool_limits(1):
         for published in (False, True):  # loads or compiles the kernels
-            cagl(cases[0][0], gamma=GAMMAS[-1], max_iter=2, published=published)
-        slow = measure("dense", dense, cases[: args.dense]) if args.dense else None
-        measure("published=True, same sweep and iterates", partial(sweep, published=True), cases, slow)
-        measure("our variant, same sweep", sweep, cases, slow)
-        measure("our variant, defaults", sources, cases, slow)
+            cagl(cases[0][0], gamma=PUBLISHED_GAMMAS[0], max_iter=2, published=published)
+        for scale in (1, 0.1):
+            print(f"{scale} times the published sweep")
+            gamma = np.multiply(PUBLISHED_GAMMAS, scale)
+            slow = measure("dense", partial(dense, gamma=gamma), cases[: args.dense]) if args.dense else None
+            measure("published=True, same iterates", partial(sweep, gamma=gamma, published=True), cases, slow)
+            measure("our variant, same sweep", partial(sweep, gamma=gamma), cases, slow)
+            measure("our variant, defaults", sources, cases, slow)
 
 
 if __name__ == "__main__":

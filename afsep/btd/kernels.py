@@ -148,26 +148,23 @@ def shrink(u: Floats, images: Floats, weight: float, least: float) -> tuple[Floa
 
 
 @compiled
-def leading_subspace(gram: Floats, start: Floats, tol: float, steps: int) -> tuple[Floats, float, bool]:
+def leading_subspace(gram: Floats, start: Floats, tol: float, steps: int) -> tuple[Floats, bool]:
     """Orthogonal iteration from the rows of `start` towards the leading eigenvectors of `gram`.
 
-    Returns orthonormal rows, the sum of their eigenvalues, and whether a step turned them by less than `tol`.
+    Returns orthonormal rows, and whether a step turned them by less than `tol`.
     """
-    u = orthonormalise(start, start)
-    rank, images, energy = len(u), np.empty(u.shape), 0.0
-    for _ in range(steps):
-        energy = 0.0
+    u, rank, images = start, len(start), np.empty(start.shape)
+    for step in range(steps):
         for term in range(rank):
             combine(images[term], u[term], gram)
-            energy += dot(images[term], u[term])
         before, u = u, orthonormalise(images, u)
         inside = 0.0
-        for term in range(rank):
+        for term in range(rank if step else 0):  # the start is not orthonormal
             for other in range(rank):
                 inside += dot(u[term], before[other]) ** 2
         if rank - inside < tol**2 * rank:  # the sum of the squared sines of the angles between the two spaces
-            return u, energy, True
-    return u, energy, False
+            return u, True
+    return u, False
 
 
 @compiled

@@ -18,7 +18,7 @@ PROXIMAL = 1e-4  # τ of equation 8.5, on a tensor of unit norm
 LASSO_TOL, LASSO_SWEEPS = 1e-4, 50  # a subproblem is solved once a sweep moves the factor by less than this share
 CADZOW_ROUNDS = 3  # in each iteration
 LAST_TOL, LAST_ROUNDS = 1e-6, 5000  # after the last one, Cadzow's algorithm runs until it is this near to the structure
-SUBSPACE_TOL, SUBSPACE_STEPS = 1e-6, 30  # orthogonal iteration stands in for an SVD if it gets that near so soon
+SUBSPACE_TOL, SUBSPACE_STEPS = 1e-5, 20  # orthogonal iteration stands in for an SVD if it gets that near so soon
 
 
 class Published:
@@ -95,10 +95,10 @@ def cadzow(structure: Structure, a: Floats, b: Floats, rounds: int, tol: float) 
     signal, u = structure.signal(a.T @ b), a
     for left in reversed(range(rounds)):
         gram = structure.gram(signal)
-        u, energy, settled = leading_subspace(gram, u, SUBSPACE_TOL, SUBSPACE_STEPS)
+        u, settled = leading_subspace(gram @ gram, u, SUBSPACE_TOL, SUBSPACE_STEPS)  # squared, it takes half the steps
         if not settled:
             u = np.linalg.eigh(gram)[1].T[: -len(u) - 1 : -1].copy()
-        if not left or (tol and settled and energy >= (1 - tol**2) * gram.trace()):
+        if not left or (tol and np.vdot(u @ gram, u) >= (1 - tol**2) * gram.trace()):
             break
         signal = structure.filtered(signal, u, u)
     rotation = np.linalg.eigh(u @ gram @ u.T)[1].T[::-1]
