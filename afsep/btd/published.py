@@ -18,7 +18,7 @@ PROXIMAL = 1e-4  # τ of equation 8.5, on a tensor of unit norm
 LASSO_TOL, LASSO_SWEEPS = 1e-4, 50  # a subproblem is solved once a sweep moves the factor by less than this share
 CADZOW_ROUNDS = 3  # in each iteration
 LAST_TOL, LAST_ROUNDS = 1e-6, 5000  # after the last one, Cadzow's algorithm runs until it is this near to the structure
-SUBSPACE_TOL, SUBSPACE_STEPS = 1e-5, 20  # orthogonal iteration stands in for an SVD if it gets that near so soon
+SUBSPACE_TOL, SUBSPACE_STEPS = 1e-6, 20  # orthogonal iteration stands in for an SVD if it gets that near so soon
 
 
 class Published:
