@@ -31,9 +31,9 @@ class _Cache(FunctionCache):
             super().save_overload(sig, data)
 
 
-def compiled(function: Kernel) -> Kernel:
-    """The function as machine code, compiled when first called."""
-    kernel: Any = numba.njit(fastmath=True, error_model="numpy")(function)
+def compiled(function: Kernel, *, reorder: bool = True) -> Kernel:
+    """The function as machine code, compiled when first called. Its sums may be reordered, unless that is refused."""
+    kernel: Any = numba.njit(fastmath=reorder or {"contract"}, error_model="numpy")(function)
     with suppress(RuntimeError):  # neither the package's folder nor the user's cache can be written
         kernel._cache = _Cache(function)
     return cast(Kernel, kernel)

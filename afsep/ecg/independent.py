@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from afsep.arrays import Floats
+from afsep.ecg.statistics import median, quantile
 from afsep.errors import InputError
 from afsep.leads import LIMB_LEADS, STANDARD_LEADS, is_electrogram, is_other_signal, standard_name
 
@@ -39,18 +40,19 @@ def independent_leads(x: Floats, names: Sequence[str]) -> tuple[list[int], Float
     limbs = [row for row, name in enumerate(names) if name in LIMB_LEADS]
     pair = np.transpose([LIMB_LEADS[names[row]] for row in limbs[:2]])
     laws = {row: np.linalg.solve(pair, LIMB_LEADS[names[row]]) for row in limbs[2:]}
-    lawful = all(_spread(x[row] - law @ x[limbs[:2]]) < 0.05 * x[limbs[:2]].std() + 0.002 for row, law in laws.items())
+    slack = 0.05 * x[limbs[:2]].std() + 0.002 if laws else 0
+    lawful = all(_spread(x[row] - law @ x[limbs[:2]]) < slack for row, law in laws.items())
     kept: list[int] = []
-    expansion = np.zeros((len(x), len(x)))
+    expansion, gram, deviation = np.zeros((len(x), len(x))), x @ x.T, x.std(1)
     first = [] if reference_lead(names) in limbs else [reference_lead(names)]
     for row in dict.fromkeys([*first, *range(len(x))]):
-        basis, tolerance = kept, min(0.01 * x[row].std(), 0.002)
+        basis, tolerance = kept, min(0.01 * deviation[row], 0.002)
         if row in laws and set(limbs[:2]) <= set(kept):
-            basis, tolerance = limbs[:2], 0.15 * x[row].std() + 0.002
+            basis, tolerance = limbs[:2], 0.15 * deviation[row] + 0.002
             if lawful:
                 expansion[row, basis] = laws[row]
                 continue
-        weights = np.linalg.lstsq(x[basis].T, x[row])[0] if basis else np.zeros(0)
+        weights = np.linalg.lstsq(gram[np.ix_(basis, basis)], gram[basis, row])[0] if basis else np.zeros(0)
         if basis and _spread(x[row] - weights @ x[basis]) < tolerance:
             expansion[row, basis] = weights
         else:
@@ -61,5 +63,5 @@ def independent_leads(x: Floats, names: Sequence[str]) -> tuple[list[int], Float
 
 def _spread(error: Floats) -> float:
     """A standard deviation to which a few clicks, or their repair in one lead, add little."""
-    size = abs(error - np.median(error))
-    return float(np.sqrt(np.mean(np.minimum(size, np.quantile(size, 0.98)) ** 2)))
+    size = abs(error - median(error))
+    return float(np.sqrt(np.mean(np.minimum(size, quantile(size, 0.98)) ** 2)))

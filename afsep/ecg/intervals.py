@@ -5,20 +5,21 @@ from scipy import ndimage
 
 from afsep.arrays import Floats, Ints, Mask
 from afsep.ecg.segments import covered, runs, windows
+from afsep.ecg.statistics import median, quantile
 
 
 def beat_limits(x: Floats, fs: float, beats: Ints, shapes: Ints) -> Ints:
     """QRS onset, QRS end and T end of each beat, (beats, 3) in samples, measured on each shape's median beat."""
     before, after = round(0.2 * fs), round(0.7 * fs)
     intervals = np.diff(beats) / fs
-    rr = float(np.median(intervals)) if len(intervals) else 0.9
+    rr = float(median(intervals)) if len(intervals) else 0.9
     cuts = windows(x, beats, before, after)
     room = np.append(beats[1:] - round(0.07 * fs), x.shape[1]) - beats + before
     limits = np.zeros((len(beats), 3), int)
     for shape in np.unique(shapes):
         members = shapes == shape
         # Look only as far as enough beats reach before the next one starts.
-        reach = int(np.clip(np.quantile(room[members], 0.7), before + 0.2 * fs, before + after))
+        reach = int(np.clip(quantile(room[members], 0.7), before + 0.2 * fs, before + after))
         free = np.arange(reach) < np.where(room[members] == room[members].max(), reach, room[members])[:, None]
         template = _median(cuts[members][:, :, :reach], free[:, None])
         onset, end = _qrs_limits(template, before, fs)
@@ -33,7 +34,7 @@ def tq_intervals(limits: Ints, valid: Mask, fs: float) -> Ints:
     """(start, stop) of each `valid` stretch from a T end to the next QRS onset."""
     busy = covered(limits[:, [0, 2]], len(valid)) | ~valid
     # An unseen beat may lie just before the first sample, or start within the last few.
-    busy[: round(np.median(limits[:, 2] - limits[:, 1]))] = True
+    busy[: round(float(median(limits[:, 2] - limits[:, 1])))] = True
     busy[-round(0.03 * fs) :] = True
     free = runs(~busy)
     return free[free[:, 1] - free[:, 0] >= 0.02 * fs]
@@ -60,7 +61,7 @@ def _qrs_limits(template: Floats, centre: int, fs: float) -> tuple[int, int]:
     """Outwards from the centre to where the spatial velocity stays low."""
     speed = np.linalg.norm(ndimage.gaussian_filter1d(template, 0.003 * fs, order=1), axis=0)
     near = round(0.06 * fs)
-    floor = np.quantile(speed, 0.25)
+    floor = quantile(speed, 0.25)
     slow = (
         ndimage.maximum_filter1d(speed, round(0.012 * fs)) < floor + 0.08 * speed[centre - near : centre + near].max()
     )

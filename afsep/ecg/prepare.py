@@ -9,13 +9,14 @@ import numpy as np
 
 from afsep.arrays import Floats, Ints, Mask
 from afsep.constants import FS
-from afsep.ecg.beats import detect_beats
+from afsep.ecg.beats import detect_beats, qrs_envelopes
 from afsep.ecg.filters import bridge, clean_band, remove_mains, remove_spikes, resample
 from afsep.ecg.independent import independent_leads, reference_lead
 from afsep.ecg.intervals import beat_limits, tq_intervals, widen_gaps
 from afsep.ecg.quality import detached
 from afsep.ecg.segments import covered, runs
 from afsep.ecg.shapes import by_frequency, group_beats
+from afsep.ecg.statistics import median
 from afsep.errors import InputError
 from afsep.leads import LIMB_LEADS, standard_name
 
@@ -79,11 +80,12 @@ def prepare(signals: Floats, fs: float, leads: Sequence[str], gaps: Mask | None 
     names = [standard_name(lead) or lead for lead in leads]
     # Derived limb leads get no vote, so that 8 stored leads and 12 give the same beats.
     derived = [row for row, name in enumerate(names) if name in LIMB_LEADS][2:]
-    found = detect_beats(np.delete(x, derived, axis=0), FS)
-    only_hum = (np.ptp(x, axis=1) < 0.2 * np.median(abs(np.diff(whole_leads)), axis=1)).all()  # a trace of it is left
+    envelopes = qrs_envelopes(x, FS)
+    found = detect_beats(np.delete(x, derived, axis=0), FS, np.delete(envelopes, derived, axis=0))
+    only_hum = (np.ptp(x, axis=1) < 0.2 * median(abs(np.diff(whole_leads)))).all()  # a trace of it is left
     if only_hum or not len(found):
         raise InputError(NO_BEATS)
-    gone = detached(x, FS, found[~holes[found]])
+    gone = detached(x, FS, found[~holes[found]], envelopes)
     notes = [f"Lead {lead} shows no beats and looks detached: it was left out." for lead in compress(leads, gone)]
     if spikes >= min(3, len(found)):  # a stray click is not worth a warning
         notes.append("Pacing spikes, or clicks like them, were removed before the analysis.")

@@ -4,9 +4,9 @@ import numpy as np
 from scipy import ndimage
 
 from afsep.arrays import Floats, Ints, Mask
-from afsep.ecg.beats import qrs_envelopes
 from afsep.ecg.filters import band, bridge
 from afsep.ecg.segments import covered, runs, windows
+from afsep.ecg.statistics import median, quantile
 
 MAX_MILLIVOLTS = 1e4  # beyond any electrode offset; such a sample is a marker or damage
 # Muscle noise, motion as fast as f-waves, and slow motion: the band (Hz), the window (s), and the least level,
@@ -22,34 +22,35 @@ def screen(x: Floats, fs: float) -> tuple[dict[int, str], Mask]:
     if len(x) >= 3:
         flat |= _long_runs((still | missing).all(0), 0.2 * fs)
     flat[:, :-1] |= flat[:, 1:] & still[:, 1:]  # the sample that the others repeat
-    noisy = np.array([_bursts(row, dead, fs) for row, dead in zip(x, missing | flat, strict=True)])
+    noisy = _bursts(x, missing | flat, fs)
     bad = missing | flat | noisy
 
     # A fault that most live leads share is a gap in the record. One that is a lead's own costs the lead if it lasts.
     alive = ~bad.all(1)
-    shared = bad[alive].mean(0) > 0.5 if alive.any() else np.zeros(x.shape[1], bool)
+    shared = 2 * bad[alive].sum(0, dtype=np.int16) > alive.sum()
     faults = {}
     for lead in range(len(x)):
-        if not alive[lead] or (bad[lead] & ~shared).sum() > 0.25 * (~shared).sum():
+        if not alive[lead] or np.count_nonzero(bad[lead] & ~shared) > 0.25 * np.count_nonzero(~shared):
             counts = {"empty": missing[lead].sum(), "flat": flat[lead].sum(), "noisy": noisy[lead].sum()}
             faults[lead] = max(counts, key=lambda fault: counts[fault])
-        elif _clipped(x[lead, ~bad[lead]], fs):
+        elif _clipped(x[lead][~bad[lead]], fs):
             faults[lead] = "clipped"
     return faults, np.delete(bad, list(faults), axis=0).any(0)
 
 
-def detached(x: Floats, fs: float, beats: Ints) -> Mask:
+def detached(x: Floats, fs: float, beats: Ints, envelopes: Floats) -> Mask:
     """The leads of cleaned signals in which the others' beats leave no trace, throughout or for five or so in a row."""
     gone = np.zeros(len(x), bool)
     if len(x) < 2 or len(beats) < 4:
         return gone
-    envelopes = qrs_envelopes(x, fs)
     cuts = windows(band(x, fs, 5, 40), beats, round(0.06 * fs), round(0.06 * fs))
+    energy = (cuts**2).sum(2)
     for run in (np.arange(len(beats)), *np.array_split(np.arange(len(beats)), max(1, len(beats) // 5))):
-        height = np.median(envelopes[:, beats[run]], axis=1)
-        rise = height / (np.median(envelopes[:, beats[run[0]] : beats[run[-1]]], axis=1) + 1e-12)
-        locked = (cuts[run].mean(0) ** 2).sum(1) / ((cuts[run] ** 2).mean(0).sum(1) + 1e-30)
-        gone |= ((rise < 1.5) & (locked < 0.2 + 1.5 / len(beats))) | (height < 2e-3 * np.median(height))
+        height = median(envelopes[:, beats[run]])
+        gone |= height < 2e-3 * median(height)
+        locked = (cuts[run].sum(0) ** 2).sum(1) / (len(run) * energy[run].sum(0) + 1e-30)
+        if (loose := locked < 0.2 + 1.5 / len(beats)).any():
+            gone |= loose & (height < 1.5 * median(envelopes[:, beats[run[0]] : beats[run[-1]]]))
     return gone & ~gone.all()
 
 
@@ -60,32 +61,32 @@ def _long_runs(mask: Mask, length: float) -> Mask:
 
 def _clipped(lead: Floats, fs: float) -> bool:
     """Whether the lead runs steeply into a ceiling or a floor, and stays there, again and again."""
-    steps = abs(np.diff(lead))
-    if not steps.any():
-        return False
-    steep = max(2.5 * steps[steps > 0].min(), np.ptp(lead) * 5 / fs)
     for rail in (lead.max(), lead.min()):
         held = runs(lead == rail)
         held = held[(held[:, 1] - held[:, 0] >= max(2, 0.005 * fs)) & (held[:, 0] > 1)]
-        if (abs(lead[held[:, 0] - 2] - rail) > steep).sum() >= 3:
-            return True
+        if len(held) >= 3:
+            steps = abs(np.diff(lead))
+            steep = max(2.5 * steps[steps > 0].min(), np.ptp(lead) * 5 / fs)
+            if (abs(lead[held[:, 0] - 2] - rail) > steep).sum() >= 3:
+                return True
     return False
 
 
-def _bursts(lead: Floats, dead: Mask, fs: float) -> Mask:
+def _bursts(x: Floats, dead: Mask, fs: float) -> Mask:
     """Where the level between beats is far above the lead's usual one, and above any f-wave."""
-    burst = np.zeros(len(lead), bool)
-    if (~dead).sum() < 2 * fs:
-        return burst
-    whole, step = bridge(lead[None], dead)[0], max(1, int(fs // 125))
+    burst, whole, step = np.zeros(x.shape, bool), x.copy(), max(1, int(fs // 125))
+    for lead in np.flatnonzero(dead.any(1) | (x.shape[1] < 2 * fs)):
+        whole[lead] = bridge(x[[lead]], dead[lead]) if (~dead[lead]).sum() >= 2 * fs else 0
     for low, high, seconds, least, share in _BURSTS:
         if fs < 4 * low:  # so little of the band is left that every QRS rings in it
             continue
-        size = abs(band(whole, fs, low, high, order=2))[::step]
-        # A low quantile over the window passes over the beats, however large.
-        window = round(seconds * fs / step)
-        level = ndimage.percentile_filter(size, 25, window, mode="constant")
-        loud = level > max(7 * np.quantile(level[~dead[::step]], 0.3), least)
-        loud &= level > share * ndimage.maximum_filter1d(size, window)
-        burst |= np.repeat(ndimage.maximum_filter1d(loud, window), step)[: len(lead)]
+        sizes, window = abs(band(whole, fs, low, high, order=2)[:, ::step]), round(seconds * fs / step)
+        # The lower quartile over the window passes over the beats, however large. It is slow to find, so first count:
+        # it exceeds `least` only where three samples in four do.
+        above = ndimage.uniform_filter1d(sizes > least, window, output=float, mode="constant")
+        for lead in np.flatnonzero(above.max(1) > 0.749):
+            level = ndimage.percentile_filter(sizes[lead], 25, window, mode="constant")
+            loud = level > max(7 * float(quantile(level[~dead[lead, ::step]], 0.3)), least)
+            loud &= level > share * ndimage.maximum_filter1d(sizes[lead], window)
+            burst[lead] |= np.repeat(ndimage.maximum_filter1d(loud, window), step)[: x.shape[1]]
     return burst

@@ -30,13 +30,15 @@ def join(parts: Iterable[tuple[int, Floats]], n_samples: int) -> Floats:
 
 def runs(mask: Mask) -> Ints:
     """The (start, stop) of each run of True, as an (n, 2) array."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    closed = np.zeros(len(mask) + 2, bool)
+    closed[1:-1] = mask
+    return (closed[1:] != closed[:-1]).nonzero()[0].reshape(-1, 2)
 
 
 def covered(intervals: Iterable[Iterable[int]], n_samples: int) -> Mask:
     """True inside the (start, stop) intervals, which may reach past either end."""
     mask = np.zeros(n_samples, bool)
-    for start, stop in intervals:
+    for start, stop in intervals.tolist() if isinstance(intervals, np.ndarray) else intervals:
         mask[max(start, 0) : max(stop, 0)] = True
     return mask
 

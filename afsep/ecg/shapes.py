@@ -15,21 +15,24 @@ def group_beats(x: Floats, fs: float, beats: Ints) -> tuple[Floats, Ints]:
     """Aligned beat positions in (fractional) samples, and a shape number for each; 0 is the commonest."""
     half, reach = round(0.09 * fs), round(0.05 * fs)
     sharp = band(x, fs, 4.0, 40.0, order=2)
-    shifted = sliding_window_view(windows(sharp, beats, half + reach, half + reach), 2 * half, axis=2)
+    cuts = windows(sharp, beats, half + reach, half + reach)
+    shifted = sliding_window_view(cuts, 2 * half, axis=2)
     # A beat cut by either end of the signal is compared on the part that is there.
     inside = windows(np.pad(np.ones((1, x.shape[1] - 2)), ((0, 0), (1, 1))), beats, half + reach, half + reach)
     present = sliding_window_view(inside[:, 0], 2 * half, axis=1)
-    energy = np.einsum("bkst,bkst,bst->bs", shifted, shifted, present)
+    seen = sliding_window_view(cuts * inside, 2 * half, axis=2)
+    energy = np.einsum("bst,bst->bs", sliding_window_view((cuts**2).sum(1), 2 * half, axis=1), present)
 
     def match(template: Floats) -> Floats:
-        cross = np.einsum("bkst,kt,bst->bs", shifted, template, present)
+        cross = np.einsum("bkst,kt->bs", seen, template)
         return cross / np.sqrt(energy * (present @ (template**2).sum(0)) + 1e-30)
 
     shapes, positions = np.full(len(beats), -1), beats.astype(float)
     flat = shifted[:, :, reach].reshape(len(beats), -1)
     flat = flat / (np.linalg.norm(flat, axis=1, keepdims=True) + 1e-30)
     while (free := np.flatnonzero(shapes < 0)).size:
-        seed = free[np.argmax((np.clip(flat[free] @ flat[free].T, 0, 1) ** 4).sum(1))]
+        support = (np.clip(flat[free] @ flat[free].T, 0, 1) ** 4).sum(1)
+        seed = free[np.argmax(support > support.max() - 1e-9)]  # two beats always tie, and rounding must not decide
         template = shifted[seed, :, reach]
         for _ in range(2):
             fit = match(template)

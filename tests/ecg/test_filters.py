@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
+from scipy import ndimage, signal
 
-from afsep.ecg.filters import band, bridge, clean_band, remove_mains, remove_spikes, resample
+from afsep.ecg.filters import band, bridge, clean_band, remove_mains, remove_spikes, resample, smooth
 from afsep.simulate import simulate
 
 
@@ -66,3 +67,43 @@ def test_a_notch_in_a_small_qrs_is_no_spike():
     repaired, count = remove_spikes(x, 500)
     assert count == 0
     np.testing.assert_array_equal(repaired, x)
+
+
+@pytest.mark.parametrize("n", [2, 40, 3000])
+@pytest.mark.parametrize(("order", "padtype"), [(1, "even"), (2, "odd"), (3, "even"), (4, "odd")])
+def test_the_band_pass_is_scipys(n, order, padtype):
+    x = 3 + np.random.default_rng(0).standard_normal((3, n))
+    sections = signal.butter(order, [2, 30], "band", fs=360, output="sos")
+    expected = signal.sosfiltfilt(sections, x, padtype=padtype, padlen=min(720, n - 1))
+    np.testing.assert_allclose(band(x, 360, 2, 30, order, padtype), expected, atol=1e-9)
+
+
+def test_the_clean_band_is_scipys():
+    x = expected = np.random.default_rng(0).standard_normal((2, 3000))
+    for order, edge, kind, padtype in ((6, 52, "low", "odd"), (2, 0.1, "high", "even")):
+        sections = signal.cheby2(order, 30, edge, kind, fs=500, output="sos")
+        expected = signal.sosfiltfilt(sections, expected, padtype=padtype, padlen=1000)
+    np.testing.assert_allclose(clean_band(x, 500), expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("n", [3, 1001])
+@pytest.mark.parametrize(("up", "down"), [(1, 5), (5, 1), (25, 18), (125, 256)])
+def test_resampling_is_scipys(n, up, down):
+    x = np.random.default_rng(0).standard_normal((2, n))
+    x -= x.mean(1, keepdims=True)
+    taps = signal.firwin(28 * max(up, down) + 1, 1 / max(up, down), window=("kaiser", 7.0))
+    expected = signal.resample_poly(x, up, down, axis=1, window=taps, padtype="edge")
+    np.testing.assert_allclose(resample(x, 20 * down, 20 * up), expected, atol=1e-10)
+
+
+@pytest.mark.parametrize("n", [5, 500])
+def test_smoothing_is_scipys(n):
+    x = np.random.default_rng(0).standard_normal((2, n))
+    np.testing.assert_allclose(smooth(x, 12.5), ndimage.gaussian_filter1d(x, 12.5, truncate=3), atol=1e-12)
+
+
+def test_filters_take_any_layout_and_leave_their_input():
+    x = np.random.default_rng(0).integers(-99, 99, (600, 2, 3)).T[:, :, ::2]
+    x.flags.writeable = False
+    for run in (lambda y: band(y, 500, 2, 30), lambda y: resample(y, 500, 100)):
+        np.testing.assert_allclose(run(x)[2, 1], run(x[2, 1].astype(float)), atol=1e-10)
