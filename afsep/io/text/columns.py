@@ -7,7 +7,7 @@ import weakref
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import chain, islice, zip_longest
+from itertools import chain, dropwhile, islice, zip_longest
 
 import numpy as np
 
@@ -51,39 +51,72 @@ def from_table(lines: Iterable[tuple[int, Sequence]], titles: list[list[str]], p
     table, used = _parse(chain(first[start:], lines), channels, None, place)
     used[filled] = True
     kept = [n for n, c in enumerate(channels) if c.name or (n in columns and used[: n + 1].any() and used[n:].any())]
-    return without_clocks(replace(_columns(table, kept), fs=fs))
+    stored = replace(_columns(table, kept), fs=fs)
+    if any(channel.is_other and is_time(channel) for channel in channels):
+        stored = replace(stored, why_no_rate="the time column holds text that is no time")
+    return without_clocks(stored)
 
 
 def from_layout(lines: Iterable[Line], layout: Layout) -> Stored:
     """The rows under a vendor's header."""
-    lines = iter(lines)
+    lines = dropwhile(lambda line: _is_title(line[1]), lines)
     first = list(islice(lines, SAMPLE_ROWS))
-    spans = ([n for n, cell in enumerate(row) if cell.strip() and not cell.startswith("#*")] for _, row in first)
-    usual = Counter((span[0], span[-1] + 1) for span in spans if span).most_common(1)
-    if not usual:
-        raise InputError(f"the {layout.vendor} export holds no samples; copy or export it again")
-    (margin, width), count = usual[0][0], len(layout.channels)
-    if not 0 <= width - margin - count <= layout.max_clocks:
-        raise InputError(
-            f"the {layout.vendor} header describes {count} columns, but the rows hold {width - margin}; export it again"
-        )
-    described = [*[None] * margin, *[Channel("time")] * (width - margin - count), *layout.channels]
-    for column, (channel, cell) in enumerate(zip(described, first[0][1], strict=False)):
-        if channel and is_time(channel) and cells.seconds(cell) is not None:
-            described[column] = Channel(channel.name, "s")
-    table, _ = _parse(
-        chain(first, lines), [c or Channel(is_other=True) for c in described], layout.decimal_mark, BY_LINE
-    )
+    described = _fitted(layout, [row for _, row in first if any(map(str.strip, row))])
+    channels = [channel or Channel(is_other=True) for channel in described]
+    table, _ = _parse(chain(first, lines), channels, layout.decimal_mark, BY_LINE)
     if layout.n_samples and table.n_samples < layout.n_samples - 1:
         raise InputError(
             f"the file is shorter than its header says ({table.n_samples:,} of {layout.n_samples:,} rows); "
             "copy or export it again"
         )
     kept = [n for n, channel in enumerate(described) if channel]
-    zeros = np.r_[np.zeros(width - count), layout.zeros or np.zeros(count)][kept, None]
+    zeros = np.pad(np.array(layout.zeros, float), (len(described) - len(layout.zeros), 0))[kept, None]
     stored = _columns(table, kept)
     return without_clocks(
         replace(stored, read=lambda a, b: stored.read(a, b) - zeros, fs=layout.fs, notes=[*layout.notes, *stored.notes])
+    )
+
+
+def _is_title(row: Row) -> bool:
+    values = [cells.value(cell) for cell in row]
+    return not any(map(str.strip, row)) or (None in values and not np.isfinite(np.array(values, float)).any())
+
+
+def _fitted(layout: Layout, rows: list[Row]) -> list[Channel | None]:
+    """The channel in each column of `rows`, which may have a margin, clocks before the channels and remarks after."""
+    if not rows:
+        raise InputError(f"the {layout.vendor} export holds no samples; copy or export it again")
+
+    def span(row: Row) -> tuple[int, int, int]:
+        filled = [n for n, cell in enumerate(row) if cell.strip()]
+        last_number = next((n for n in reversed(filled) if cells.value(row[n]) is not None), filled[0])
+        return filled[0], last_number + 1, filled[-1] + 1
+
+    (margin, numbers_end, end), count = Counter(map(span, rows)).most_common(1)[0][0], len(layout.channels)
+    extra = max(numbers_end, min(margin + count, end)) - margin - count
+    clocks = [
+        _clock([row[n] for row in rows if n < len(row)]) for n in range(margin, margin + min(extra, layout.max_clocks))
+    ]
+    if extra != len(clocks) or Channel() in clocks:
+        raise InputError(
+            f"the {layout.vendor} header describes {count} columns, but the rows hold {count + extra}; export it again"
+        )
+    described = [*[None] * margin, *clocks, *layout.channels]
+    for column, (channel, cell) in enumerate(zip(described, rows[0], strict=False)):
+        if channel and is_time(channel) and cells.seconds(cell) is not None:
+            described[column] = Channel(channel.name, "s")
+    return described
+
+
+def _clock(column: list[str]) -> Channel | None:
+    """A column before a vendor's channels: an index, a time, None for a date, or a nameless signal after all."""
+    steps = np.diff(np.array([cells.value(cell) for cell in column], float))
+    if np.isnan(steps).all():
+        return None
+    return (
+        Channel()
+        if np.mean(steps < 0) > 0.01 or not np.any(steps > 0)
+        else Channel("index" if np.all(steps == 1) else "time")
     )
 
 

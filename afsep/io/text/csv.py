@@ -6,6 +6,7 @@ pandas is not used: it is slow to import, and must be told the dialect, which is
 import csv
 import re
 from collections.abc import Iterable
+from functools import partial
 from itertools import chain, islice, zip_longest
 from pathlib import Path
 
@@ -44,8 +45,8 @@ def load(path: Path) -> Stored:
                 (n, text.removeprefix('"').removesuffix('"').replace('""', '"')) for n, text in chain(sample, texts)
             )
             sample = list(islice(texts, SAMPLE_ROWS))
-        delimiter = (layout and layout.delimiter) or delimiter_of([text for _, text in sample])
-        lines: Iterable[Line] = ((n, cells.split(text, delimiter)) for n, text in chain(sample, texts))
+        split = (layout and layout.split) or partial(cells.split, delimiter=delimiter_of([text for _, text in sample]))
+        lines: Iterable[Line] = ((n, split(text)) for n, text in chain(sample, texts))
         if layout:
             return from_layout(lines, layout)
         first = list(islice(lines, SAMPLE_ROWS))

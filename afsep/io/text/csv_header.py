@@ -45,9 +45,11 @@ def describe(above: Sequence[Row], columns: Sequence[int], width: int) -> tuple[
 
 def sparse_names(above: Sequence[Row], width: int) -> list[str]:
     """Names beyond the usual row's last cell, as of a heart rate that a logger adds to one row a beat."""
-    names = [cell.strip() for cell in above[-1]] if above else []
-    is_lead = [named_channel(name).is_ecg for name in names]
-    return names[width:] if any(is_lead[:width]) and not any(is_lead[width:]) else []
+    for names in reversed(above):
+        is_lead = [named_channel(name.strip()).is_ecg for name in names]
+        if any(is_lead[:width]):
+            return [] if any(is_lead[width:]) else list(names[width:])
+    return []
 
 
 def named_channel(text: str) -> Channel:

@@ -190,3 +190,23 @@ def test_bitalino_steps_and_lost_packets(ecg, saved, same, refused):
 
 def test_biopac_channels_of_unlike_rates_are_refused(ecg, saved, refused):
     refused(saved(biopac(ecg.signals[1]).replace("\t1000\t", "\t500\t", 1)), "one rate")
+
+
+@pytest.mark.parametrize("sep", [";", "\t", '","'])
+def test_decimal_commas_that_a_spreadsheet_split_are_refused(ecg, saved, refused, sep):
+    refused(saved(watch(ecg.signals[0], mark=",").replace(",", sep)), "splits its decimal commas")
+
+
+def test_a_table_made_from_a_watchs_export_is_read_as_a_table(ecg, saved, same):
+    text = "Device,Apple Watch\nSample Rate,500 hertz\n\ntime (s),ECG (mV)\n" + rows(
+        [np.arange(1000) / 500, ecg.signals[0]]
+    )
+    same(saved(text), lead(ecg, 0, "ECG"))
+
+
+def test_an_added_index_or_remark_changes_nothing_and_an_added_signal_is_refused(ecg, saved, same, refused):
+    header, *body = polar(ecg.signals[7]).splitlines()
+    same(saved("\n".join([f";{header}", *(f"{n};{row};seen" for n, row in enumerate(body))])), lead(ecg, 7, "ecg"))
+    refused(saved("\n".join([header, *(f"{row};5" for row in body)])), "describes 4 columns")
+    saved(cardiolab_inf(LEADS[:11]), "X001.inf")
+    refused(saved(rows(ecg.signals, sep=" "), "X001.txt"), "describes 11 columns")

@@ -7,34 +7,41 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
+from afsep.errors import InputError
 from afsep.io.stored import Channel
-from afsep.io.text.vendors.layout import MAX_TITLE_LINES, Layout, plain
+from afsep.io.text.clocks import is_time
+from afsep.io.text.csv_header import named_channel
+from afsep.io.text.vendors.layout import MAX_TITLE_LINES, Layout, fields_of
 from afsep.io.units import millivolts
 
 _DEVICE = re.compile(r"(?i)watch\d+\W+\d+|apple watch")
-_RATE = re.compile(r"(\d{3}(?:[.,٫]\d+)?)\s*[^\W\d][^\d]*")  # '512 hertz', '511,562 Гц', '512ヘルツ'
+_RATE = re.compile(r'[,;\t|][ "]*(\d{3}(?:[.,٫]\d+)?)\s*[^\W\d]')  # '512 hertz', '511,562 Гц', '512ヘルツ'
 _LEAD_I = re.compile(r"(?<![A-Za-z])[IⅠ](?![A-Za-z])")
-_SAMPLE = re.compile(r"[-−+]?[\d.,\s'’]*\d(?:[eE][-+]?\d+)?")
+_SAMPLE = re.compile(r"""[\s",;|]*([-−+]?\d(?:[.,\xa0\u202f'’]?\d)*(?:[eE][-+]?\d+)?)(?=$|[\s",;|])(.*)""")
 
 
 def recognise(path: Path, lines: Sequence[str]) -> Layout | None:
-    texts = [plain(line) for line in lines[: MAX_TITLE_LINES + 500]]
-    is_sample = [not text or bool(_SAMPLE.fullmatch(text)) for text in texts[:MAX_TITLE_LINES]]
-    top = max((n + 1 for n, found in enumerate(is_sample) if not found), default=0)
-    values = [re.split(r"[,;\t|]", text, maxsplit=1)[-1].strip('" \u200e\u200f') for text in texts[:top] if text]
-    rates = [found[1] for value in values if (found := _RATE.fullmatch(value))]
-    unit = next((value for value in values[-2:] if millivolts(value)), "")
-    is_watch = any(map(_DEVICE.search, values)) or (millivolts(unit) == 1e-3 and any(map(_LEAD_I.search, values[-3:])))
-    if not rates or not is_watch or top == MAX_TITLE_LINES:
+    top = next((n for n, line in enumerate(lines[:MAX_TITLE_LINES]) if _SAMPLE.match(line) and n > 2), 0)
+    header = [line[:400] for line in lines[:top] if fields_of(line)]
+    rates = [found[1] for line in header if (found := _RATE.search(line))]
+    if not rates or any(is_time(c) or c.is_ecg for c in map(named_channel, fields_of(header[-1]))):
+        return None  # or a table that was made from an export, and names its columns
+    unit = next((field for field in fields_of(header[-1])[1:] if millivolts(field)), "")
+    if not any(map(_DEVICE.search, header)) and not (
+        millivolts(unit) == 1e-3 and _LEAD_I.search("".join(header[-2:-1]))
+    ):
         return None
     # With a decimal comma, '57,992' is one sample, and no thousand.
-    marks = [found[0] for text in texts[top:] if (found := re.search(r"[.,](?=\d+([eE].*)?$)", text))]
-    has_commas = marks.count(",") > marks.count(".")
-    return Layout(
-        "Apple Watch",
-        top,
-        [Channel("I", unit or "µV")],
-        float(re.sub("[,٫]", ".", rates[-1])),
-        delimiter=";" if has_commas else None,
-        decimal_mark="," if has_commas else ".",
-    )
+    marks = [re.sub(r"[^.,]", "", found[1])[-1:] for line in lines[top : top + 500] if (found := _SAMPLE.match(line))]
+    fs, mark = float(re.sub("[,٫]", ".", rates[-1])), max(".,", key=marks.count)
+    return Layout("Apple Watch", top, [Channel("I", unit or "µV")], fs, split=_sample, decimal_mark=mark)
+
+
+def _sample(line: str) -> list[str]:
+    found = _SAMPLE.match(line)
+    if found and re.match(r"\W*\d", found[2]):
+        raise InputError(
+            "the Apple Watch export has two columns, as when a spreadsheet splits its decimal commas; "
+            "give the file as the Health app wrote it"
+        )
+    return [found[1] if found else line.strip(' \t",;|')]

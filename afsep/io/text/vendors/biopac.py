@@ -14,7 +14,7 @@ from afsep.io.units import millivolts
 from afsep.leads import standard_name
 
 _INTERVAL = re.compile(r"(?i)[\d.,e+-]+\s*(\w+)/sample")
-_COLUMNS = re.compile(r"(?i)\W*(\w+\W+)?CH\d+(\W+CH\d+)*\W*")
+_COLUMNS = re.compile(r"(?i)\W*(\w+\W+)?CH\d+\b")
 
 
 def recognise(path: Path, lines: Sequence[str]) -> Layout | None:
@@ -24,20 +24,20 @@ def recognise(path: Path, lines: Sequence[str]) -> Layout | None:
     if top is None:
         return None
     count = round(leading_number(texts[top]) or 0)
-    end = next((n for n in range(top + 2 * count, len(texts)) if _COLUMNS.fullmatch(texts[n])), top)
+    end = next((n for n in range(top + 2 * count, len(texts)) if _COLUMNS.match(texts[n])), top)
     pairs = texts[top + 1 : end]
-    pairs = pairs if len(pairs) == 2 * count else list(filter(None, pairs))
+    pairs = pairs if len(pairs) == 2 * count else list(filter(None, pairs))[: 2 * count]
     if not pairs or len(pairs) != 2 * count:
         raise InputError(f"the Biopac header lacks a name, a unit or a column of its {count} channels; export it again")
     channels = list(map(_channel, pairs[::2], pairs[1::2]))
     below = next((n for n in range(end + 1, len(texts)) if texts[n]), end)
-    counts = _counts(lines[below], count)
+    counts = _counts(lines[below])
     if any(n < 0.99 * max(counts) and channel.is_ecg for n, channel in zip(counts, channels, strict=False)):
         raise InputError("the ECG has fewer samples than another channel; resample all to one rate, and export again")
     seconds = (leading_number(intervals[0][0]) or 0) * SECONDS.get(intervals[0][1].lower(), 0)
     fs = float(f"{1 / seconds:.9g}") if seconds else None
     # The time column is passed over: in minutes, it is too coarsely rounded to show the rate.
-    clock = [None] * max(len(fields_of(lines[end])) - count, 0)
+    clock = [] if re.match(r"(?i)\W*CH\d", texts[end]) else [None]
     return Layout("Biopac", below + 1 if counts else end + 1, [*clock, *channels], fs)
 
 
@@ -47,7 +47,7 @@ def _channel(title: str, unit: str) -> Channel:
     return Channel(short if standard_name(short) else title, unit, is_other=bool(unit) and not millivolts(unit))
 
 
-def _counts(line: str, count: int) -> list[float]:
+def _counts(line: str) -> list[float]:
     """Each channel's number of samples, if `line` gives these."""
-    numbers = [cells.number(cell.removesuffix("samples")) or 0 for cell in fields_of(line)]
-    return numbers if len(numbers) == count and all(n > 1 and n % 1 == 0 for n in numbers) else []
+    numbers = [n for cell in fields_of(line) if (n := cells.number(cell.removesuffix("samples"))) is not None]
+    return numbers if all(n > 1 and n % 1 == 0 for n in numbers) else []

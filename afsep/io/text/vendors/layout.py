@@ -1,7 +1,7 @@
 """What a vendor's header says about the rows under it, and helpers for reading headers that a spreadsheet has saved."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from afsep.io.stored import Channel
@@ -21,16 +21,16 @@ class Layout:
     channels: Sequence[Channel | None]
     fs: float | None = None
     n_samples: int | None = None  # as the header promises
-    max_clocks: int = 0  # columns of time that may come before those of `channels`
+    max_clocks: int = 0  # columns of time, or an index, that may come before those of `channels`
     zeros: Sequence[float] = ()  # each column's value at 0 V, if not 0
-    delimiter: str | None = None  # these two are found from the rows, unless they would mislead
+    split: Callable[[str], list[str]] | None = None  # these two are found from the rows, unless those would mislead
     decimal_mark: str | None = None
     notes: Sequence[str] = ()
 
 
 def plain(line: str) -> str:
     """A line of free text without the quotes and the empty cells that a spreadsheet adds."""
-    text = line.strip(" \t,;|\xa0").removesuffix('""').strip(" \t,;|")
+    text = line.strip(" \t,;|\xa0")
     while text.endswith((',""', ';""', '\t""')):
         text = text[:-3]
     return text[1:-1].replace('""', '"').strip() if re.fullmatch(r'".*"', text) else text
@@ -41,6 +41,11 @@ def fields_of(line: str) -> list[str]:
     text = line[:20_000]
     delimiter = next((mark for mark in cells.DELIMITERS if mark in text), ",")
     return [cell.strip() for cell in cells.split(text, delimiter) if cell.strip()]
+
+
+def unnamed_columns(line: str) -> int:
+    """The empty cells with which a row of names begins, as above the index that pandas adds."""
+    return len(re.findall(r"[,;\t|]", re.split(r"\w", line, maxsplit=1)[0]))
 
 
 def leading_number(text: str) -> float | None:

@@ -29,7 +29,7 @@ def recognise(path: Path, lines: Sequence[str]) -> Layout | None:
     channels = [channel for channel, _ in columns]
     if sum(channel.name == "ECG" for channel in channels) > 1:
         channels = [Channel(f"ECG{n}", c.unit) if c.name == "ECG" else c for n, c in enumerate(channels, 1)]
-    header_lines = max(n for n, text in enumerate(texts, 1) if text.startswith("#"))
+    header_lines = max(n for n, text in enumerate(texts, 1) if re.match(r"#\s*(\{|EndOfHeader)", text))
     return Layout("OpenSignals", header_lines, channels, fs, zeros=[zero for _, zero in columns])
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from afsep.io.stored import Channel
 from afsep.io.text.csv_header import named_channel
-from afsep.io.text.vendors.layout import MAX_TITLE_LINES, Layout, fields_of
+from afsep.io.text.vendors.layout import MAX_TITLE_LINES, Layout, fields_of, unnamed_columns
 
 _SENSOR_CLOCK = "sensor timestamp [ns]"
 
@@ -13,7 +13,9 @@ _SENSOR_CLOCK = "sensor timestamp [ns]"
 def recognise(path: Path, lines: Sequence[str]) -> Layout | None:
     for number, line in enumerate(lines[:MAX_TITLE_LINES], 1):
         if _SENSOR_CLOCK in line.lower():
-            return Layout("Polar", number, [_channel(name) for name in fields_of(line)])
+            return Layout(
+                "Polar", number, [_channel(name) for name in fields_of(line)], max_clocks=unnamed_columns(line)
+            )
     return None
 
 

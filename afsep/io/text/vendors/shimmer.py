@@ -8,7 +8,7 @@ from pathlib import Path
 
 from afsep.io.stored import RAW, Channel
 from afsep.io.text import cells
-from afsep.io.text.vendors.layout import MAX_TITLE_LINES, Layout, fields_of
+from afsep.io.text.vendors.layout import MAX_TITLE_LINES, Layout, fields_of, unnamed_columns
 from afsep.leads import standard_name
 
 _LEAD = re.compile(r"(?i)ECG[ _](L[AL]|Vx)[-_ ](R[AL]|LA)(?![a-z])")
@@ -39,4 +39,4 @@ def recognise(path: Path, lines: Sequence[str]) -> Layout | None:
             channels.append(None if raw and has_calibrated else Channel(label, RAW if raw else unit or "mV"))
         else:
             channels.append(Channel(re.sub(r"(?i)^shimmer_[^_]+_|_(un)?cal$", "", name), is_other=True))
-    return Layout("Shimmer", top + 1 + len(header), channels)
+    return Layout("Shimmer", top + 1 + len(header), channels, max_clocks=unnamed_columns(lines[top]))
