@@ -33,10 +33,10 @@ VERSION = 1
 
 
 class Cohort:
-    """The entries of an output folder, from this run and earlier ones. `tell` hears what a user should know."""
+    """The entries of an output folder, from this run and earlier ones. `notify` is called with each warning."""
 
-    def __init__(self, folder: Path, tell: Callable[[str], None]) -> None:
-        self.folder, self._tell = folder, tell
+    def __init__(self, folder: Path, notify: Callable[[str], None]) -> None:
+        self.folder, self._notify = folder, notify
         self.entries: dict[str, Entry] = {}
         self._written: dict[str, str] = {}
         if not (folder / LEDGER).exists():
@@ -112,7 +112,7 @@ class Cohort:
         if path.is_file() and digest([path]) != self._written.get(name):
             copies = (path.with_stem(f"{path.stem}-kept{n}") for n in count(1))
             kept = path.rename(next(copy for copy in copies if not copy.exists()))
-            self._tell(f"{path} had other content than afsep left there; it is kept as {kept.name}")
+            self._notify(f"{path} had other content than afsep left there; it is kept as {kept.name}")
 
     def _save_ledger(self) -> None:
         entries = self.entries.values()
@@ -126,11 +126,11 @@ class Cohort:
 
 
 @contextmanager
-def open_cohort(folder: Path, tell: Callable[[str], None]) -> Iterator[Cohort]:
+def open_cohort(folder: Path, notify: Callable[[str], None]) -> Iterator[Cohort]:
     """The cohort in `folder`, for this run alone: another run waits for its turn."""
     folder.mkdir(parents=True, exist_ok=True)
-    with _lock(folder, tell):
-        cohort = Cohort(folder, tell)
+    with _lock(folder, notify):
+        cohort = Cohort(folder, notify)
         _sweep(folder)
         try:
             yield cohort
@@ -139,7 +139,7 @@ def open_cohort(folder: Path, tell: Callable[[str], None]) -> Iterator[Cohort]:
 
 
 @contextmanager
-def _lock(folder: Path, tell: Callable[[str], None]) -> Iterator[None]:
+def _lock(folder: Path, notify: Callable[[str], None]) -> Iterator[None]:
     if os.name != "posix":
         yield
         return
@@ -151,7 +151,7 @@ def _lock(folder: Path, tell: Callable[[str], None]) -> Iterator[None]:
             try:
                 fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
-                tell(f"waiting for another run that writes to {folder}")
+                notify(f"waiting for another run that writes to {folder}")
                 fcntl.flock(handle, fcntl.LOCK_EX)
         yield
     finally:

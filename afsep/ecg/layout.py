@@ -40,9 +40,10 @@ def lead_groups(record: Record, rows: Ints) -> list[LeadGroup]:
     short = short[np.argsort(starts[short], kind="stable")]
     columns = np.split(short, np.flatnonzero(np.diff(starts[short]) > slack) + 1)
     spans = np.array([(starts[column].max(), stops[column].min()) for column in columns])
-    if any(np.ptp(stops[column]) > 2 * slack for column in columns) or np.any(spans[1:, 0] < spans[:-1, 1] - slack):
+    is_ragged = any(np.ptp(stops[column]) > 2 * slack for column in columns)
+    if len(columns) == 1 or is_ragged or np.any(spans[1:, 0] < spans[:-1, 1] - slack):
         return whole
-    if strips.any() and (len(columns) == 1 or np.diff(spans).min() < MIN_GROUP_SECONDS * record.fs):
+    if strips.any() and np.diff(spans).min() < MIN_GROUP_SECONDS * record.fs:
         names = ", ".join(record.leads[row] for row in rows[strips])
         note = f"The leads are not simultaneous, as on a printed page: only the rhythm strip ({names}) was analysed."
         return [LeadGroup(rows[strips], 0, record.n_samples, (note,))]

@@ -45,9 +45,10 @@ def test_what_is_simultaneous_on_a_page(truth, columns, strips, fill, expected):
     assert [group.rows.tolist() for group in groups] == expected
 
 
-def test_leads_that_came_off_make_no_page(truth):
+@pytest.mark.parametrize(("early", "late"), [([7], [9]), (range(3, 12), [])])
+def test_leads_that_came_off_make_no_page(truth, early, late):
     signals = truth.recording.signals.copy()
-    signals[7, 2000:] = signals[9, :3000] = 0
+    signals[list(early), 2000:] = signals[late, :3000] = 0
     assert [len(group.rows) for group in lead_groups(afsep.Recording(signals, 500, LEADS), np.arange(12))] == [12]
 
 
