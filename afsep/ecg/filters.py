@@ -97,7 +97,7 @@ def resample(x: Floats, fs: float, to: float, n_samples: int | None = None) -> F
 
 def _rows(x: Floats) -> Floats:
     """As the one kind of array that the kernels are compiled for."""
-    return np.require(x, float, "CWE").reshape(-1, x.shape[-1])
+    return np.require(x, float, ["C", "W", "E"]).reshape(-1, x.shape[-1])
 
 
 def _both_ways(sections: Floats, x: Floats, fs: float, padtype: str) -> Floats:

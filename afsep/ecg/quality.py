@@ -26,7 +26,7 @@ def screen(x: Floats, fs: float) -> tuple[dict[int, str], Mask]:
     bad = missing | flat | noisy
 
     # A fault that most live leads share is a gap in the record. One that is a lead's own costs the lead if it lasts.
-    alive = ~bad.all(1)
+    alive = ~np.all(bad, axis=1)
     shared = 2 * bad[alive].sum(0, dtype=np.int16) > alive.sum()
     faults = {}
     for lead in range(len(x)):
@@ -35,7 +35,7 @@ def screen(x: Floats, fs: float) -> tuple[dict[int, str], Mask]:
             faults[lead] = max(counts, key=lambda fault: counts[fault])
         elif _clipped(x[lead][~bad[lead]], fs):
             faults[lead] = "clipped"
-    return faults, np.delete(bad, list(faults), axis=0).any(0)
+    return faults, np.any(np.delete(bad, list(faults), axis=0), axis=0)
 
 
 def detached(x: Floats, fs: float, beats: Ints, envelopes: Floats) -> Mask:

@@ -9,6 +9,7 @@ The constants were tuned on mixtures with known f-waves.
 """
 
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -52,7 +53,7 @@ def fit(x: Floats, families: list[Family], precision: Spectra) -> Floats:
     priors = [_inverse(family.prior) for family in families]
     alone = [_inverse(_hessian(family, precision) + prior) for family, prior in zip(families, priors, strict=True)]
     edges = np.cumsum([0, *(family.coefficients.size for family in families)])
-    parts = [slice(a, b) for a, b in zip(edges, edges[1:], strict=False)]
+    parts = [slice(a, b) for a, b in pairwise(edges)]
 
     def times(matrices: list[Floats], c: Floats) -> Floats:
         return np.concatenate([c[part].reshape(-1, len(m)) @ m for m, part in zip(matrices, parts, strict=True)], None)
