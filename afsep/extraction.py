@@ -33,6 +33,7 @@ def extract(
     reference: str | None = None,
     published: bool = False,
     electrogram_df: float | None = None,
+    clean_up: bool = False,
 ) -> "Extraction":
     """Extract the f-waves of an ECG. A path is read in pieces, so the record may be of any length.
 
@@ -44,6 +45,7 @@ def extract(
             PBTD's K, γ, the segment length in seconds, and SCICA's reference ("ica" or "pca").
         published: Run a BTD method as its paper states it, instead of the faster variant; see docs/btd.md.
         electrogram_df: An electrogram's DF in Hz. PBTD takes the K that comes closest to it.
+        clean_up: Give what a QRST canceller leaves the band filter and the electrode-noise stage of "auto".
     """
     options = Options(
         blocks=blocks,
@@ -55,6 +57,7 @@ def extract(
         seed=seed,
         published=published,
         electrogram_df=electrogram_df,
+        clean_up=clean_up,
     )
     return _as_extraction(run(as_record(recording_or_path), method, selector, options))
 

@@ -26,7 +26,7 @@ def methods(
     ] = None,
     names: Annotated[
         str | None,
-        typer.Option("--methods", metavar="NAMES", help="Only these, as auto,stc; the first is the baseline."),
+        typer.Option("--methods", metavar="NAMES", help="As auto,stc,stc+clean-up; the first is the baseline."),
     ] = None,
     limit: Annotated[
         int | None,
@@ -54,17 +54,17 @@ def methods(
     flags.check_workers(jobs, scheduler)
     from afsep.classify.selectors import load_selector
     from afsep.cohort.job import Settings, stated
-    from afsep.evaluation import compare_methods, subjects, trials
+    from afsep.evaluation import compare_methods, runs, subjects
     from afsep.evaluation.page import write_comparison
     from afsep.io.text.tables import write_table
-    from afsep.separation import METHODS
     from afsep.training.datasets.store import check_free
 
-    chosen = list(dict.fromkeys(flags.split_names(names) or METHODS))
-    setup = trials.Setup(selector, seed, {"fs": fs, "leads": flags.split_names(leads), "units": units})
+    chosen = list(dict.fromkeys(flags.split_names(names) or runs.ALL_METHODS))
+    setup = runs.Setup(selector, seed, {"fs": fs, "leads": flags.split_names(leads), "units": units})
     with flags.wrong_call():
         for name in chosen:
-            stated(Settings(name, selector, seed, reading=setup.reading))
+            method, overrides = runs.method_and_overrides(name)
+            stated(Settings(method, selector, seed, overrides, setup.reading))
         if not records and any(value is not None for value in setup.reading.values()):
             raise InputError("--fs, --leads and --units describe files, and none are given")
         check_free(out)
@@ -75,20 +75,20 @@ def methods(
     )
 
     workers: dict[str, Any] = {"jobs": jobs, "scheduler": scheduler, "time_limit": timeout}
-    surveys = compare_methods.survey_all(found, setup, **workers)
-    unusable = {subject.name: seen.message for subject, seen in surveys.items() if isinstance(seen, Failure)}
+    profiles = compare_methods.profile_all(found, setup, **workers)
+    unusable = {subject.name: seen.message for subject, seen in profiles.items() if isinstance(seen, Failure)}
     for name, cause in unusable.items():
         complain(f"{name} is left out: {cause}")
-    if not (todo := compare_methods.plan(surveys, chosen, stability)):
+    if not (todo := compare_methods.plan(profiles, chosen, stability)):
         raise typer.Exit(1)
     out.mkdir(parents=True, exist_ok=True)  # now, so that a folder that cannot be made costs no run
     with progress_bar("Comparing", len(todo)) as advance:
-        comparison = compare_methods.compare(surveys, todo, setup, advance, **workers)
+        comparison = compare_methods.compare(profiles, todo, setup, advance, **workers)
 
     for name, table in comparison.tables.items():
         write_table(table, out / f"{name}.csv")
     about = {"selector": Path(selector).name, "trained": load_selector(selector).kind != "rule", "seed": seed}
-    about |= {"simulated": not records, "notes": notes, "trace_rate": trials.TRACE_RATE}
+    about |= {"simulated": not records, "notes": notes, "trace_rate": runs.TRACE_RATE}
     write_comparison(out / "report.html", comparison.tables, comparison.traces, about)
     for line in [*_lines(comparison.tables["summary"]), *notes, f"See {out / 'report.html'}"]:
         say(line)

@@ -46,6 +46,7 @@ def extract(
     reference: flags.Reference = None,
     published: flags.Published = False,
     electrogram_df: flags.ElectrogramDf = None,
+    clean_up: flags.CleanUp = False,
     jobs: flags.Jobs = 1,
     scheduler: flags.Scheduler = None,
     timeout: flags.Timeout = TIME_LIMIT,
@@ -71,6 +72,7 @@ def extract(
         "reference": reference,
         "published": published or None,
         "electrogram_df": electrogram_df,
+        "clean_up": clean_up or None,
     }
     reading = {"fs": fs, "leads": flags.split_names(leads), "units": units, "exam": exam}
     settings = Settings(method, selector, seed, overrides, reading, format)

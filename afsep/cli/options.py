@@ -47,6 +47,9 @@ Reference = Annotated[str | None, Option(metavar="ica|pca", help="Where SCICA ta
 Published = Annotated[
     bool, Option("--published", help="Run the paper's own algorithm, not the faster variant; see docs/btd.md.")
 ]
+CleanUp = Annotated[
+    bool, Option("--clean-up", help="After QRST cancellation, limit the band and remove electrode noise as auto does.")
+]
 ElectrogramDf = Annotated[
     float | None, Option(metavar="HZ", help="An electrogram's DF; PBTD chooses the K that comes closest to it.")
 ]

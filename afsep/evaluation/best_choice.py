@@ -9,7 +9,7 @@ from afsep.arrays import Floats, Mask
 from afsep.constants import FS
 from afsep.ecg.pieces import Frame
 from afsep.ecg.prepare import Ecg
-from afsep.evaluation.scores import in_band
+from afsep.evaluation.scores import in_band, without_ends
 from afsep.pipeline.assembly import Piece
 from afsep.separation.base import Separation, by_segment
 
@@ -19,14 +19,15 @@ Cost = Callable[[Floats, Floats], Floats]  # of an estimate's energy, and of its
 
 
 def best_choices(ecg: Ecg, separation: Separation, truth: Floats, selected: Mask) -> tuple[Mask, Mask]:
-    """The sources that give the least error, and those that give the highest correlation in V1.
+    """The sources that give the least NMSE, and those that give the highest correlation in V1.
 
     `truth` is shaped like `ecg.signals`. The search is exhaustive for one segment of up to `TOGETHER` sources.
     Otherwise it starts from the `selected` ones and ends where no such run of neighbours can be chosen better.
     """
     if not len(selected):
         return selected, selected
-    signals, truth = in_band(_as_joined(ecg, separation), FS)[:, ecg.valid], in_band(truth, FS)[:, ecg.valid]
+    scored = without_ends(ecg.valid, FS)
+    signals, truth = in_band(_as_joined(ecg, separation), FS)[:, scored], in_band(truth, FS)[:, scored]
     weights, v1 = np.hstack([segment.mixing for segment in separation.segments]), [ecg.reference]
     products, with_truth = signals @ signals.T, truth @ signals.T
 

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from afsep.arrays import Floats
+from afsep.classify.patients import patient_groups
 from afsep.constants import FS
 from afsep.evaluation import ranking
-from afsep.evaluation.patients import patient_groups
+from afsep.evaluation.runs import Profile, Run, Setup, profile_record, score_run
 from afsep.evaluation.scores import SCORES
 from afsep.evaluation.subjects import Subject
-from afsep.evaluation.trials import Setup, Survey, Trial, attempt, survey
 from afsep.parallel import Failure, parallel_map
 
 POSITION_SECONDS = 1.5  # thesis 6.2
@@ -27,85 +27,85 @@ class Comparison:
     traces: dict[tuple[str, str], Floats]  # by record, and by method, "recorded" or "truth"
 
 
-def survey_all(subjects: Sequence[Subject], setup: Setup, **workers: Any) -> dict[Subject, Survey | Failure]:
+def profile_all(subjects: Sequence[Subject], setup: Setup, **workers: Any) -> dict[Subject, Profile | Failure]:
     """Each record's traits, or why no method can be tried on it. `workers` is for `parallel_map`."""
-    found = dict(parallel_map(partial(survey, setup), subjects, **workers))
+    found = dict(parallel_map(partial(profile_record, setup), subjects, **workers))
     return {subject: found[subject] for subject in subjects}
 
 
-def plan(surveys: dict[Subject, Survey | Failure], methods: Sequence[str], stability: bool) -> list[Trial]:
+def plan(profiles: dict[Subject, Profile | Failure], methods: Sequence[str], stability: bool) -> list[Run]:
     return [
-        Trial(subject, method, *window)
-        for subject, seen in surveys.items()
-        if isinstance(seen, Survey)
-        for window in [("whole", None), *(_windows(seen) if stability else ())]
+        Run(subject, method, *window)
+        for subject, profile in profiles.items()
+        if isinstance(profile, Profile)
+        for window in [("whole", None), *(_windows(profile) if stability else ())]
         for method in methods
     ]
 
 
 def compare(
-    surveys: dict[Subject, Survey | Failure],
-    trials: Sequence[Trial],
+    profiles: dict[Subject, Profile | Failure],
+    runs: Sequence[Run],
     setup: Setup,
     advance: Callable[[], None] = lambda: None,
     **workers: Any,
 ) -> Comparison:
-    """Run the trials, of which there must be some. The first one's method is the baseline of the differences."""
+    """Make the runs, of which there must be some. The first one's method is the baseline of the differences."""
     rows, traces = {}, {}
-    for trial, outcome in parallel_map(partial(attempt, setup), trials, **workers):
+    for run, outcome in parallel_map(partial(score_run, setup), runs, **workers):
         if isinstance(outcome, Failure):
-            rows[trial] = {"status": "refused" if outcome.refused else "failed", "message": outcome.message}
+            rows[run] = {"status": "refused" if outcome.refused else "failed", "message": outcome.message}
         else:
-            rows[trial], trace = outcome
+            rows[run], trace = outcome
             if trace is not None:
-                traces[trial.subject.name, trial.method] = trace
+                traces[run.subject.name, run.method] = trace
         advance()
-    for subject, seen in surveys.items():
-        if isinstance(seen, Survey):
-            shown = {"recorded": seen.recorded, "truth": seen.truth}
+    for subject, profile in profiles.items():
+        if isinstance(profile, Profile):
+            shown = {"recorded": profile.recorded, "truth": profile.truth}
             traces |= {(subject.name, name): trace for name, trace in shown.items() if trace is not None}
 
-    records = _records(surveys)
+    records = _records(profiles)
     scores = pd.DataFrame(
-        [_heading(trial) | rows[trial] for trial in trials],
-        columns=[*_heading(trials[0]), "status", "message", *SCORES],
+        [_heading(run) | rows[run] for run in runs],
+        columns=[*_heading(runs[0]), "status", "message", *SCORES],
     ).astype(dict.fromkeys(SCORES, float))
     tables = {
         "records": records,
         "scores": scores,
         "summary": ranking.summary(scores, records),
-        "differences": ranking.differences(scores, records, trials[0].method, setup.seed),
+        "differences": ranking.differences(scores, records, runs[0].method, setup.seed),
     }
-    if any(trial.span for trial in trials):
+    if any(run.span for run in runs):
         tables["stability"] = ranking.stability(scores)
     return Comparison(tables, traces)
 
 
-def _windows(seen: Survey) -> Iterator[tuple[str, tuple[float, float]]]:
+def _windows(profile: Profile) -> Iterator[tuple[str, tuple[float, float]]]:
     """The three studies of thesis chapter 6."""
-    seconds = seen.traits["seconds"]
+    seconds = profile.traits["seconds"]
     for start in np.arange(int(seconds / POSITION_SECONDS)) * POSITION_SECONDS:
-        if seen.valid[round(start * FS) : round((start + POSITION_SECONDS) * FS)].all():
+        if profile.valid[round(start * FS) : round((start + POSITION_SECONDS) * FS)].all():
             yield "position", (float(start), float(start) + POSITION_SECONDS)
     for length in LENGTHS:
         if length <= seconds + 0.01:
             yield f"{length:g} s", (0.0, length)
-    if seen.beat:
-        yield "one beat", seen.beat
+    if profile.beat:
+        yield "one beat", profile.beat
 
 
-def _heading(trial: Trial) -> dict[str, Any]:
-    subject, start = trial.subject, trial.span[0] if trial.span else 0.0
+def _heading(run: Run) -> dict[str, Any]:
+    subject, start = run.subject, run.span[0] if run.span else 0.0
     return {
         "record": subject.name,
         "kind": subject.kind,
-        "window": trial.window,
+        "window": run.window,
         "start_s": start,
-        "method": trial.method,
+        "method": run.method,
     }
 
 
-def _records(surveys: dict[Subject, Survey | Failure]) -> pd.DataFrame:
+def _records(profiles: dict[Subject, Profile | Failure]) -> pd.DataFrame:
     table = pd.DataFrame(
         {
             "record": subject.name,
@@ -113,7 +113,7 @@ def _records(surveys: dict[Subject, Survey | Failure]) -> pd.DataFrame:
             "patient": subject.patient,
             "atrial_patient": subject.atrial_patient,
         }
-        | (seen.traits | {"left_out": ""} if isinstance(seen, Survey) else {"left_out": seen.message})
-        for subject, seen in surveys.items()
+        | (profile.traits | {"left_out": ""} if isinstance(profile, Profile) else {"left_out": profile.message})
+        for subject, profile in profiles.items()
     )
-    return table.assign(circle=patient_groups(table), left_out=table.pop("left_out"))
+    return table.assign(patient_group=patient_groups(table), left_out=table.pop("left_out"))

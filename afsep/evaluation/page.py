@@ -68,7 +68,7 @@ def _section(
         "kind": kind,
         "title": TITLES[kind],
         "records": len(used),
-        "patients": used["circle"].nunique(),
+        "patients": used["patient_group"].nunique(),
         "stand_ins": int((used["lead"] != "V1").sum()),
         "overview": overview(summary[summary["group"] == "all"]),
         "forest": figures.differences(paired, PAIRED[kind]) if len(paired) else None,

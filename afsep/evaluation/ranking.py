@@ -1,4 +1,4 @@
-"""From a row a trial to the tables that rank the methods."""
+"""From a row a run to the tables that rank the methods."""
 
 from collections.abc import Iterator
 
@@ -19,7 +19,7 @@ def with_penalties(scores: pd.DataFrame) -> pd.DataFrame:
     """The scores, with the worst possible wherever a method lacks one that it owes.
 
     A method that failed owes every score but the time; one that answered, those which another has for that window.
-    Dropping such trials would reward failing on the hard records, and so would scoring them as an answer of zero.
+    Dropping such runs would reward failing on the hard records, and so would scoring them as an answer of zero.
     """
     table, failed = scores.copy(), ~scores["status"].isin(ANSWERED)
     windows = scores.groupby(["record", "window", "start_s"])
@@ -37,8 +37,8 @@ def with_penalties(scores: pd.DataFrame) -> pd.DataFrame:
 def summary(scores: pd.DataFrame, records: pd.DataFrame) -> pd.DataFrame:
     """A row for each kind of record, group and method: how often it failed, and the median of each score."""
     rows = []
-    for kind, group, trials in _groups(scores, records):
-        for method, own in trials.groupby("method", sort=False):
+    for kind, group, runs in _groups(scores, records):
+        for method, own in runs.groupby("method", sort=False):
             counts = {"records": len(own), "failed": _failures(own), "empty": int(own["status"].eq("empty").sum())}
             medians = {name: float(_unbounded(own[name].median())) for name in SCORES}
             rows.append({"kind": kind, "group": group, "method": method, **counts, **medians})
@@ -47,18 +47,18 @@ def summary(scores: pd.DataFrame, records: pd.DataFrame) -> pd.DataFrame:
 
 def differences(scores: pd.DataFrame, records: pd.DataFrame, baseline: str, seed: int) -> pd.DataFrame:
     """For each score, the median over records of a method's less the baseline's, with a 95% interval over patients."""
-    rows, patients = [], records.set_index("record")["circle"]
+    rows, patients = [], records.set_index("record")["patient_group"]
     names = [name for name, score in SCORES.items() if score.better]
-    for kind, group, trials in _groups(scores, records):
-        wide = trials.pivot(index="record", columns="method", values=names)
-        pairs = [(name, method) for method in trials["method"].unique() if method != baseline for name in names]
+    for kind, group, runs in _groups(scores, records):
+        wide = runs.pivot(index="record", columns="method", values=names)
+        pairs = [(name, method) for method in runs["method"].unique() if method != baseline for name in names]
         changes = wide[pairs].to_numpy(float) - wide[[(name, baseline) for name, _ in pairs]].to_numpy(float)
         there = ~np.isnan(changes).all(0)
-        changes, circles = changes[:, there], patients[wide.index]
-        low, high = interval(lambda drawn, x=changes: _median(x[drawn]), circles, seed=seed)  # type: ignore[misc]
+        changes, groups = changes[:, there], patients[wide.index]
+        low, high = interval(lambda drawn, x=changes: _median(x[drawn]), groups, seed=seed)  # type: ignore[misc]
         figures = _unbounded(np.transpose([_median(changes), low, high]))
         for at, (median, *ends) in zip(np.flatnonzero(there), figures, strict=True):
-            rows.append((kind, group, pairs[at][1], baseline, pairs[at][0], median, *ends, circles.nunique()))
+            rows.append((kind, group, pairs[at][1], baseline, pairs[at][0], median, *ends, groups.nunique()))
     columns = ["kind", "group", "method", "baseline", "score", "difference", "low", "high", "patients"]
     return pd.DataFrame(rows, columns=columns)
 
@@ -88,19 +88,19 @@ def stability(scores: pd.DataFrame) -> pd.DataFrame:
 
 
 def _groups(scores: pd.DataFrame, records: pd.DataFrame) -> Iterator[tuple[str, str, pd.DataFrame]]:
-    """The trials on whole records: of each kind, all of them and then each side of each split."""
+    """The runs on whole records: of each kind, all of them and then each side of each split."""
     whole = with_penalties(scores[scores["window"] == "whole"])
     rr, size, odd = records["median_rr_s"], records["f_waves_mv"], records["odd_beats"]
     sides = [rr < SHORT_RR_SECONDS, rr >= SHORT_RR_SECONDS, size < WEAK_MV, size >= WEAK_MV, odd > 0, odd == 0]
     groups = {"all": odd >= 0} | dict(zip([name for pair in SPLITS.items() for name in pair], sides, strict=True))
     for kind, own in whole.groupby("kind"):
         for group, members in groups.items():
-            if len(trials := own[own["record"].isin(records["record"][members])]):
-                yield str(kind), group, trials
+            if len(runs := own[own["record"].isin(records["record"][members])]):
+                yield str(kind), group, runs
 
 
-def _failures(trials: pd.DataFrame) -> int:
-    return int((~trials["status"].isin(ANSWERED)).sum())
+def _failures(runs: pd.DataFrame) -> int:
+    return int((~runs["status"].isin(ANSWERED)).sum())
 
 
 def _median(x: Floats) -> Floats:

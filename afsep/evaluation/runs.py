@@ -17,7 +17,7 @@ from afsep.ecg.pieces import Frame, pieces
 from afsep.ecg.prepare import Ecg
 from afsep.errors import InputError
 from afsep.evaluation.best_choice import best_choices
-from afsep.evaluation.scores import against_ecg, against_truth, bare_waves, in_band
+from afsep.evaluation.scores import against_ecg, against_truth, bare_waves, in_band, without_ends
 from afsep.evaluation.subjects import MAX_SECONDS, Subject
 from afsep.leads import standard_name
 from afsep.pipeline.assembly import assemble
@@ -28,6 +28,8 @@ from afsep.separation.base import Options
 from afsep.simulate import simulate
 
 TRACE_SECONDS, TRACE_RATE = 5.0, 125.0
+CLEANED = "+clean-up"  # ends the name of a canceller that is given `Options.clean_up`
+ALL_METHODS = (*METHODS, *(name + CLEANED for name, method in METHODS.items() if "clean_up" in method.options))
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,7 @@ class Run:
     """One method on one record, or on a window of it."""
 
     subject: Subject
-    method: str
+    method: str  # as the tables name it: see `method_and_overrides`
     window: str = "whole"
     span: tuple[float, float] | None = None  # seconds from the start of the scored piece; None for all of the record
 
@@ -66,6 +68,11 @@ class Output:
     selected: list[Mask]
     atrial: Floats
     cpu_seconds: float
+
+
+def method_and_overrides(name: str) -> tuple[str, dict[str, Any]]:
+    """What a name in the tables stands for: a method of `METHODS`, and its `Options`."""
+    return name.removesuffix(CLEANED), {"clean_up": True} if name.endswith(CLEANED) else {}
 
 
 def profile_record(setup: Setup, subject: Subject) -> Profile:
@@ -99,6 +106,7 @@ def score_run(setup: Setup, run: Run) -> tuple[dict[str, Any], Floats | None]:
     """
     recording, truth = run.subject.load(**setup.reading)
     frame, ecg = _scored_piece(recording)
+    method, overrides = method_and_overrides(run.method)
     _warm_up(run.method, setup.selector)
     first, last = 0, recording.n_samples
     scored = ecg.valid.copy()
@@ -107,7 +115,7 @@ def score_run(setup: Setup, run: Run) -> tuple[dict[str, Any], Floats | None]:
         first, last = frame.samples(np.array([start, stop]))
         scored[:start] = scored[stop:] = False
     seen = Recording(recording.signals[:, first:last], recording.fs, recording.leads)
-    output = run_method(seen, run.method, load_selector(setup.selector), setup.seed)
+    output = run_method(seen, method, load_selector(setup.selector), Options(seed=setup.seed, **overrides))
 
     def view(x: Floats) -> Floats:
         x = np.pad(x[:, : last - first], ((0, 0), (first, recording.n_samples - last)))
@@ -118,6 +126,7 @@ def score_run(setup: Setup, run: Run) -> tuple[dict[str, Any], Floats | None]:
     row: dict[str, Any] = {"status": "ok" if estimate.any() else "empty", "cpu_s": output.cpu_seconds}
     row |= against_ecg(estimate[:, scored], recorded, FS, ecg.reference, ecg.qrs[scored], ecg.tq[scored])
     if truth is not None:
+        scored = without_ends(scored, FS)
         true = view(truth[:, first:last])[:, scored]
         row |= against_truth(estimate[:, scored], true, FS, ecg.reference)
         if not run.span and output.candidates[0].piece.separation.residual is None:
@@ -130,7 +139,7 @@ def score_run(setup: Setup, run: Run) -> tuple[dict[str, Any], Floats | None]:
     return row, None if run.span else _trace(estimate[ecg.reference])
 
 
-def run_method(recording: Recording, method: str, selector: Selector, seed: int) -> Output:
+def run_method(recording: Recording, method: str, selector: Selector, options: Options) -> Output:
     """The atrial signal that `extract` gives, without the work that is not the method's own.
 
     The time is that of separating, selecting and rebuilding. Cleaning and beat detection are the same for all.
@@ -140,7 +149,7 @@ def run_method(recording: Recording, method: str, selector: Selector, seed: int)
     def stage(frame: Frame, ecg: Ecg) -> tuple[Candidates, Mask]:
         nonlocal seconds
         began = time.process_time()
-        candidates = decompose(method, Options(seed=seed), frame, ecg)
+        candidates = decompose(method, options, frame, ecg)
         _, selected = candidates.select(selector)
         seconds += time.process_time() - began
         return candidates, selected
@@ -153,7 +162,7 @@ def run_method(recording: Recording, method: str, selector: Selector, seed: int)
 
 
 def _best(output: Output, recording: Recording, truth: Floats) -> list[Floats]:
-    """The atrial signals of least error and of highest correlation."""
+    """The atrial signals of least NMSE and of highest correlation."""
     choices = [
         best_choices(part.ecg, part.piece.separation, _on_leads(truth, recording, part.piece.frame, part.ecg), selected)
         for part, selected in zip(output.candidates, output.selected, strict=True)
@@ -179,7 +188,8 @@ def _trace(x: Floats) -> Floats:
 
 
 @cache
-def _warm_up(method: str, selector: str) -> None:
+def _warm_up(name: str, selector: str) -> None:
     """Imports and compilation are paid once a process, and must not be charged to its first record."""
+    method, overrides = method_and_overrides(name)
     with suppress(InputError):
-        run_method(simulate(0, seconds=3, rate_bpm=80).recording, method, load_selector(selector), 0)
+        run_method(simulate(0, seconds=3, rate_bpm=80).recording, method, load_selector(selector), Options(**overrides))

@@ -11,6 +11,8 @@ from afsep.ecg.segments import runs
 from afsep.measures.spectra import concentration, dominant_frequency, spectral_kurtosis, welch
 
 BAND = (2.0, 30.0)  # Hz. Methods filter differently outside it, and f-waves hold little there
+END_SECONDS = 0.5  # not scored against the truth: a beat may lie half outside the record, and the filters ring
+MIN_TRIMMED_SECONDS = 2.0  # a shorter signal, such as a single beat, is scored whole
 T_TAIL_SECONDS, MIN_TQ_SECONDS = 0.04, 0.08
 
 
@@ -22,8 +24,8 @@ class Score:
 
 
 SCORES = {
-    "nmse_db": Score("Error (dB)", 1, -1),
-    "best_nmse_db": Score("Error, best choice", 1, -1),
+    "nmse_db": Score("NMSE (dB)", 1, -1),
+    "best_nmse_db": Score("NMSE, best choice", 1, -1),
     "v1_rho": Score("Correlation", 2, 1),
     "best_v1_rho": Score("Correlation, best choice", 2, 1),
     "df_error_hz": Score("DF error (Hz)", 2, -1),
@@ -42,8 +44,17 @@ def in_band(x: Floats, fs: float) -> Floats:
     return band(np.nan_to_num(x), fs, *BAND)
 
 
+def without_ends(scored: Mask, fs: float) -> Mask:
+    """Those of the `scored` samples that are compared with the truth."""
+    at, inner = np.flatnonzero(scored), scored.copy()
+    if len(at) >= MIN_TRIMMED_SECONDS * fs:
+        end = round(END_SECONDS * fs)
+        inner[at[:end]] = inner[at[-end:]] = False
+    return inner
+
+
 def against_truth(estimate: Floats, truth: Floats, fs: float, v1: int) -> dict[str, float]:
-    """The error over all rows, in dB of the truth's power, and the correlation and DF error in row `v1`."""
+    """The NMSE over all rows, in dB, and the correlation and DF error in row `v1`."""
     error = ((estimate - truth) ** 2).sum() / (truth**2).sum()
     found, true = dominant_frequency(*welch(np.array([estimate[v1], truth[v1]]), fs))
     return {

@@ -52,11 +52,11 @@ METHODS = {
         "tensor.loewner_btd:coupled_lcagl", "LCAGL of segments that share lead weights", _PENALISED
     ),
     # Cancellation
-    "abs": Method("cancellation.abs", "Average beat subtraction", min_beats=3),
-    "wabs": Method("cancellation.wabs", "Weighted average beat subtraction", min_beats=3),
-    "stc": Method("cancellation.stc", "Spatio-temporal QRST cancellation", min_beats=3),
-    "asvc": Method("cancellation.asvc", "Adaptive singular value cancellation", min_beats=3),
-    "beat-pca": Method("cancellation.beat_pca", "PCA across the beats of each lead", min_beats=3),
+    "abs": Method("cancellation.abs", "Average beat subtraction", ("clean_up",), min_beats=3),
+    "wabs": Method("cancellation.wabs", "Weighted average beat subtraction", ("clean_up",), min_beats=3),
+    "stc": Method("cancellation.stc", "Spatio-temporal QRST cancellation", ("clean_up",), min_beats=3),
+    "asvc": Method("cancellation.asvc", "Adaptive singular value cancellation", ("clean_up",), min_beats=3),
+    "beat-pca": Method("cancellation.beat_pca", "PCA across the beats of each lead", ("clean_up",), min_beats=3),
     # Blind and semi-blind separation
     "pca": Method("matrix.pca", "PCA across the leads", min_leads=2),
     "ica": Method("matrix.ica", "ICA by Comon's COM2", min_leads=2),

@@ -26,6 +26,7 @@ class Options:
     seed: int = 0
     published: bool | None = None  # the paper's own algorithm, where the default is a faster variant
     electrogram_df: float | None = None  # Hz; PBTD chooses K to match it
+    clean_up: bool | None = None  # gives what a canceller leaves `auto`'s band filter and electrode-noise stage
 
     def __post_init__(self) -> None:
         for name, least, most in (("blocks", 1, 32), ("rank", 1, 256), ("discard", 0, 15), ("seed", 0, 2**32 - 1)):
@@ -39,8 +40,9 @@ class Options:
             raise InputError(f"segment must be 0.5 to 30 seconds, not {self.segment!r}")
         if self.reference not in (None, "ica", "pca"):
             raise InputError(f"reference must be 'ica' or 'pca', not {self.reference!r}")
-        if self.published not in (None, False, True):
-            raise InputError(f"published must be True or False, not {self.published!r}")
+        for name in ("published", "clean_up"):
+            if getattr(self, name) not in (None, False, True):
+                raise InputError(f"{name} must be True or False, not {getattr(self, name)!r}")
         if self.electrogram_df is not None:
             if not (isinstance(self.electrogram_df, Real) and 3 <= self.electrogram_df <= 12):
                 raise InputError(f"electrogram_df must be 3 to 12 Hz, not {self.electrogram_df!r}")

@@ -20,7 +20,7 @@ def compare(out, *words):
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    """Six mixtures of five circles of patients; and real records: one with a single lead, one sinus, one broken."""
+    """Six mixtures of five groups of patients; and real records: one with a single lead, one sinus, one broken."""
     folder = tmp_path_factory.mktemp("records")
     for name in ("mixtures", "real"):
         (folder / name).mkdir()
@@ -53,10 +53,21 @@ def test_scores_are_those_of_extract(folder, out):
     rows = [0, 1, *range(6, 12)]
     found = in_band(afsep.extract(folder / "mixtures/m2.hea", method="pca", selector="pm1").atrial[rows], 500)
     true = in_band(afsep.read(folder / "mixtures/m2_atrial.hea").signals[::-1][rows], 500)
+    found, true = found[:, 250:-250], true[:, 250:-250]
     assert row["nmse_db"] == pytest.approx(10 * np.log10(((found - true) ** 2).sum() / (true**2).sum()))
     assert row["v1_rho"] == pytest.approx(np.corrcoef(found[2], true[2])[0, 1])
     assert row["best_nmse_db"] <= min(row["nmse_db"], 0)
     assert row["cpu_s"] > 0
+
+
+def test_a_canceller_can_be_compared_with_its_clean_up(folder, tmp_path):
+    assert compare(tmp_path, folder / "mixtures/m2.hea", "--methods", "wabs,wabs+clean-up") == 0
+    scores, rows = pd.read_csv(tmp_path / "scores.csv").set_index("method"), [0, 1, *range(6, 12)]
+    true = in_band(afsep.read(folder / "mixtures/m2_atrial.hea").signals[::-1][rows], 500)[:, 250:-250]
+    for name, clean_up in (("wabs", False), ("wabs+clean-up", True)):
+        result = afsep.extract(folder / "mixtures/m2.hea", method="wabs", clean_up=clean_up)
+        error = ((in_band(result.atrial[rows], 500)[:, 250:-250] - true) ** 2).sum() / (true**2).sum()
+        assert scores.loc[name, "nmse_db"] == pytest.approx(10 * np.log10(error))
 
 
 def test_patients_groups_and_failures_reach_the_tables(out):
@@ -140,7 +151,9 @@ def test_a_limit_takes_records_at_even_steps(folder):
     assert [subject.name for subject in find_subjects([folder / "mixtures"], 3)[0]] == ["m0", "m2", "m4"]
 
 
-@pytest.mark.parametrize("words", [["--methods", "abs,nope"], ["--selector", "nope"], ["--fs", "500"], []])
+@pytest.mark.parametrize(
+    "words", [["--methods", "abs,nope"], ["--methods", "pca+clean-up"], ["--selector", "nope"], ["--fs", "500"], []]
+)
 def test_wrong_calls_touch_nothing(words, tmp_path, capsys):
     (tmp_path / "report.html").write_text("mine")
     assert compare(tmp_path / "new" if words else tmp_path, *words) == 2

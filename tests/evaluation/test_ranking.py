@@ -17,7 +17,7 @@ from afsep.separation.base import Segment, Separation
 from afsep.simulate import simulate
 
 
-def tables(errors, circles=None):
+def tables(errors, groups=None):
     """`errors` has each method's error on each record; NaN for a failure."""
     rows = [
         {"record": f"r{n:03}", "method": method, "nmse_db": error, "status": "failed" if np.isnan(error) else "ok"}
@@ -28,7 +28,7 @@ def tables(errors, circles=None):
     records = pd.DataFrame(
         {"record": scores["record"].unique(), "median_rr_s": 0.8, "f_waves_mv": 0.05, "odd_beats": 0}
     )
-    records["circle"] = records.index if circles is None else circles
+    records["patient_group"] = records.index if groups is None else groups
     return scores.reindex(columns=list(dict.fromkeys([*scores, *SCORES]))), records
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from afsep.evaluation.scores import against_ecg, against_truth
+from afsep.evaluation.scores import against_ecg, against_truth, without_ends
 
 FS = 250.0
 T = np.arange(2500) / FS
@@ -13,6 +13,11 @@ QRS, TQ = T % 1 < 1 / 6, T % 1 >= 0.5
 def test_error_and_correlation(gain, db, rho):
     scores = against_truth(gain * WAVES, WAVES, FS, 0)
     assert (scores["nmse_db"], scores["v1_rho"]) == pytest.approx((db, rho), abs=1e-9)
+
+
+def test_the_ends_are_not_scored_unless_the_signal_is_as_short_as_a_beat():
+    assert np.array_equal(without_ends((T >= 1) & (T < 9), FS), (T >= 1.5) & (T < 8.5))
+    assert np.array_equal(without_ends(T < 1.2, FS), T < 1.2)
 
 
 def test_df_error():

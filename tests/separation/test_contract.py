@@ -10,7 +10,7 @@ import afsep
 from afsep import separation
 from afsep.classify.selectors import load_selector
 from afsep.ecg.prepare import prepare
-from afsep.evaluation.trials import run_method
+from afsep.evaluation.runs import run_method
 from afsep.leads import INDEPENDENT_LEADS, STANDARD_LEADS
 from afsep.separation import METHODS, separate
 from afsep.separation.base import Options
@@ -33,7 +33,7 @@ def extracted(method):
 
 def atrial(recording, method):
     """As `extract` gives it, which the first test shows, but without its second pass for the confidence."""
-    return run_method(recording, method, load_selector(RULE), 0).atrial
+    return run_method(recording, method, load_selector(RULE), Options()).atrial
 
 
 @every_method

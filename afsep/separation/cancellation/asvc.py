@@ -12,7 +12,7 @@ from afsep.separation.cancellation.templates import Beats, cancel
 
 
 def separate(ecg: Ecg, options: Options) -> Separation:
-    return cancel(ecg, templates)
+    return cancel(ecg, options, templates)
 
 
 def templates(beats: Beats) -> Floats:

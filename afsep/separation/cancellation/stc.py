@@ -22,7 +22,7 @@ def separate(ecg: Ecg, options: Options) -> Separation:
     def templates(beats: Beats) -> Floats:
         return align(beats.cuts - beats.cut(tq_fibrillation(beats.remainder, ecg.tq_intervals)), beats.average)
 
-    return cancel(ecg, templates)
+    return cancel(ecg, options, templates)
 
 
 def align(y: Floats, average: Floats) -> Floats:

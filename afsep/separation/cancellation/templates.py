@@ -13,10 +13,12 @@ from scipy import interpolate, sparse
 from scipy.sparse.linalg import splu
 
 from afsep.arrays import Floats, Ints, Mask
-from afsep.constants import FS
+from afsep.constants import FS, RATE
+from afsep.ecg.filters import resample
 from afsep.ecg.prepare import Ecg
 from afsep.errors import InputError
-from afsep.separation.base import Separation
+from afsep.separation.attenuation import clean_up
+from afsep.separation.base import Options, Separation
 
 BEFORE, AFTER = 0.04, 0.08  # seconds of margin around the QRST complex
 FADE = 0.03  # seconds over which a beat's own template gives way to the average, so that no step is left
@@ -39,7 +41,7 @@ class Beats:
         return _cut(self.placing, x, len(self.cuts))
 
 
-def cancel(ecg: Ecg, templates: Callable[[Beats], Floats]) -> Separation:
+def cancel(ecg: Ecg, options: Options, templates: Callable[[Beats], Floats]) -> Separation:
     """Subtract from each beat its template: `templates` gives them for one shape, in the form of `Beats.cuts`."""
     counts = np.bincount(ecg.shapes)
     if counts.max() < 2:
@@ -61,6 +63,8 @@ def cancel(ecg: Ecg, templates: Callable[[Beats], Floats]) -> Separation:
         edge = np.minimum(lags[shape] - lags[shape][0], lags[shape][-1] - lags[shape]) / (FADE * FS)
         change = change * np.sin(np.pi / 2 * np.minimum(edge, 1)) ** 2
         residual -= (placing @ change.transpose(0, 2, 1).reshape(-1, len(average))).T
+    if options.clean_up:
+        residual = resample(clean_up(resample(residual, FS, RATE), ecg.leads), RATE, FS, ecg.n_samples)
     return Separation(residual=residual * ecg.valid, notes=(BLANKED,) if counts.min() == 1 else ())
 
 
@@ -98,7 +102,7 @@ def _averager(
     design = sparse.hstack([*blocks, spline.multiply(ecg.valid[:, None])], format="csr")
     # Differences between beats must not bend the baseline, so it listens mostly to the TQ intervals.
     weighted = design.multiply(np.select([ecg.qrs, ecg.tq], [0.02, 1], 0.4)[:, None]).T.tocsr()
-    # The ridge settles what the data leave open, such as a level that baseline and beats could trade.
+    # The ridge decides what the data leave open, such as a level that baseline and beats could trade.
     normal = (weighted @ design + 1e-6 * sparse.eye_array(design.shape[1])).tocsc()
     factor = splu(normal, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
 

@@ -14,7 +14,7 @@ from afsep.separation.cancellation.templates import Beats, atrial_power, cancel
 
 
 def separate(ecg: Ecg, options: Options) -> Separation:
-    return cancel(ecg, lambda beats: templates(beats, atrial_power(ecg, beats)))
+    return cancel(ecg, options, lambda beats: templates(beats, atrial_power(ecg, beats)))
 
 
 def templates(beats: Beats, atrial: Floats) -> Floats:

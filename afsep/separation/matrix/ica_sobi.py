@@ -23,8 +23,8 @@ def separate(ecg: Ecg, options: Options) -> Separation:
 
 def ica_sobi(white: Whitened) -> Floats:
     q = com2(white.z)
-    calm = ((q @ white.z) ** 4).mean(1) - 3 < VENTRICULAR_KURTOSIS
-    q[calm] = sobi(q[calm] @ white.z) @ q[calm]
+    low_kurtosis = ((q @ white.z) ** 4).mean(1) - 3 < VENTRICULAR_KURTOSIS
+    q[low_kurtosis] = sobi(q[low_kurtosis] @ white.z) @ q[low_kurtosis]
     return q
 
 

@@ -31,10 +31,10 @@ def as_ecg(x, times=TIMES, shapes=None):
     return Ecg(x, ("I", "II", "V1")[-len(x) :], np.eye(len(x)), times * FS, shapes, limits, np.ones(len(T), bool))
 
 
-def error(method, ventricles, times=TIMES, shapes=None):
+def error(method, ventricles, times=TIMES, shapes=None, clean_up=False):
     """RMS error as a share of the f-waves' RMS."""
     atrial = F_WAVES[-len(ventricles) :]
-    residual = separate(method, as_ecg(ventricles + atrial, times, shapes), Options()).residual
+    residual = separate(method, as_ecg(ventricles + atrial, times, shapes), Options(clean_up=clean_up)).residual
     return np.linalg.norm(residual - atrial) / np.linalg.norm(atrial)
 
 
@@ -116,3 +116,9 @@ def test_a_simulated_patient(method):
     mixture = simulate(1, atrial_mv=0.06)
     ecg = prepare(mixture.recording.signals, mixture.fs, mixture.recording.leads)
     assert np.corrcoef(separate(method, ecg, Options()).residual[ecg.reference], mixture.atrial[6])[0, 1] > 0.75
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_clean_up_removes_noise_outside_the_band_and_keeps_the_f_waves(method):
+    noisy = sum(beat(time) for time in TIMES) + 0.03 * np.sin(2 * np.pi * np.c_[[1.5, 43, 1.7]] * T)
+    assert error(method, noisy, clean_up=True) < 0.6 * error(method, noisy) < 0.6  # an answer of zero has error 1

@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 
 from afsep import InputError
+from afsep.classify.patients import patient_groups
 from afsep.cli import main
 from afsep.cohort.catalogue import Entry, catalogue
-from afsep.evaluation.patients import patient_groups
 from afsep.io import write
 from afsep.simulate import simulate
 from afsep.training.datasets.building import _circles, _pools
