@@ -1,10 +1,13 @@
-"""What the complexity index measures, and how well it repeats. docs/complexity.md holds the results.
+"""What the complexity indices measure, how well they repeat, and whether they follow an outcome.
 
-Usage: python benchmarks/complexity.py [poles] [noise] [halves] [sinus] [electrograms]
+docs/complexity.md holds the results.
+
+Usage: python benchmarks/complexity.py [poles] [noise] [outcome] [lengths] [halves] [projection] [sinus] [electrograms]
 The public records are in $AFSEP_DATA/ecg, by default ../shared/ecg.
 """
 
 import sys
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -12,15 +15,25 @@ from public import DATA
 from scipy import stats
 
 import afsep
+from afsep.btd import cagl
+from afsep.classify.features import describe
+from afsep.classify.selectors import load_selector
 from afsep.complexity import measure_complexity
-from afsep.complexity.fits import GAMMA
+from afsep.complexity.fits import BLOCKS, GAMMA, RANK, equal_windows, lead_rank
+from afsep.complexity.index import INDICES
+from afsep.complexity.study import by_patient, by_stage
+from afsep.constants import RATE, STEP, THRESHOLD
+from afsep.ecg.pieces import pieces
 from afsep.evaluation.bootstrap import interval
 from afsep.measures.electrogram import electrogram_df
+from afsep.separation.attenuation import attenuate
+from afsep.separation.base import Segment
 from afsep.simulate import simulate
 
 ECG = DATA / "ecg"
-INDICES = ["published", "median"]
-PATIENTS = 10
+RANKS = ["published", "median"]
+PATIENTS = 4
+TWELVE_LEAD_RECORDS = 50
 # Each tone is two poles. The tones are far enough apart for one second of signal to resolve them.
 TONES = ((6.0, 1.0), (8.0, 0.6), (4.0, 0.5), (10.0, 0.5), (12.0, 0.4))  # Hz, amplitude
 
@@ -39,24 +52,25 @@ def with_poles(poles, seed, noise_mv=None):
 
 
 def indices(recording, **settings):
+    """Each index, and under NAME_width half the width of its interval."""
     try:
-        result = measure_complexity(recording, **settings)
+        table = measure_complexity(recording, **settings).indices
     except afsep.InputError:
-        return {"published": np.nan, "median": np.nan, "found": False}
-    return {"published": result.published or np.nan, "median": result.median or np.nan, "found": bool(result.df_hz)}
+        return {}
+    return table["value"].to_dict() | ((table["high"] - table["low"]) / 2).add_suffix("_width").to_dict()
 
 
 def against(name, rows):
     table = pd.DataFrame(rows)
-    print(table.groupby(name)[INDICES].agg(["count", "median", "min", "max"]).to_string())
-    for index in INDICES:
+    print(table.groupby(name)[RANKS].agg(["count", "median", "min", "max"]).to_string())
+    for index in RANKS:
         pairs = table[[name, index]].dropna()
         print(f"{index}: Spearman's rho {stats.spearmanr(pairs[name], pairs[index]).statistic:.2f}, n = {len(pairs)}")
 
 
 def poles():
     """The index against the true number of poles."""
-    counts = range(2, 2 * len(TONES) + 1, 2)
+    counts = (2, 6, 10)
     cases = [(n, with_poles(n, seed)) for n in counts for seed in range(PATIENTS)]
     for gamma in (GAMMA, GAMMA / 10):
         print(f"gamma {gamma:g}")
@@ -80,32 +94,92 @@ def public(*rhythms):
     return table[table["rhythm"].isin(rhythms) & (table["n_leads"] == 12)]
 
 
-def halves():
-    """Each half of a real AF record, measured as a record of its own. PTB-XL guided the design and is left out."""
+def holter(kinds):
+    """The patient, kind and recording of the AF Termination Challenge's learning records of these kinds."""
+    for kind in kinds:
+        for number in range(1, 11):
+            patient = f"{'n' if kind == 'n' else 'st'}{number}"
+            yield patient, kind, afsep.read(ECG / "aftdb" / "learning-set" / f"{kind}{number:02}.hea")
+
+
+def twelve_leads():
+    """Real AF records, evenly spread. PTB-XL guided the design and is left out."""
     records = public("AF")
-    results = []
-    for path in records["path"][~records["database"].str.startswith("ptbxl")]:
-        whole = afsep.read(ECG / path)
-        results.append(
-            [indices(afsep.Recording(x, whole.fs, whole.leads)) for x in np.array_split(whole.signals, 2, 1)]
+    paths = records["path"][~records["database"].str.startswith("ptbxl") & (records["seconds"] >= 10)].to_numpy()
+    return [afsep.read(ECG / path) for path in paths[np.linspace(0, len(paths) - 1, TWELVE_LEAD_RECORDS).astype(int)]]
+
+
+def two_parts(whole, seconds):
+    """The first two runs of so many seconds, each as a record of its own."""
+    n = round(seconds * whole.fs)
+    return [afsep.Recording(whole.signals[:, start : start + n], whole.fs, whole.leads) for start in (0, n)]
+
+
+def outcome():
+    """AF that went on (n) against AF that ended a minute later (s) or at once (t). AUC > 0.5: higher if it ended."""
+    table = pd.DataFrame([{"patient": who, "kind": kind, **indices(record)} for who, kind, record in holter("nst")])
+    print(table.groupby("kind")[list(INDICES)].median().to_string())
+    stages = [table[table["kind"].isin(["n", kind])].assign(stage=f"n against {kind}") for kind in "st"]
+    rows = pd.concat(stages).assign(outcome=lambda rows: (rows["kind"] != "n").astype(float))
+    print(
+        by_stage(by_patient(rows))[["index", "stage", "yes", "no", "auc", "auc_low", "auc_high"]].round(2).to_string()
+    )
+
+
+def repeatability(records, seconds, measure=indices, names=INDICES):
+    results = [[measure(part) for part in two_parts(whole, seconds)] for whole in records]
+    print(f"{len(results)} records, {seconds} s")
+    for name in names:
+        values, widths = (
+            np.array([[part.get(key, np.nan) for part in pair] for pair in results]) for key in (name, f"{name}_width")
         )
-    print(f"{len(results)} records; f-waves found in {sum(half['found'] for pair in results for half in pair)} halves")
-    for index in INDICES:
-        values = np.array([[half[index] for half in pair] for pair in results], float)
-        pairs = values[np.isfinite(values).all(1)]
-        low, high = interval(lambda rows, pairs=pairs: icc(pairs[rows]), np.arange(len(pairs)))
-        gap = abs(pairs[:, 0] - pairs[:, 1])
-        print(
-            f"{index}: in {np.isfinite(values).sum()} halves, quartiles {np.nanquantile(values, [0.25, 0.5, 0.75])}; "
-            f"in both halves of {len(pairs)} records: ICC {icc(pairs):.2f} ({low:.2f} to {high:.2f}), "
-            f"difference median {np.median(gap):g}, 95th percentile {np.quantile(gap, 0.95):.1f}"
-        )
+        both, line = np.isfinite(values).all(1), f"  {name}: in {np.isfinite(values).sum()} parts"
+        pairs, margins = values[both], np.hypot(*widths[both].T)
+        if len(pairs) > 2:
+            low, high = interval(lambda rows, pairs=pairs: icc(pairs[rows]), np.arange(len(pairs)))
+            line += f", median {np.median(pairs):.3g}; ICC {icc(pairs):.2f} ({low:.2f} to {high:.2f}), n = {len(pairs)}"
+        if (known := np.isfinite(margins)).any():
+            agree = abs(pairs[:, 0] - pairs[:, 1]) <= margins
+            line += f"; the intervals allow for the difference in {agree[known].sum()} of {known.sum()}"
+        print(line, flush=True)
+
+
+def lengths():
+    """Two adjacent parts of one Holter record of each patient, by their length."""
+    for seconds in (5, 10, 30):
+        repeatability([record for *_, record in holter("ns")], seconds)
+
+
+def halves():
+    """The two halves of 10 s of 12 leads."""
+    repeatability(twelve_leads(), 5)
+
+
+def both_ranks(recording):
+    """The median rank in the reference lead, and that of the atrial block of all leads that is strongest there."""
+    ranks, judge = [], load_selector("default")
+    for _, ecg in (piece for piece in pieces(recording, 16) if isinstance(piece, tuple)):
+        for start, stop in equal_windows(ecg).tolist():
+            x, block = attenuate(ecg).signals[:, start // STEP : stop // STEP], np.nan
+            if (fit := cagl(x, blocks=BLOCKS, rank=RANK, gamma=GAMMA)).ranks:
+                table = describe(ecg, [Segment(start, stop, RATE, fit.sources, fit.mixing, fit.ranks)])
+                if len(atrial := table["v1_power"][judge.probabilities(table) >= THRESHOLD]):
+                    block = fit.ranks[atrial.idxmax()]
+            ranks.append((lead_rank(x[ecg.reference], GAMMA), block))
+    return pd.DataFrame(ranks, columns=["lead", "block"], dtype=float).median().to_dict()
+
+
+def projection():
+    """The rank in one fixed lead, against the rank of a block that is chosen anew in each beat."""
+    repeatability(twelve_leads(), 5, both_ranks, ("lead", "block"))
+    for seconds in (5, 30):
+        repeatability([record for *_, record in holter("ns")], seconds, both_ranks, ("lead", "block"))
 
 
 def sinus():
-    """Every fourth sinus record: none should get a number."""
-    table = pd.DataFrame([indices(ECG / path) for path in public("SR", "SB", "ST")["path"][::4]])
-    print(f"{table[INDICES].notna().any(axis=1).sum()} of {len(table)} records got an index")
+    """Every eighth sinus record: none should get a number."""
+    table = pd.DataFrame([indices(ECG / path) for path in public("SR", "SB", "ST")["path"][::8]])
+    print(f"{table[list(INDICES)].notna().any(axis=1).sum()} of {len(table)} records got an index")
 
 
 def electrograms():
@@ -116,14 +190,15 @@ def electrograms():
     for name, x in parts:
         part = afsep.Recording(x, whole.fs, whole.leads)
         figures = zip(rows, *electrogram_df(part, rows), strict=True)
-        channels = ", ".join(f"{whole.leads[row]} {df:.1f} ({regularity:.2f})" for row, df, regularity in figures)
-        print(f"{name}: V1 {afsep.extract(part).measures.loc['V1', 'df_hz']:.1f} Hz; {channels}")
+        channels = ", ".join(f"{whole.leads[row]} {df:.2f} ({regularity:.2f})" for row, df, regularity in figures)
+        print(f"{name}: V1 {afsep.extract(part).measures.loc['V1', 'df_hz']:.2f} Hz; {channels}")
 
 
 if __name__ == "__main__":
-    PARTS = {part.__name__: part for part in (poles, noise, halves, sinus, electrograms)}
+    PARTS = {part.__name__: part for part in (poles, noise, outcome, lengths, halves, projection, sinus, electrograms)}
     if not set(sys.argv[1:]) <= set(PARTS):
         sys.exit(__doc__)
+    warnings.simplefilter("ignore", RuntimeWarning)  # of correlations between constants
     for chosen in sys.argv[1:] or PARTS:
         print(f"\n{PARTS[chosen].__doc__}")
         PARTS[chosen]()

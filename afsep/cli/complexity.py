@@ -20,6 +20,14 @@ if TYPE_CHECKING:
 
 TABLE, PAGE = "complexity.csv", "complexity.html"
 VERSION = 1  # of the JSON
+PRINTED = {  # each index's words, its factor and its decimals
+    "median": ("rank {}", 1, 1),
+    "df_hz": ("DF {} Hz", 1, 2),
+    "amplitude_mv": ("amplitude {} µV", 1000, 0),
+    "organisation": ("organisation {}", 1, 2),
+    "sample_entropy": ("sample entropy {}", 1, 2),
+    "ndi": ("NDI {}", 1, 3),
+}
 
 
 def complexity(
@@ -29,7 +37,7 @@ def complexity(
         Path | None, Option(metavar="CSV", help="Columns record, patient, stage and outcome. Needs --out.")
     ] = None,
     electrograms: Annotated[
-        str | None, Option(metavar="NAMES", help="Intracardiac channels, to get Botteron's DF: CS12,CS34.")
+        str | None, Option(metavar="NAMES", help="Intracardiac channels, if their names do not show it: CH7,CH8.")
     ] = None,
     as_json: flags.Json = False,
     fs: flags.Fs = None,
@@ -37,16 +45,16 @@ def complexity(
     units: flags.Units = None,
     exam: flags.Exam = None,
     selector: flags.Selector = "default",
-    gamma: Annotated[float | None, Option(metavar="NUMBER", help="CAGL's final γ, instead of the paper's.")] = None,
+    gamma: Annotated[float | None, Option(metavar="NUMBER", help="CAGL's final gamma, instead of the paper's.")] = None,
     seed: flags.Seed = 0,
     jobs: flags.Jobs = 1,
     timeout: flags.Timeout = TIME_LIMIT,
 ) -> None:
-    """Measure AF complexity as the rank of the atrial CAGL block.
+    """Measure AF complexity by the rank of the f-waves, and by the indices that it is compared with.
 
-    Gives the published index, from the beat with the longest TQ, and the median and interquartile range over beats
-    after ventricular attenuation. Where no block is atrial there is no number. With --table, the page has box plots by
-    stage and the correlation with outcome.
+    Gives the published rank, from the beat with the longest TQ, and with 95% intervals the median rank over beats, DF,
+    amplitude, organisation, sample entropy and the nondipolar component index (NDI). Electrograms get Botteron's DF.
+    With --table, the page has box plots by stage, and each index's ROC or its correlation with the outcome.
 
     Example: afsep complexity ecgs/ --table study.csv --out results
     """
@@ -56,6 +64,7 @@ def complexity(
 
     from afsep.classify.selectors import load_selector
     from afsep.complexity.fits import GAMMA
+    from afsep.complexity.index import ENOUGH_SECONDS, TOO_SHORT
     from afsep.complexity.study import by_patient, by_stage, read_study
     from afsep.complexity.table import COLUMNS, electrogram_columns, measure_file
     from afsep.io import find_records
@@ -90,9 +99,12 @@ def complexity(
                 if is_uncertain(confidence := outcome.get("confidence", 0.0)):
                     rows[path]["message"] += f"; doubtful, since the confidence in f-waves is {confidence:.2f}"
                 if not as_json:
-                    _print_record(rows[path], channels, alone=len(records) == 1)
+                    _print_record(rows[path], alone=len(records) == 1)
             advance()
 
+    if len(records) > 1 and (short := sum(TOO_SHORT in row.get("warnings", "") for row in rows.values())):
+        complain(f"{short} records hold under {ENOUGH_SECONDS:g} s of f-waves; see docs/complexity.md for what repeats")
+    channels = channels or list(dict.fromkeys(name for row in rows.values() for name in row.get("electrograms", ())))
     results = pd.DataFrame(list(rows.values()), columns=[*COLUMNS, *electrogram_columns(channels)])
     results = results.astype(dict.fromkeys(("published", "atrial_beats", "beats"), "Int64"))
     patients = stages = None
@@ -131,21 +143,30 @@ def _check_free(out: Path, table: Path | None) -> None:
         complain(f"replacing the earlier results in {out}")
 
 
-def _print_record(row: dict[str, Any], channels: list[str], alone: bool) -> None:
+def _print_record(row: dict[str, Any], alone: bool) -> None:
     say(f"{row['record']}: {row['message']}")
-    if channels:
+    if figures := [_with_interval(row, index, *form) for index, form in PRINTED.items() if row.get(index) is not None]:
+        say(f"  {row['reference_lead']}: {', '.join(figures)}")
+    if channels := row["electrograms"]:
         rates = {"surface": row.get("df_hz")} | {name: row.get(f"{name}_df_hz") for name in channels}
         say("  DF: " + ", ".join(f"{name} {f'{df:.1f} Hz' if df else 'none'}" for name, df in rates.items()))
     if alone and row["warnings"]:
         say(f"  warning: {row['warnings']}")
 
 
+def _with_interval(row: dict[str, Any], index: str, name: str, scale: float, digits: int) -> str:
+    value, low, high = (row[index + end] and row[index + end] * scale for end in ("", "_low", "_high"))
+    return name.format(f"{value:.{digits}f}") + ("" if low is None else f" ({low:.{digits}f} to {high:.{digits}f})")
+
+
 def _print_stages(stages: "pd.DataFrame | None") -> None:
     for row in _plain(stages):
         line = f"{row['index']} index, {row['stage']}: {row['with_index']} of {row['patients']} patients"
         if row["median"] is not None:
-            line += f", median {row['median']:g} (quartiles {row['q1']:g} to {row['q3']:g})"
-        if row["r"] is not None:
+            line += f", median {row['median']:.3g} (quartiles {row['q1']:.3g} to {row['q3']:.3g})"
+        if row["auc"] is not None:
+            line += f"; AUC {row['auc']:.2f} ({row['auc_low']:.2f} to {row['auc_high']:.2f}), n = {row['pairs']}"
+        elif row["r"] is not None:
             line += (
                 f"; with outcome r = {row['r']:z.2f} ({row['r_low']:z.2f} to {row['r_high']:z.2f}), n = {row['pairs']}"
             )

@@ -1,4 +1,4 @@
-"""The complexity index of a record, and of a study."""
+"""The complexity indices of a record, and of a study."""
 
 from afsep.complexity.index import Complexity, measure_complexity
 

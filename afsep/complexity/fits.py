@@ -7,20 +7,19 @@ import numpy as np
 
 from afsep.arrays import Floats, Ints
 from afsep.btd import Decomposition, cagl
+from afsep.btd.penalised import sweep_to
 from afsep.constants import FS, STEP
 from afsep.ecg.prepare import Ecg
 
-BLOCKS, RANK = 6, 40
-FIRST_GAMMA, GAMMA, STEPS = 8e-4, 5e-3, 50
+BLOCKS, RANK = 6, 40  # the paper's section 2.4, as is the sweep
+GAMMA = 5e-3
+SWEEP = np.linspace(8e-4, GAMMA, 50).tolist()
 BEAT_SECONDS = 1.06  # the mean length of the paper's beats
-LONGEST_SECONDS = 2.0
+LONGEST_SECONDS = 2.0  # of a beat: the rank grows with the length, and the paper's longest beat lasts 1.42 s
 
 
 def whole_beats(ecg: Ecg) -> Ints:
-    """(start, stop, TQ length) in samples of each beat, from its QRS onset to the next, that has a TQ and no gap.
-
-    A pause is cut short: the rank grows with the length, and the paper's longest beat lasts 1.42 s.
-    """
+    """(start, stop, TQ length) in samples of each beat, from its QRS onset to the next, that has a TQ and no gap."""
     beats = []
     for tq_start, tq_stop in ecg.tq_intervals:
         onsets = ecg.limits[ecg.limits[:, 0] < tq_start, 0]
@@ -44,14 +43,15 @@ def equal_windows(ecg: Ecg) -> Ints:
 
 
 def published_fit(signals: Floats, gamma: float, seed: int) -> Decomposition:
-    """Six random blocks of rank 40, swept through 50 values of γ; the last solution is kept."""
-    sweep = np.linspace(FIRST_GAMMA / GAMMA * gamma, gamma, STEPS)
-    return cagl(signals, blocks=BLOCKS, rank=RANK, gamma=sweep, start="random", seed=seed)
+    """Table 8.1 of the thesis on six random blocks of rank 40, through 50 values of γ; the last solution is kept."""
+    return cagl(signals, blocks=BLOCKS, rank=RANK, gamma=sweep_to(gamma, SWEEP), seed=seed, published=True)
 
 
-def attenuated_fit(signals: Floats, gamma: float) -> Decomposition:
-    """The sweep's last γ alone, from the algebraic start.
+def lead_rank(lead: Floats, gamma: float) -> int | None:
+    """The rank of one lead's f-waves, as a single block at the sweep's last γ.
 
-    γ is not taken from the noise, as it is in extraction: the rank would then grow as the record gets cleaner.
+    The lead is a fixed projection. Among the blocks of all leads, the strongest changes direction from beat to beat,
+    and its rank repeats less well. γ is not taken from the noise, as it is in extraction: the rank would then grow as
+    the record gets cleaner.
     """
-    return cagl(signals, blocks=BLOCKS, rank=RANK, gamma=gamma)
+    return next(iter(cagl(lead, rank=RANK, gamma=gamma).ranks), None)

@@ -1,7 +1,8 @@
-"""The complexity index of a record: the rank of the atrial block, as published and over all beats."""
+"""The complexity of a record: the rank of its f-waves, and the indices that the field compares it with."""
 
 import os
 import warnings
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -9,35 +10,46 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from afsep.btd import ConvergenceWarning, Decomposition
-from afsep.classify.features import describe
+from afsep.arrays import Floats
+from afsep.btd import ConvergenceWarning
 from afsep.classify.selectors import Selector, load_selector
-from afsep.complexity.fits import GAMMA, attenuated_fit, equal_windows, published_fit, whole_beats
+from afsep.complexity import intervals
+from afsep.complexity.fits import GAMMA, equal_windows, lead_rank, published_fit, whole_beats
 from afsep.constants import FS, RATE, STEP, THRESHOLD
 from afsep.ecg.filters import resample
-from afsep.ecg.pieces import pieces
+from afsep.ecg.pieces import Frame, pieces
 from afsep.ecg.prepare import Ecg
-from afsep.errors import InputError
-from afsep.pipeline.extraction import NOT_FOUND, Extraction
+from afsep.pipeline.assembly import Piece
+from afsep.pipeline.intervals import locate
 from afsep.pipeline.loop import as_record, run
+from afsep.pipeline.result import NOT_FOUND, Result
+from afsep.pipeline.stages import Candidates, each_piece
 from afsep.recording import Record, Recording
-from afsep.separation import METHODS, attenuation
-from afsep.separation.base import Options, Segment
+from afsep.separation import METHODS
+from afsep.separation.attenuation import attenuate
+from afsep.separation.base import Options, Segment, Separation
 
-MIN_BEATS = 3  # with an atrial block, for a median
-SAME_BEAT_SECONDS = 0.15
+INDICES = ("published", "median", "df_hz", "amplitude_mv", "organisation", "sample_entropy", "ndi")
+SHARES = ("organisation", "ndi")  # the indices that cannot exceed 1
+MIN_BEATS = 3  # with a rank, for a median
+SAME_BEAT_SECONDS = 0.15  # two pieces may place one beat so far apart
+ENOUGH_SECONDS = 30.0  # of f-waves; docs/complexity.md gives the repeatability by length
+TOO_SHORT = f"Under {ENOUGH_SECONDS:g} s of f-waves: on so little, the rank and the organisation repeat poorly."
 
 
 @dataclass(frozen=True, eq=False)
 class Complexity:
-    """A record's complexity index. Each figure is None where no block is atrial; `finding` says why."""
+    """A record's complexity indices. A missing figure is None, or NaN in a table; `finding` says why."""
 
     published: int | None  # the atrial block's rank on the recorded beat with the longest TQ
     published_beat: tuple[float, float] | None  # where that beat starts and stops, in seconds
-    beats: pd.DataFrame = field(repr=False)  # time_s and rank (NaN if no block is atrial), after attenuation
+    beats: pd.DataFrame = field(repr=False)  # time_s and rank (NaN if γ prunes it all) in the reference lead
     confidence: float  # as in `Extraction`
     df_hz: float | None  # of the f-waves in V1, or in the lead that stood in for it
     warnings: list[str] = field(repr=False)
+    indices: pd.DataFrame = field(repr=False)  # a row for each of `INDICES`: value, and its 95% interval low to high
+    reference_lead: str
+    seconds: float  # of f-waves
 
     @property
     def median(self) -> float | None:
@@ -53,7 +65,7 @@ class Complexity:
     @property
     def finding(self) -> str:
         """The result in a few words."""
-        if self.confidence < THRESHOLD:
+        if not self.seconds:
             return f"{NOT_FOUND}, so there is no index"
         first = f"published index {self.published}"
         if self.published is None:
@@ -61,12 +73,11 @@ class Complexity:
             first = f"no published index ({why})"
         atrial = f"{self.beats['rank'].count()} of {len(self.beats)} beats"
         if self.median is None:
-            return f"{first}; no median ({atrial} have an atrial block, and it takes {MIN_BEATS})"
+            return f"{first}; no median ({atrial} have a rank, and it takes {MIN_BEATS})"
         return f"{first}; median {self.median:g}, IQR {self.iqr:g} over {atrial}"
 
     def _quantile(self, share: float) -> float | None:
-        ranks = self.beats["rank"]
-        return float(ranks.quantile(share)) if ranks.count() >= MIN_BEATS else None
+        return _quantile(self.beats["rank"], share)
 
 
 def measure_complexity(
@@ -76,10 +87,10 @@ def measure_complexity(
     gamma: float = GAMMA,
     seed: int = 0,
 ) -> Complexity:
-    """The complexity index of an ECG, from the stretches in which `extract` finds fibrillatory activity.
+    """The complexity indices of an ECG, from the episodes in which `extract` finds fibrillatory activity.
 
     Args:
-        selector: What tells an atrial block, as in `extract`.
+        selector: What tells the atrial block of the published index, as in `extract`.
         gamma: CAGL's final γ. A smaller one gives higher ranks: compare only indices made with the same.
         seed: Seeds the random start of the published index.
     """
@@ -93,67 +104,119 @@ def run_complexity(
     seed: int,
     progress: Callable[[float], None] = lambda share: None,
 ) -> Complexity:
-    """`measure_complexity` on an open record. `progress` hears the share that is done."""
+    """`measure_complexity` on an open record. `progress` is called with the share that is done."""
     Options(gamma=gamma, seed=seed)  # checks them
     judge = load_selector(selector)
-    extraction = run(record, "auto", "default", Options(), lambda share: progress(share / 2))
-    fibrillates = _fibrillates(extraction)
-    rows: list[tuple[float, float]] = []
-    longest: _Beat | None = None
-    published = None
+    result = run(record, "auto", "default", Options(), lambda share: progress(share / 2))
+    episodes = result.episodes[["start_s", "stop_s"]].to_numpy()
+    beats = _Beats(result, intervals.beat_groups(result.beats / record.fs, episodes), gamma)
     with threadpool_limits(1), warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # a sweep's steps need not settle
-        for item in pieces(record, METHODS["auto"].piece_seconds) if extraction.found else ():
-            if isinstance(item, InputError):
-                continue  # the extraction's warnings tell how much was lost
-            frame, ecg = item
-            offset = frame.start / frame.fs
-            for beat in (_Beat(ecg, offset, *limits) for limits in whole_beats(ecg).tolist()):
-                if fibrillates(beat.time) and (longest is None or beat.tq > longest.tq):
-                    longest = beat
-            done = rows[-1][0] + SAME_BEAT_SECONDS if rows else -1.0  # pieces overlap
-            x, step = attenuation.attenuate(ecg).signals, STEP
-            for beat in (_Beat(ecg, offset, *limits) for limits in equal_windows(ecg).tolist()):
-                if beat.time > done and fibrillates(beat.time):
-                    fit = attenuated_fit(x[:, beat.start // step : beat.stop // step], gamma)
-                    rows.append((beat.time, beat.atrial_rank(fit, judge) or np.nan))
-            progress((1 + frame.stop / record.n_samples) / 2)
-        if longest:
-            recorded = resample(longest.ecg.signals[:, longest.start : longest.stop], FS, RATE)
-            published = longest.atrial_rank(published_fit(recorded, gamma, seed), judge)
-    span = (longest.time, longest.offset + longest.stop / FS) if longest else None
-    df = float(extraction.measures.loc[extraction.reference_lead, "df_hz"])
-    beats = pd.DataFrame(rows, columns=["time_s", "rank"], dtype=float)
-    return Complexity(published, span, beats, extraction.confidence, df if df > 0 else None, extraction.warnings)
+        for stop in each_piece(pieces(record, METHODS["auto"].piece_seconds), beats.add) if result.found else ():
+            progress((1 + stop / record.n_samples) / 2)
+        published = beats.longest.atrial_rank(gamma, seed, judge) if beats.longest else None
+    ranks = pd.DataFrame(beats.ranks, columns=["time_s", "rank"], dtype=float)
+    indices, seconds = _indices(beats, ranks.dropna(), published), float(np.diff(episodes).sum())
+    df = float(indices["value"]["df_hz"])
+    return Complexity(
+        published=published,
+        published_beat=beats.longest.span if beats.longest else None,
+        beats=ranks,
+        confidence=result.confidence,
+        df_hz=df if df > 0 else None,
+        warnings=[TOO_SHORT] * (0 < round(seconds) < ENOUGH_SECONDS) + result.warnings,
+        indices=indices,
+        reference_lead=result.reference_lead,
+        seconds=seconds,
+    )
 
 
 @dataclass(frozen=True, eq=False)
 class _Beat:
-    """Samples `start` to `stop` of a piece that begins `offset` seconds into the record."""
+    """Samples `start` to `stop` of a piece, `tq` of them in its TQ interval."""
 
+    frame: Frame
     ecg: Ecg
-    offset: float
     start: int
     stop: int
-    tq: int = 0  # samples
+    tq: int
 
     @property
-    def time(self) -> float:
-        return self.offset + self.start / FS
+    def span(self) -> tuple[float, float]:
+        return _seconds(self.frame, self.start), _seconds(self.frame, self.stop)
 
-    def atrial_rank(self, fit: Decomposition, judge: Selector) -> int | None:
-        """The rank of the block that is strongest in V1, among those that the selector takes for atrial.
+    def atrial_rank(self, gamma: float, seed: int, judge: Selector) -> int | None:
+        """The published index: the rank of the block strongest in V1, among those that the selector takes for atrial.
 
-        The paper chose by indices and by eye. The strongest over all leads repeats less well between halves.
+        The paper chose by indices and by eye.
         """
+        fit = published_fit(resample(self.ecg.signals[:, self.start : self.stop], FS, RATE), gamma, seed)
         if not fit.ranks:
             return None
-        table = describe(self.ecg, [Segment(self.start, self.stop, RATE, fit.sources, fit.mixing, fit.ranks)])
-        atrial = table["v1_power"][judge.probabilities(table) >= THRESHOLD]
+        segment = Segment(self.start, self.stop, RATE, fit.sources, fit.mixing, fit.ranks)
+        candidates = Candidates("cagl", self.ecg, Piece(self.frame, Separation([segment])))
+        atrial = candidates.features["v1_power"][candidates.select(judge)[0] >= THRESHOLD]
         return fit.ranks[atrial.idxmax()] if len(atrial) else None
 
 
-def _fibrillates(extraction: Extraction) -> Callable[[float], bool]:
-    """Whether the piece of the record around a time, in seconds, holds f-waves."""
-    times, confidences = extraction.timeline[["time_s", "confidence"]].to_numpy().T
-    return lambda time: bool(confidences[abs(times - time).argmin()] >= THRESHOLD)
+class _Beats:
+    """What the indices need of the beats in the episodes, gathered piece after piece."""
+
+    def __init__(self, result: Result, groups: Floats, gamma: float) -> None:
+        self.result, self.groups, self.gamma = result, groups, gamma
+        self.ranks: list[tuple[float, float]] = []  # time in seconds, and rank
+        self.longest: _Beat | None = None
+        self.products: dict[tuple[str, ...], dict[int, Floats]] = defaultdict(dict)  # X X' in TQ, by leads and group
+        self.last_tq = -1.0
+
+    def add(self, frame: Frame, ecg: Ecg) -> int:
+        """Take in one piece, less the beats that it shares with the last. Returns where it stops."""
+        for beat in (_Beat(frame, ecg, *limits) for limits in whole_beats(ecg).tolist()):
+            if self._counts(beat.span[0]) and (self.longest is None or beat.tq > self.longest.tq):
+                self.longest = beat
+        weights = frame.expansion[self.result.leads.index(self.result.reference_lead)]
+        if np.isfinite(weights).all():
+            for start, stop in equal_windows(ecg).tolist():
+                if self._counts(time := _seconds(frame, start), self.ranks[-1][0] if self.ranks else -1.0):
+                    lead = weights @ attenuate(ecg).signals[:, start // STEP : stop // STEP]
+                    self.ranks.append((time, lead_rank(lead, self.gamma) or np.nan))
+        for start, stop in ecg.tq_intervals.tolist() if len(ecg.leads) > intervals.DIPOLE_AXES else ():
+            group = int(locate(np.array([time := _seconds(frame, start)]), self.groups)[0])
+            if group >= 0 and self._counts(time, self.last_tq):
+                x = ecg.signals[:, start:stop] - ecg.signals[:, start:stop].mean(axis=1, keepdims=True)
+                sums, self.last_tq = self.products[ecg.leads], time
+                sums[group] = sums.get(group, 0.0) + x @ x.T
+        return frame.stop
+
+    def _counts(self, time: float, last: float = -1.0) -> bool:
+        return time > last + SAME_BEAT_SECONDS and bool(self.result.in_episode(np.array([time]))[0])
+
+
+def _indices(beats: _Beats, ranks: pd.DataFrame, published: int | None) -> pd.DataFrame:
+    """The `INDICES` with their intervals. The published one is of a single beat, and has none."""
+    result, groups = beats.result, beats.groups
+    values = result.measures.loc[result.reference_lead].to_dict()
+    values |= {"published": published, "median": _quantile(ranks["rank"], 0.5)}
+    widths = {}
+    if len(groups):
+        counts, lead = intervals.resample_groups(len(groups)), result.atrial[result.leads.index(result.reference_lead)]
+        draws = intervals.wave_measures(lead, result.fs, groups, counts)
+        at = locate(ranks["time_s"].to_numpy(), groups)
+        draws["median"] = intervals.median_rank(ranks["rank"].to_numpy(int)[at >= 0], at[at >= 0], counts)
+        widths = {name: intervals.half_width(drawn, len(groups)) for name, drawn in draws.items()}
+    if sums := max(beats.products.values(), key=len, default=None):  # of the leads that were usable for longest
+        products = np.array(list(sums.values()))
+        values["ndi"] = intervals.nondipolar_share(products, np.ones((1, len(sums))))[0]
+        drawn = intervals.nondipolar_share(products, intervals.resample_groups(len(sums)))
+        widths["ndi"] = intervals.half_width(drawn, len(sums))
+    value, width = (pd.Series(figures, list(INDICES), float) for figures in (values, widths))
+    most = pd.Series(np.where(np.isin(INDICES, SHARES), 1.0, np.inf), list(INDICES))
+    return pd.DataFrame({"value": value, "low": (value - width).clip(lower=0), "high": np.minimum(value + width, most)})
+
+
+def _seconds(frame: Frame, sample: int) -> float:
+    return frame.start / frame.fs + sample / FS
+
+
+def _quantile(ranks: pd.Series, share: float) -> float | None:
+    return float(ranks.quantile(share)) if ranks.count() >= MIN_BEATS else None

@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from afsep.arrays import Floats
+from afsep.complexity.index import INDICES
 from afsep.errors import InputError
 from afsep.io.discovery import main_file
 from afsep.io.text.tables import parse_numbers, read_table
 
 COLUMNS = ("patient", "stage", "outcome")
-INDICES = ("published", "median")
-MIN_PATIENTS = 4  # for a correlation
+MIN_PATIENTS = 4  # for a correlation or an AUC
 _ANSWERS = {"yes": "1", "true": "1", "no": "0", "false": "0"}
 
 
@@ -47,14 +48,15 @@ def read_study(file: Path, records: Sequence[Path]) -> tuple[pd.DataFrame, list[
 
 def by_patient(rows: pd.DataFrame) -> pd.DataFrame:
     """A row a patient and stage, with the median over their records, so that no patient counts twice."""
-    figures = rows.astype(dict.fromkeys(INDICES, float)).groupby(["stage", "patient"], observed=True)
-    return figures[[*INDICES, "outcome"]].median().reset_index()
+    indices = [index for index in INDICES if index in rows]
+    figures = rows.astype(dict.fromkeys(indices, float)).groupby(["stage", "patient"], observed=True)
+    return figures[[*indices, "outcome"]].median().reset_index()
 
 
 def by_stage(patients: pd.DataFrame) -> pd.DataFrame:
-    """For each index and stage: its quartiles over patients, and its correlation with the outcome."""
-    rows = []
-    for index in INDICES:
+    """For each index and stage: its quartiles over patients, and how it follows the outcome."""
+    rows, binary = [], is_binary(patients["outcome"])
+    for index in (index for index in INDICES if index in patients):
         for stage, group in patients.groupby("stage", observed=True):
             pairs = group[[index, "outcome"]].dropna()
             q1, median, q3 = group[index].quantile([0.25, 0.5, 0.75])
@@ -62,8 +64,37 @@ def by_stage(patients: pd.DataFrame) -> pd.DataFrame:
                 {"index": index, "stage": stage, "patients": len(group), "with_index": group[index].count()}
                 | {"q1": q1, "median": median, "q3": q3, "pairs": len(pairs)}
                 | _correlation(pairs)
+                | _discrimination(pairs if binary else pairs[:0])
             )
     return pd.DataFrame(rows)
+
+
+def is_binary(outcomes: pd.Series) -> bool:
+    """Whether the outcome is yes or no: 1 or 0."""
+    return set(outcomes.dropna()) == {0, 1}
+
+
+def roc_curve(values: Floats, outcomes: Floats) -> tuple[Floats, Floats]:
+    """The false and the true positive rates, as the threshold from which a value predicts yes falls."""
+    above = values >= np.append(np.inf, np.unique(values)[::-1])[:, None]
+    return above[:, outcomes == 0].mean(1), above[:, outcomes == 1].mean(1)
+
+
+def _discrimination(pairs: pd.DataFrame) -> dict[str, float]:
+    """The AUC, which is the chance that a yes has a higher index than a no, with its 95% interval.
+
+    The interval holds each θ within 1.96 standard errors of the AUC, with Hanley and McNeil's variance at θ as
+    Newcombe made it symmetric. Resampling would give an interval of no width wherever a few patients separate fully.
+    """
+    values, outcomes = pairs.to_numpy(float).T
+    yes, no = int(outcomes.sum()), int((1 - outcomes).sum())
+    if yes + no < MIN_PATIENTS or not (yes and no):
+        return dict.fromkeys(("auc", "auc_low", "auc_high"), np.nan) | {"yes": yes, "no": no}
+    false, true = roc_curve(values, outcomes)
+    auc, theta, others = float(np.trapezoid(true, false)), np.linspace(0, 1, 10_001), (yes + no) / 2 - 1
+    variance = theta * (1 - theta) * (1 + others * ((1 - theta) / (2 - theta) + theta / (1 + theta))) / (yes * no)
+    inside = theta[(theta - auc) ** 2 <= stats.norm.ppf(0.975) ** 2 * variance + 1e-12]
+    return {"auc": auc, "auc_low": inside[0], "auc_high": inside[-1], "yes": yes, "no": no}
 
 
 def _correlation(pairs: pd.DataFrame) -> dict[str, float]:

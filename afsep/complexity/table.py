@@ -5,17 +5,23 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from afsep.arrays import Floats
-from afsep.complexity.index import run_complexity
+from afsep.complexity.index import INDICES, run_complexity
 from afsep.errors import InputError
 from afsep.io import open_record
+from afsep.leads import is_electrogram
 from afsep.measures.electrogram import electrogram_df
 from afsep.recording import Record
 
 COLUMNS = (
     *("record", "input", "status", "message", "published", "median", "iqr", "atrial_beats", "beats"),
     *("beat_start_s", "beat_stop_s", "confidence", "df_hz", "warnings", "selector", "gamma", "seed"),
+    *("reference_lead", "seconds", "amplitude_mv", "organisation", "sample_entropy", "ndi"),
+    *(f"{index}_{end}" for index in INDICES[1:] for end in ("low", "high")),
 )
+DIGITS = {"median": 1, "df_hz": 2, "amplitude_mv": 5, "organisation": 3, "sample_entropy": 3, "ndi": 4}
 
 
 def electrogram_columns(names: Sequence[str]) -> list[str]:
@@ -30,35 +36,54 @@ def measure_file(
     electrograms: Sequence[str],
     progress: Callable[[float], None],
 ) -> dict[str, Any]:
-    """The figures of one file, by column. `reading` goes to `open_record`, and `settings` to `run_complexity`."""
+    """The figures of one file, by column, and under "electrograms" the names of its own.
+
+    `reading` goes to `open_record`, and `settings` to `run_complexity`. If no `electrograms` are named, the channels
+    with an electrogram's name are measured, where they can be.
+    """
     record = open_record(path, **reading)
     channels = {lead.strip().casefold(): row for row, lead in enumerate(record.leads)}
+    recognised = {lead: row for row, lead in enumerate(record.leads) if is_electrogram(lead)}
     found = {name: channels[name.casefold()] for name in electrograms if name.casefold() in channels}
     if electrograms and not found:
         raise InputError(f"none of the --electrograms is among its channels: {', '.join(record.leads)}")
-    row: dict[str, Any] = {"message": "no surface lead, so there is no index"}
     notes = [f"There is no channel {name}." for name in electrograms if name not in found]
-    if found:
-        for name, df, regularity in zip(found, *electrogram_df(record, list(found.values())), strict=True):
-            figures = [round(float(value), 2) if value >= 0 else None for value in (df, regularity)]
-            row |= zip(electrogram_columns([name]), figures, strict=True)
-    if surface := [at for at in range(len(record.leads)) if at not in found.values()]:
+    found = found or recognised
+    row: dict[str, Any] = {"message": "no surface lead, so there is no index", "electrograms": list(found)}
+    surface = [at for at in range(len(record.leads)) if at not in {*found.values(), *recognised.values()}]
+    try:
+        rates = zip(found, *electrogram_df(record, list(found.values())), strict=True) if found else ()
+    except InputError as refusal:
+        if electrograms or not surface:
+            raise
+        rates = ()
+        notes.append(f"The electrograms were not measured: {refusal}.")
+    for name, df, regularity in rates:
+        row |= zip(electrogram_columns([name]), (_rounded(df, 2), _rounded(regularity, 2)), strict=True)
+    if surface:
         index = run_complexity(_Channels(record, surface), progress=progress, **settings)
         start, stop = (round(time, 3) for time in index.published_beat) if index.published_beat else (None, None)
         notes += index.warnings
         row |= {
             "message": index.finding,
             "published": index.published,
-            "median": index.median,
             "iqr": index.iqr,
             "atrial_beats": int(index.beats["rank"].count()),
             "beats": len(index.beats),
             "beat_start_s": start,
             "beat_stop_s": stop,
             "confidence": round(index.confidence, 3),
-            "df_hz": index.df_hz and round(index.df_hz, 2),
+            "reference_lead": index.reference_lead,
+            "seconds": round(index.seconds, 1),
         }
+        for name, digits in DIGITS.items():
+            figures = (_rounded(value, digits) for value in index.indices.loc[name])
+            row |= zip((name, f"{name}_low", f"{name}_high"), figures, strict=True)
     return row | {"warnings": " ".join(notes)}
+
+
+def _rounded(value: float, digits: int) -> float | None:
+    return round(float(value), digits) if np.isfinite(value) else None
 
 
 @dataclass(frozen=True)

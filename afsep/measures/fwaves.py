@@ -42,7 +42,7 @@ def lead_measures(atrial: Floats, fs: float, leads: Sequence[str], parts: Parts)
 
 def mean_spectra(atrial: Floats, fs: float, parts: Parts) -> tuple[Floats, Floats, Floats]:
     """Frequencies, and each lead's power density (mV²/Hz) and RMS over what is not missing in the parts."""
-    return _spectra(_slow(atrial[:, start:stop], fs) for start, stop in parts)
+    return _spectra(slow(atrial[:, start:stop], fs) for start, stop in parts)
 
 
 def _spectra(parts: Iterable[Floats]) -> tuple[Floats, Floats, Floats]:
@@ -78,7 +78,7 @@ def over_time(lead: Floats, fs: float) -> pd.DataFrame:
     samples, found = np.arange(round(min(length, len(lead)) * RATE / fs)), []
     for batch in np.array_split(windows, min(int(len(lead) / fs / BATCH_SECONDS) + 1, len(windows))):
         starts = ((batch[:, :1] - batch[0, 0]) * RATE / fs).round().astype(int)
-        x = np.take(_slow(lead[None, batch[0, 0] : batch[-1, 1]], fs), starts + samples, mode="clip")
+        x = np.take(slow(lead[None, batch[0, 0] : batch[-1, 1]], fs), starts + samples, mode="clip")
         known = np.isfinite(x).sum(1)
         values = interpolated_df(*welch(x, RATE)), np.sqrt(np.nansum(x**2, axis=1) / np.maximum(known, 1))
         found.append(np.where(2 * known >= len(samples), values, np.nan))
@@ -112,7 +112,7 @@ def _count_matches(first: Floats, second: Floats, third: Floats, tolerance: floa
 
 
 def _some(atrial: Floats, fs: float, parts: Parts) -> list[Floats]:
-    return [_slow(atrial[:, start:stop], fs) for start, stop in parts[:: -(-len(parts) // MOST_PARTS)]]
+    return [slow(atrial[:, start:stop], fs) for start, stop in parts[:: -(-len(parts) // MOST_PARTS)]]
 
 
 def _median(values: Floats) -> float:
@@ -120,9 +120,9 @@ def _median(values: Floats) -> float:
     return float(np.median(known)) if len(known) else np.nan
 
 
-def _slow(x: Floats, fs: float) -> Floats:
+def slow(x: Floats, fs: float) -> Floats:
     """At `RATE`, with the gaps still NaN."""
     missing = np.isnan(x)
-    slow = resample(np.where(missing, 0.0, np.asarray(x, float)), fs, RATE)
-    nearest = np.minimum(np.arange(slow.shape[1]) * fs / RATE, x.shape[1] - 1).astype(int)
-    return np.where(missing[:, nearest], np.nan, slow)
+    resampled = resample(np.where(missing, 0.0, np.asarray(x, float)), fs, RATE)
+    nearest = np.minimum(np.arange(resampled.shape[1]) * fs / RATE, x.shape[1] - 1).astype(int)
+    return np.where(missing[:, nearest], np.nan, resampled)

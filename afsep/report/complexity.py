@@ -11,9 +11,19 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from afsep.report.page import ATRIAL, BLUE, INK, figure_image, write_page
+from afsep.complexity.index import ENOUGH_SECONDS
+from afsep.complexity.study import is_binary, roc_curve
+from afsep.report.page import ATRIAL, BLUE, GREY, INK, figure_image, write_page
 
-NAMES = {"published": "Published index", "median": "Median over beats"}
+NAMES = {  # of each index, and of its axis
+    "published": ("Published index", "Rank"),
+    "median": ("Median over beats", "Rank"),
+    "df_hz": ("Dominant frequency", "Hz"),
+    "amplitude_mv": ("Amplitude", "mV RMS"),
+    "organisation": ("Organisation", "Share of the power"),
+    "sample_entropy": ("Sample entropy", "Entropy"),
+    "ndi": ("Nondipolar component index", "Share of the energy"),
+}
 MARK = '<meta name="afsep-page" content="complexity">'
 
 
@@ -28,40 +38,59 @@ def write_complexity_page(
 ) -> None:
     """`patients` and `stages` are those of `afsep.complexity.study`, or None without a study. `digest` is the CSV's."""
     rows = records.astype(object).where(records.notna(), None).to_dict("records")
-    boxes, scatters = [], []
+    boxes, outcomes, binary = [], [], False
     if patients is not None and stages is not None:
         boxes = [_boxes(patients, index) for index in NAMES if patients[index].count()]
-        side_by_side = stages.iloc[np.argsort(pd.factorize(stages["stage"])[0], kind="stable")]
-        scatters = [_scatter(patients, row) for row in side_by_side.to_dict("records") if row["pairs"]]
-        stages = stages.replace({"index": NAMES})
+        side_by_side = stages.iloc[np.argsort(pd.factorize(stages["stage"])[0], kind="stable")].to_dict("records")
+        if binary := is_binary(patients["outcome"]):
+            outcomes = [_roc(patients, row) for row in side_by_side if np.isfinite(row["auc"])]
+        else:
+            outcomes = [_scatter(patients, row) for row in side_by_side if row["pairs"]]
+        stages = stages.replace({"index": {index: name for index, (name, _) in NAMES.items()}})
     context = {"records": rows, "electrograms": electrograms, "notes": notes, "stages": stages, "digest": digest}
-    write_page(path, "complexity.html", title="AF complexity", mark=MARK, boxes=boxes, scatters=scatters, **context)
+    context |= {"boxes": boxes, "outcomes": outcomes, "binary": binary, "enough_seconds": ENOUGH_SECONDS}
+    write_page(path, "complexity.html", title="AF complexity", mark=MARK, **context)
 
 
 def _boxes(patients: pd.DataFrame, index: str) -> Markup:
     groups = [(stage, group[index].dropna()) for stage, group in patients.groupby("stage", observed=True)]
-    figure, axes = _axes(NAMES[index])
+    name, unit = NAMES[index]
+    figure, axes = _axes(name)
     axes.boxplot([values for _, values in groups], showfliers=False, widths=0.55, medianprops={"color": ATRIAL})
     for at, (_, values) in enumerate(groups, 1):
         axes.plot(at + np.linspace(-0.2, 0.2, len(values) + 2)[1:-1], values, "o", color=BLUE, alpha=0.6, markersize=4)
     width = max(48 // len(groups), 6)
     names = [f"{textwrap.fill(stage, width, max_lines=3, placeholder='…')}\n({len(v)})" for stage, v in groups]
     axes.set_xticks(range(1, len(groups) + 1), names, parse_math=False)
-    axes.set(xlabel="Stage (patients with an index)", ylabel="Rank", ylim=(0, 1.08 * patients[index].max()))
-    axes.yaxis.set_major_locator(MaxNLocator(integer=True))
-    return figure_image(figure, f"{NAMES[index]}: box plots by stage")
+    axes.set(xlabel="Stage (patients with an index)", ylabel=unit)
+    axes.yaxis.set_major_locator(MaxNLocator(6, integer=unit == "Rank"))
+    return figure_image(figure, f"{name}: box plots by stage")
 
 
 def _scatter(patients: pd.DataFrame, row: dict) -> Markup:
-    x, y = patients.loc[patients["stage"] == row["stage"], [row["index"], "outcome"]].dropna().to_numpy().T
-    title = f"{NAMES[row['index']]}, {textwrap.shorten(row['stage'], 28, placeholder='…')}"
+    title, x, y = _pairs(patients, row)
     figure, axes = _axes(title + (f": r = {row['r']:z.2f}" if np.isfinite(row["r"]) else ""))
     axes.plot(x, y, "o", color=BLUE, alpha=0.6)
     if np.isfinite(row["r"]):
         axes.plot(np.sort(x), np.polyval(np.polyfit(x, y, 1), np.sort(x)), color=ATRIAL, linewidth=1.2)
-    axes.set(xlabel="Rank", ylabel="Outcome")
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.set(xlabel=(unit := NAMES[row["index"]][1]), ylabel="Outcome")
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=unit == "Rank"))
     return figure_image(figure, f"{title}, against the outcome")
+
+
+def _roc(patients: pd.DataFrame, row: dict) -> Markup:
+    title, x, y = _pairs(patients, row)
+    figure, axes = _axes(f"{title}\nAUC {row['auc']:.2f} ({row['auc_low']:.2f} to {row['auc_high']:.2f})")
+    axes.plot([0, 1], [0, 1], ":", color=GREY)
+    axes.plot(*roc_curve(x, y), color=ATRIAL)
+    axes.set(xlabel="1 − specificity", ylabel="Sensitivity")
+    return figure_image(figure, f"{title}: ROC curve")
+
+
+def _pairs(patients: pd.DataFrame, row: dict) -> tuple[str, np.ndarray, np.ndarray]:
+    """A title, and the index and the outcome of the patients who have both at one stage."""
+    x, y = patients.loc[patients["stage"] == row["stage"], [row["index"], "outcome"]].dropna().to_numpy().T
+    return f"{NAMES[row['index']][0]}, {textwrap.shorten(row['stage'], 22, placeholder='…')}", x, y
 
 
 def _axes(title: str) -> tuple[Figure, Axes]:

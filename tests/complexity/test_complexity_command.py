@@ -1,4 +1,7 @@
 import json
+import os
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -53,6 +56,37 @@ def test_electrograms_alone_get_a_df_and_no_index_and_edited_results_are_not_rep
     assert results.read_text() == edited
     assert main(["complexity", str(file), "--electrograms", "LAA"]) == 1
     assert "among its channels: CS78, CS90" in capsys.readouterr().err
+
+
+def test_a_yes_or_no_outcome_gets_roc_curves(tmp_path, capsys):
+    rows = ["record,patient,stage,outcome"]
+    for seed, df in enumerate((4.5, 5, 7, 7.5)):
+        whole = simulate(seed, seconds=5, df_hz=df).recording
+        write(afsep.Recording(whole.signals[[1, 6]], whole.fs, ["II", "V1"]), tmp_path / f"r{seed}", "wfdb")
+        rows.append(f"r{seed},{seed},before,{'yes' if df > 6 else 'no'}")
+    (table := tmp_path / "study.csv").write_text("\n".join(rows))
+    assert main(["complexity", str(tmp_path), "--table", str(table), "--out", str(tmp_path / "out")]) == 0
+    printed = capsys.readouterr()
+    assert "AUC 1.00" in next(line for line in printed.out.splitlines() if line.startswith("df_hz index"))
+    assert "4 records hold under 30 s" in printed.err
+    assert "Dominant frequency, before: ROC curve" in (tmp_path / "out" / "complexity.html").read_text("utf-8")
+
+
+def test_electrograms_are_recognised_by_name_and_too_slow_ones_only_noted(tmp_path, capsys):
+    for fs in (200, 500):
+        pulses = np.diff(np.arange(4 * fs + 1) * 6 // fs).astype(float)
+        signals = [simulate(1, seconds=4, fs=fs).recording.signals[6], pulses]
+        write(afsep.Recording(signals, fs, ["V1", "CS 1-2"]), tmp_path / f"r{fs}", "wfdb")
+    assert main(["complexity", str(tmp_path), "--json"]) == 0
+    slow, fast = json.loads(capsys.readouterr().out)["records"]
+    assert fast["CS 1-2_df_hz"] == pytest.approx(6, abs=0.05)
+    assert slow["CS 1-2_df_hz"] is None
+    assert "electrograms were not measured" in slow["warnings"]
+
+
+def test_the_help_prints_on_a_windows_terminal():
+    call, env = [sys.executable, "-m", "afsep", "complexity", "--help"], os.environ | {"PYTHONIOENCODING": "cp1252"}
+    assert b"--gamma" in subprocess.check_output(call, env=env)
 
 
 @pytest.mark.parametrize("options", [["--table", "study.csv"], ["--gamma", "0"], ["--selector", "best"]])

@@ -3,7 +3,8 @@ import pytest
 
 import afsep
 from afsep.complexity import measure_complexity
-from afsep.complexity.fits import GAMMA, attenuated_fit, equal_windows, published_fit, whole_beats
+from afsep.complexity.fits import GAMMA, equal_windows, lead_rank, published_fit, whole_beats
+from afsep.complexity.index import TOO_SHORT
 from afsep.constants import FS
 from afsep.ecg.prepare import prepare
 from afsep.simulate import simulate
@@ -27,7 +28,7 @@ def test_the_rank_of_a_lone_source_is_its_number_of_poles_at_any_scale(count):
     rng = np.random.default_rng(count)
     x = np.outer(rng.standard_normal(8), tones(count, np.arange(106) / 100)) + rng.normal(0, 0.01, (8, 106))
     assert published_fit(x, GAMMA, 0).ranks[0] == 2 * count
-    assert attenuated_fit(x, GAMMA).ranks == attenuated_fit(1000 * x, GAMMA).ranks == (2 * count,)
+    assert lead_rank(x[0], GAMMA) == lead_rank(1000 * x[0], GAMMA) == 2 * count
 
 
 @pytest.mark.parametrize("count", [1, 2, 4])
@@ -48,6 +49,22 @@ def test_sinus_rhythm_gives_no_number(selector):
     result = measure_complexity(simulate(2, rhythm="sinus").recording, selector=selector)
     assert (result.published, result.median, result.iqr, result.df_hz) == (None,) * 4
     assert "no fibrillatory activity found" in result.finding
+    assert result.indices.isna().all(axis=None)
+
+
+def test_the_other_indices_are_those_of_extract_and_a_short_record_is_warned_of():
+    recording = simulate(3).recording
+    result, names = measure_complexity(recording), ["df_hz", "amplitude_mv", "organisation", "sample_entropy"]
+    np.testing.assert_allclose(result.indices["value"][names], afsep.extract(recording).measures.loc["V1", names])
+    value, low, high = result.indices.drop("published").to_numpy().T
+    assert np.all((low < value) & (value < high))
+    assert TOO_SHORT in result.warnings
+    two = afsep.Recording(recording.signals[[1, 6], :2000], recording.fs, ["II", "V1"])
+    indices = measure_complexity(two).indices
+    assert indices["value"].drop("published").isna().to_dict() == dict.fromkeys(["median", *names], False) | {
+        "ndi": True
+    }
+    assert indices["low"].isna().all()  # 4 s hold too few groups of beats
 
 
 def test_af_whose_atrial_block_is_pruned_gives_no_published_number():

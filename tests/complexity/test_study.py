@@ -3,6 +3,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.metrics import roc_auc_score
 
 from afsep import InputError
 from afsep.complexity.study import by_patient, by_stage, read_study
@@ -62,3 +63,16 @@ def test_each_patient_counts_once_and_only_with_an_index_and_an_outcome():
     assert published["r_low"] == pytest.approx(np.tanh(np.arctanh(published["r"]) - 1.95996))
     assert published["spearman"] == pytest.approx(-0.8)
     assert np.isnan(constant["r"])
+    assert np.isnan(published["auc"])
+
+
+def test_a_yes_or_no_outcome_gets_an_auc_whose_interval_never_collapses():
+    outcome, ranks = np.repeat([0, 1], 10), np.random.default_rng(0).integers(5, 10, 20)
+    rows = {"patient": range(20), "stage": "a", "outcome": outcome, "median": ranks, "df_hz": 7 - outcome}
+    tied, perfect = by_stage(by_patient(pd.DataFrame(rows))).to_dict("records")
+    assert tied["auc"] == pytest.approx(roc_auc_score(outcome, ranks))
+    auc = tied["auc"]
+    error = np.sqrt((auc * (1 - auc) + 9 * (auc / (2 - auc) + 2 * auc**2 / (1 + auc) - 2 * auc**2)) / 100)
+    assert tied["auc_high"] - tied["auc_low"] == pytest.approx(2 * 1.96 * error, rel=0.1)  # Hanley and McNeil's own
+    assert (perfect["auc"], perfect["auc_low"], perfect["yes"], perfect["no"]) == (0, 0, 10, 10)
+    assert 0.15 < perfect["auc_high"] < 0.25
