@@ -1,9 +1,8 @@
 """Time `afsep.btd.cagl` against table 8.1 of the thesis, written plainly on the dense tensor.
 
-Example: python benchmarks/solver_speed.py --cases 5 --dense 2
+Example: python benchmarks/solver_speed.py --cases 5 --dense 3
 
-All split one real beat with a sawtooth 18 dB under it (12 leads, 123 samples). The published sweep prunes most
-of the sawtooth, so a tenth of it is timed too. Times are CPU times on one thread.
+All split one real beat with a sawtooth 10 dB under it (12 leads, 123 samples). Times are CPU times on one thread.
 """
 
 import argparse
@@ -26,9 +25,9 @@ iterates = run_path(str(Path(__file__).parents[1] / "tests" / "btd" / "dense_cag
 MAX_ITER = 50
 
 
-def dense(signals, gamma):
+def dense(signals):
     start = published_start(Problem.of_signals([signals], Hankel), PUBLISHED_BLOCKS, RANK, None, 0)
-    steps = iterates(hankel(signals), start, gamma, lambda matrix: hankel(unhankel(matrix)), MAX_ITER, SWEEP_TOL)
+    steps = iterates(hankel(signals), start, PUBLISHED_GAMMAS, lambda m: hankel(unhankel(m)), MAX_ITER, SWEEP_TOL)
     *_, (_, blocks, _) = steps
     return unhankel(blocks)[blocks.any(axis=(1, 2))]
 
@@ -54,21 +53,18 @@ def measure(name, solver, cases, dense_seconds=None):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--cases", type=int, default=5, metavar="N", help="beats (5)")
-    parser.add_argument("--dense", type=int, default=2, metavar="N", help="those that the dense version gets too (2)")
+    parser.add_argument("--dense", type=int, default=3, metavar="N", help="those that the dense version gets too (3)")
     args = parser.parse_args()
-    cases = [semi_synthetic(number) for number in range(args.cases)]
+    cases = [semi_synthetic(number, level_db=-10) for number in range(args.cases)]
     sweep = partial(sources, blocks=PUBLISHED_BLOCKS, start="random", max_iter=MAX_ITER, tol=SWEEP_TOL)
     warnings.simplefilter("ignore", ConvergenceWarning)  # a sweep's steps need not settle
     with threadpool_limits(1):
         for published in (False, True):  # loads or compiles the kernels
             cagl(cases[0][0], gamma=PUBLISHED_GAMMAS[0], max_iter=2, published=published)
-        for scale in (1, 0.1):
-            print(f"{scale} times the published sweep")
-            gamma = np.multiply(PUBLISHED_GAMMAS, scale)
-            slow = measure("dense", partial(dense, gamma=gamma), cases[: args.dense]) if args.dense else None
-            measure("published=True, same iterates", partial(sweep, gamma=gamma, published=True), cases, slow)
-            measure("our variant, same sweep", partial(sweep, gamma=gamma), cases, slow)
-            measure("our variant, defaults", sources, cases, slow)
+        slow = measure("dense", dense, cases[: args.dense]) if args.dense else None
+        measure("published=True, same iterates", partial(sweep, gamma=PUBLISHED_GAMMAS, published=True), cases, slow)
+        measure("our variant, same sweep", partial(sweep, gamma=PUBLISHED_GAMMAS), cases, slow)
+        measure("our variant, defaults", sources, cases, slow)
 
 
 if __name__ == "__main__":
