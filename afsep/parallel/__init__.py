@@ -2,20 +2,18 @@
 
 import os
 import pickle
-import queue
-import time
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import closing, contextmanager, nullcontext
 from functools import partial
-from typing import Any, TypeVar
+from typing import Generic, TypeVar
 
-from afsep.errors import InputError
-from afsep.parallel.worker import Failure, Worker, report_progress, warm_up
+from afsep.parallel.cluster import Cluster, connect
+from afsep.parallel.worker import Failure, Function, Worker, report_progress, warm_up
 
-__all__ = ["TIME_LIMIT", "Failure", "parallel_map", "report_progress", "warm_up"]
+__all__ = ["TIME_LIMIT", "Failure", "open_pool", "parallel_map", "report_progress", "warm_up"]
 
 TIME_LIMIT = 600.0
-CONNECT_SECONDS = 10.0
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -34,32 +32,62 @@ def parallel_map(
 
     Every call runs in another process, with one BLAS thread, so `function` must be importable (or a `partial` of such a
     function). A call that raises, crashes, or goes `time_limit` seconds without `report_progress` fails alone.
-    `progress` hears those reports, except from a cluster. A cluster may repeat a call whose worker was lost.
+    `progress` is called with those reports, except from a cluster. A cluster may repeat a call whose worker was lost.
+    Data that is bound to `function` goes to each process once.
     """
-    todo, folder = list(items), os.getcwd()
-    if not todo:
-        return
+    if todo := list(items):
+        with open_pool(function, jobs=jobs, scheduler=scheduler, time_limit=time_limit) as pool:
+            yield from pool.map(todo, progress)
 
-    def request(at: int) -> bytes:
-        return pickle.dumps((folder, function, todo[at]))
 
-    def hear(at: int, share: float) -> None:
-        if progress:
-            progress(todo[at], share)
+class Pool(Generic[Item, Result]):
+    """The workers of `parallel_map`, for items that come in batches."""
 
-    if scheduler is None:
-        answers = _here(request, len(todo), jobs, time_limit, hear)
-    else:
-        answers = _on_cluster(request, len(todo), scheduler, time_limit)
-    try:
-        for at, answer in answers:
-            yield todo[at], pickle.loads(answer)
-    finally:
-        answers.close()
+    def __init__(self, function: Function, cluster: Cluster | None, jobs: int, time_limit: float) -> None:
+        self._function, self._cluster, self._jobs, self._time_limit = function, cluster, jobs, time_limit
+
+    @property
+    def width(self) -> int:
+        """How many calls can run at once."""
+        return self._cluster.threads() if self._cluster else self._jobs
+
+    def map(
+        self, items: list[Item], progress: Callable[[Item, float], None] | None = None
+    ) -> Generator[tuple[Item, Result | Failure], None, None]:
+        folder = os.getcwd()
+
+        def request(at: int) -> bytes:
+            return pickle.dumps((folder, items[at]))
+
+        def report(at: int, share: float) -> None:
+            if progress:
+                progress(items[at], share)
+
+        if self._cluster:
+            answers = self._cluster.map(list(map(request, range(len(items)))), self._time_limit)
+        else:
+            answers = _here(self._function, request, len(items), self._jobs, self._time_limit, report)
+        with closing(answers):
+            for at, answer in answers:
+                yield items[at], pickle.loads(answer)
+
+
+@contextmanager
+def open_pool(
+    function: Callable[[Item], Result], *, jobs: int = 1, scheduler: str | None = None, time_limit: float = TIME_LIMIT
+) -> Iterator[Pool[Item, Result]]:
+    pickled = Function.of(function)
+    with nullcontext() if scheduler is None else connect(scheduler, pickled) as cluster:
+        yield Pool(pickled, cluster, jobs, time_limit)
 
 
 def _here(
-    request: Callable[[int], bytes], count: int, jobs: int, time_limit: float, hear: Callable[[int, float], None]
+    function: Function,
+    request: Callable[[int], bytes],
+    count: int,
+    jobs: int,
+    time_limit: float,
+    report: Callable[[int, float], None],
 ) -> Generator[tuple[int, bytes], None, None]:
     busy: set[Worker] = set()
     stopped = False
@@ -67,7 +95,7 @@ def _here(
     def work(at: int) -> tuple[int, bytes]:
         busy.add(worker := Worker.take())
         try:
-            return at, b"" if stopped else worker.call(request(at), time_limit, partial(hear, at))
+            return at, b"" if stopped else worker.call(function, request(at), time_limit, partial(report, at))
         finally:
             busy.discard(worker)
             worker.give_back()
@@ -81,57 +109,3 @@ def _here(
         threads.shutdown(wait=False, cancel_futures=True)
         for worker in busy.copy():
             worker.kill()
-
-
-def _on_cluster(
-    request: Callable[[int], bytes], count: int, address: str, time_limit: float
-) -> Generator[tuple[int, bytes], None, None]:
-    from distributed import Client
-
-    try:
-        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {address!r}; give its address as tcp://HOST:PORT") from error
-    with client:
-        futures = client.map(_call_on_cluster, list(map(request, range(count))), time_limit=time_limit, pure=False)
-        waiting = {future.key: at for at, future in enumerate(futures)}
-        for future in _finishing(client, futures, time_limit):
-            try:
-                answer = future.result()
-            except Exception as error:
-                answer = pickle.dumps(Failure(f"the cluster lost it ({type(error).__name__})"))
-            future.release()
-            yield waiting.pop(future.key), answer
-        for at in waiting.values():
-            yield at, pickle.dumps(Failure(f"the cluster had no worker for {time_limit:g} s"))
-
-
-def _finishing(client: Any, futures: list[Any], patience: float) -> Iterator[Any]:
-    """The futures as they finish, until the cluster has been without workers for `patience` seconds."""
-    finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    for future in futures:
-        future.add_done_callback(finished.put)
-    left, staffed = len(futures), time.monotonic()
-    while left and time.monotonic() - staffed < patience:
-        try:
-            yield finished.get(timeout=1.0)
-            left -= 1
-        except queue.Empty:
-            if not _has_workers(client):
-                continue
-        staffed = time.monotonic()
-
-
-def _has_workers(client: Any) -> bool:
-    try:
-        return client.status == "running" and bool(client.nthreads())
-    except OSError:
-        return False
-
-
-def _call_on_cluster(request: bytes, time_limit: float) -> bytes:
-    worker = Worker.take()
-    try:
-        return worker.call(request, time_limit)
-    finally:
-        worker.give_back()

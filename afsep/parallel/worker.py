@@ -5,6 +5,7 @@ through the pipes between a process and its own child.
 """
 
 import atexit
+import hashlib
 import os
 import pickle
 import queue
@@ -12,10 +13,12 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 import traceback
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache, partial
 from importlib import import_module
 from typing import IO, Any
 
@@ -23,10 +26,12 @@ from afsep.errors import InputError
 
 IDLE_SECONDS = 20.0  # a worker stays warm for so long; then a user's cluster has its memory back
 START_SECONDS = 120.0  # starting Python and importing do not count against a call's time limit
+HEARTBEAT_SECONDS = 0.5
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 _idle: dict["Worker", threading.Timer] = {}
 _parent: IO[bytes] | None = None
+_sending = threading.Lock()  # the heartbeat shares the child's pipe
 
 
 @dataclass(frozen=True)
@@ -49,10 +54,22 @@ class Failure:
         return cls(f"unexpected {type(error).__name__}: {text[:300]}")
 
 
+@dataclass(frozen=True)
+class Function:
+    """A pickled function, with whatever data is bound to it. A worker that has it is not sent it again."""
+
+    pickled: bytes
+    sha256: str
+
+    @classmethod
+    def of(cls, function: Callable[[Any], Any]) -> "Function":
+        pickled = pickle.dumps(function)
+        return cls(pickled, hashlib.sha256(pickled).hexdigest())
+
+
 def report_progress(share: float) -> None:
     """From inside a call: say what share of it is done, which also starts its time limit again."""
-    if _parent is not None:
-        _send(_parent, ("progress", share))
+    _tell("progress", share)
 
 
 def warm_up(modules: Sequence[str], count: int = 1) -> None:
@@ -78,6 +95,7 @@ class Worker:
             env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
             start_new_session=True,  # Ctrl-C is for the parent to handle
         )
+        self._holds = ""  # the SHA-256 of its function
         self._messages: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
         threading.Thread(target=self._listen, daemon=True).start()
 
@@ -104,11 +122,14 @@ class Worker:
         if _idle.pop(self, None):
             self.kill()
 
-    def call(self, request: bytes, time_limit: float, progress: Callable[[float], None] | None = None) -> bytes:
-        """The pickled result or `Failure` of a pickled (folder, function, item)."""
+    def call(
+        self, function: Function, request: bytes, time_limit: float, progress: Callable[[float], None] | None = None
+    ) -> bytes:
+        """The pickled result or `Failure` of a pickled (folder, item)."""
         assert self._process.stdin
         with suppress(OSError, ValueError):  # it has died, and the listener will say how
-            _send(self._process.stdin, request)
+            _send(self._process.stdin, (None if function.sha256 == self._holds else function.pickled, request))
+        self._holds = function.sha256
         patience = max(time_limit, START_SECONDS)
         while True:
             try:
@@ -133,38 +154,55 @@ class Worker:
         assert self._process.stdout
         with suppress(EOFError, OSError, pickle.UnpicklingError), self._process:
             while True:
-                self._messages.put(pickle.load(self._process.stdout))
+                if (message := pickle.load(self._process.stdout))[0] != "heartbeat":
+                    self._messages.put(message)
         self._messages.put(("ended", self._process.wait()))
 
 
 def serve() -> None:
-    """The child's end."""
+    """The child's end.
+
+    Nothing reads the pipe during an import or a call: on Windows, loading SciPy hangs while another thread waits on
+    standard input (numpy issue 24290). A heartbeat that cannot be written tells that the parent is gone.
+    """
     global _parent
     inbox, _parent = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # what a library prints must reach neither the pipe nor a command's output
-    requests: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-
-    def listen() -> None:
-        try:
-            while True:
-                requests.put(pickle.load(inbox))
-        finally:
-            os._exit(0)  # the parent is gone, perhaps killed: leave no orphan at work
-
-    threading.Thread(target=listen, daemon=True).start()
+    threading.Thread(target=_beat, daemon=True).start()
     with suppress(Exception):  # the first call will meet it again, and report it
         for module in sys.argv[1:]:
             import_module(module)
-    while True:
-        _send(_parent, ("result", _answer(requests.get(), _parent)))
+    unpickled, held = lru_cache(maxsize=1)(pickle.loads), b""
+    with suppress(EOFError, OSError, pickle.UnpicklingError):
+        while True:
+            function, request = pickle.load(inbox)
+            held = function or held
+            _tell("result", _answer(partial(unpickled, held), request))
+    os._exit(0)
 
 
-def _answer(request: bytes, outbox: IO[bytes]) -> bytes:
+def _beat() -> None:
     try:
-        folder, function, item = pickle.loads(request)
+        while True:
+            time.sleep(HEARTBEAT_SECONDS)
+            _tell("heartbeat", None)
+    finally:
+        os._exit(0)  # the parent is gone, perhaps killed: leave no orphan at work
+
+
+def _tell(kind: str, content: object) -> None:
+    if _parent is not None:
+        with _sending:
+            _send(_parent, (kind, content))
+
+
+def _answer(load: Callable[[], Callable[[Any], Any]], request: bytes) -> bytes:
+    try:
+        function, (folder, item) = load(), pickle.loads(request)
         with suppress(OSError):  # another machine may not have it
             os.chdir(folder)
-        _send(outbox, ("started", None))
+        _tell("started", None)
         return pickle.dumps(function(item))
     except Exception as error:
         if os.environ.get("AFSEP_DEBUG") and not isinstance(error, InputError):

@@ -1,14 +1,18 @@
+import json
 import os
 import signal
 import subprocess
 import sys
 import time
+from functools import partial
 
 import psutil
 import pytest
 
-from afsep import InputError, parallel
-from afsep.parallel import Failure, parallel_map
+from afsep import InputError
+from afsep.parallel import Failure, open_pool, parallel_map
+from afsep.parallel import cluster as dask_calls
+from afsep.parallel import worker as processes
 
 # Calls run in another process, so the function is `eval` and each item is an expression.
 SLEEP = "__import__('time').sleep({})".format
@@ -35,6 +39,64 @@ def test_a_call_that_hangs_crashes_or_raises_fails_alone(jobs):
 def test_the_same_holds_on_a_cluster_whose_workers_survive_it(cluster):
     check_trouble(dict(parallel_map(eval, TROUBLE, scheduler=cluster.address, time_limit=1.5)))
     assert [worker.poll() for worker in cluster.workers] == [None, None]
+
+
+def test_bound_data_reaches_a_process_once(monkeypatch):
+    sizes, send = [], processes._send
+    monkeypatch.setattr(processes, "_send", lambda pipe, sent: sizes.append(len(sent[0] or "")) or send(pipe, sent))
+    assert dict(parallel_map(partial(bytes.count, b"ab" * 10**5), [b"a", b"c", b"ba"])) == {
+        b"a": 10**5,
+        b"c": 0,
+        b"ba": 10**5 - 1,
+    }
+    assert [size > 0 for size in sizes] == [True, False, False]
+
+
+def test_a_cluster_gets_bound_data_once_and_must_have_this_afsep(cluster, monkeypatch):
+    from distributed import Client
+
+    def held(dask_scheduler):
+        import pickle
+
+        return sum(len(pickle.dumps(task.run_spec)) for task in dask_scheduler.tasks.values())
+
+    data = os.urandom(10**6)
+    with open_pool(partial(bytes.count, data), scheduler=cluster.address) as pool:
+        assert pool.width == 2
+        outcomes = pool.map(list(range(40)))
+        first = next(outcomes)
+        with Client(cluster.address, set_as_default=False) as client:
+            assert len(data) < client.run_on_scheduler(held) < 1.5 * len(data)
+        assert dict([first, *outcomes]) == {n: data.count(n) for n in range(40)}
+        for part, words in (
+            ("version", "has afsep .*, not other"),
+            ("code", "another build"),
+            ("models", "other shipped"),
+        ):
+            with monkeypatch.context() as patch:
+                patch.setitem(dask_calls.installation(), part, "other")
+                with pytest.raises(InputError, match=f"the Dask worker tcp://127.0.0.1.* {words}"):
+                    list(parallel_map(abs, [1], scheduler=cluster.address))
+                assert "its Dask worker has" in dict(pool.map([1]))[1].message  # as for one that joins late
+
+
+def test_a_scheduler_without_afsep_is_named_as_the_cause(tmp_path):
+    file = tmp_path / "scheduler.json"
+    code = "import sys; sys.modules['afsep'] = None; from distributed.cli.dask_scheduler import main; main()"
+    options = ["--host", "127.0.0.1", "--port", "0", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    with subprocess.Popen([sys.executable, "-c", code, *options, "--scheduler-file", file], cwd=tmp_path) as scheduler:
+        try:
+            while scheduler.poll() is None and not (file.exists() and file.read_text().endswith("}")):
+                time.sleep(0.1)
+            with pytest.raises(InputError, match=r"scheduler needs afsep too .ModuleNotFoundError.*afsep"):
+                list(parallel_map(abs, [1], scheduler=json.loads(file.read_text())["address"]))
+        finally:
+            scheduler.kill()
+
+
+def test_a_call_finds_its_standard_input_empty():
+    """And no thread waits on it, which can hang an import on Windows."""
+    assert list(dict(parallel_map(eval, ["__import__('sys').stdin.read()"], time_limit=5)).values()) == [""]
 
 
 def test_two_jobs_run_at_once_and_results_come_as_they_finish(tmp_path):
@@ -80,7 +142,7 @@ def test_no_worker_outlives_a_killed_parent():
 
 
 def test_an_address_without_a_scheduler_is_refused(closed_address, monkeypatch):
-    monkeypatch.setattr(parallel, "CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr(dask_calls, "CONNECT_SECONDS", 0.3)
     with pytest.raises(InputError, match="no Dask scheduler answers"):
         list(parallel_map(abs, [1], scheduler=closed_address))
 
