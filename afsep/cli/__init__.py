@@ -3,6 +3,7 @@
 Every module in the table is imported at each start, so it imports heavy libraries inside its function.
 """
 
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -32,6 +33,8 @@ GROUPS = {"compare": "Compare separation methods, or classifiers.\n\nExample: af
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status: 0 all done, 1 some input refused, 2 wrong call, 130 interrupted."""
     words = list(sys.argv[1:] if arguments is None else arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors in ("strict", "surrogateescape"):
+        sys.stdout.reconfigure(errors="backslashreplace")  # the help has signs that a legacy code page lacks
     try:
         return _app()(words or ["--help"], prog_name="afsep", standalone_mode=False) or (0 if words else 2)
     except (KeyboardInterrupt, typer.Abort):

@@ -1,5 +1,6 @@
 """Kills, Ctrl-C, a full disk, hangs and lost workers: no finished record is lost, and a rerun ends as a calm run."""
 
+import io
 import os
 import signal
 import subprocess
@@ -10,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 import psutil
 import pytest
 
-from afsep.cli import main
+from afsep.cli import COMMANDS, main
 from afsep.cohort.folder import open_cohort
 from afsep.io.text.tables import read_table
 
@@ -132,3 +133,12 @@ def test_a_second_run_in_one_folder_waits_for_the_first(tmp_path):
             wait_for(lambda: told)
             cohort.enrol([tmp_path / "x" / "a.csv"])[0].folder.mkdir()
         assert later.result() == "a-2"
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
+def test_every_help_prints_on_a_legacy_terminal(encoding, monkeypatch):
+    for command in COMMANDS:
+        monkeypatch.setattr(sys, "stdout", terminal := io.TextIOWrapper(io.BytesIO(), encoding))
+        assert main([*command.split(), "--help"]) == 0
+        terminal.seek(0)
+        assert f"afsep {command}" in terminal.read()
