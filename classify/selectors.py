@@ -1,5 +1,6 @@
-"""Finding a selector by its name or its file."""
+"""Finding a selector by its name, its file or its MLflow URI."""
 
+import hashlib
 import os
 from functools import cache
 from importlib.resources import files
@@ -10,6 +11,7 @@ import pandas as pd
 
 from afsep.arrays import Floats, Mask
 from afsep.classify.modelfile import KINDS, Model, load_model
+from afsep.classify.registry import Fetched, fetch
 from afsep.classify.rules import RULES
 from afsep.constants import THRESHOLD
 from afsep.errors import InputError
@@ -25,15 +27,25 @@ class Selector(Protocol):
 
 
 def load_selector(name: str | os.PathLike[str]) -> Selector:
-    """A published rule, a shipped model, or a model file. For a file named like one of the first two, write ./NAME."""
+    """A published rule, a shipped model, an MLflow URI or a model file. A file named like those is ./NAME."""
+    if isinstance(fetched := fetch(name), Fetched):
+        return fetched.model
     if isinstance(name, str) and name in RULES:
         return RULES[name]
     if isinstance(name, str) and name in KINDS:
         return shipped_model(name)
     if not isinstance(name, str | os.PathLike) or not os.path.isfile(name):
         given = os.fspath(name) if isinstance(name, os.PathLike) else name
-        raise InputError(f"unknown selector {given!r}; give a model file, or one of {', '.join([*KINDS, *RULES])}")
+        known = ", ".join([*KINDS, *RULES])
+        raise InputError(f"unknown selector {given!r}; give a model file, a runs:/ or models:/ URI, or one of {known}")
     return load_model(name)
+
+
+def identify_selector(name: str) -> tuple[str, str | None]:
+    """What results call it, and the SHA-256 of a user's model. Folders stay out of the name."""
+    if isinstance(fetched := fetch(name), Fetched):
+        return str(fetched), fetched.sha256
+    return Path(name).name, hashlib.sha256(Path(name).read_bytes()).hexdigest() if Path(name).is_file() else None
 
 
 @cache

@@ -1,6 +1,7 @@
 """Fit a classifier on some patients, and test it on the others."""
 
 import os
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -17,9 +18,10 @@ from afsep.constants import THRESHOLD
 from afsep.errors import InputError
 from afsep.training import plots
 from afsep.training.datasets.store import Dataset
+from afsep.training.importance import importance
 from afsep.training.metrics import decided, measure
 from afsep.training.splits import hold_out, of_patients
-from afsep.training.tracking import Run, track
+from afsep.training.tracking import Run, dataset_input, track
 from afsep.version import __version__
 
 
@@ -74,21 +76,34 @@ def train(
     *,
     leave_out: str | None = None,
     about: dict[str, Any] | None = None,
+    folder: str | os.PathLike[str] | None = None,
+    register: str | None = None,
+    logged: Callable[[str], None] = lambda uri: None,
 ) -> Model:
-    """`assess`, save the model with `about` added to its own, and log both in MLflow."""
+    """`assess`, save the model with `about` added to its own, and log both in MLflow.
+
+    `folder` is where the data set was read from. `register` names the registered model of which this becomes a
+    version, and `logged` is called with the model's URI.
+    """
     _parts(dataset, seed, leave_out)  # a data set that cannot be split is refused before there is a run
     params = {"model": estimator.kind, "dataset_sha256": dataset.fingerprint(), "leave_out": leave_out}
-    with track(f"train {estimator.kind}", params | estimator.get_params() | {"split_seed": seed}, parent=parent) as run:
+    params |= estimator.get_params() | {"split_seed": seed}
+    data = parent.dataset if parent and parent.dataset else dataset_input(dataset, folder)
+    with track(f"train {estimator.kind}", params, parent=parent, dataset=data) as run:
         model, test, probabilities = _assess(estimator, dataset, seed, leave_out)
-        model = replace(model, about=model.about | (about or {}))
+        counted = test["source"].isin(usable(dataset)["source"]).to_numpy()
+        counted = counted if counted.any() else decided(test)
+        relied_on = importance(model, test[counted], seed)
+        model = replace(model, about=model.about | {"importance": relied_on.to_dict("list")} | (about or {}))
         save_model(model, out)
         for origin, figures in model.about["scores"].items():
             run.metrics({f"{origin}/{name}": value for name, value in figures.items()})
-        counted = test["source"].isin(usable(dataset)["source"]).to_numpy()
         atrial, curves = (test["label"] == "atrial").to_numpy()[counted], {model.kind: probabilities[counted]}
         run.figure(plots.roc(atrial, curves), "roc.png")
         run.figure(plots.calibration(atrial, curves), "calibration.png")
+        run.figure(plots.importance(relied_on, model.kind), "importance.png")
         run.file(out)
+        logged(run.model(model, register))
     return model
 
 

@@ -17,6 +17,7 @@ from afsep.training.metrics import METRICS
 _COLOURS = {"default": ATRIAL, "cnn": BLUE, "svm": "#2a8a5b", "qda": "#d08a00", "lda": "#8a4fa8"}
 _DASHES = dict(zip(RULES, (":", "--", "-.", (0, (6, 1))), strict=True))
 MIN_IN_BIN = 10  # sources; a calibration bin with fewer is not drawn
+MOST_FEATURES = 12
 
 
 def roc(atrial: Mask, scores: Mapping[str, Floats]) -> Figure:
@@ -69,6 +70,17 @@ def over_folds(by_fold: pd.DataFrame, metric: str) -> Figure:
     axes.set_title(METRICS[metric])
     axes.tick_params("x", labelrotation=40)
     axes.grid(axis="y", linewidth=0.3)
+    return figure
+
+
+def importance(table: pd.DataFrame, name: str) -> Figure:
+    """The first rows of `importance.importance`."""
+    top = table.head(MOST_FEATURES)[::-1]
+    figure = Figure((4.8, 1.1 + 0.24 * len(top)), layout="constrained")
+    axes = figure.subplots()
+    axes.barh(top["feature"], top["probability_change"], color=_style(name)["color"])
+    axes.set(xlabel="Mean change of the probability without it", title=name)
+    axes.spines[["top", "right"]].set_visible(False)
     return figure
 
 

@@ -1,42 +1,42 @@
-"""MLflow runs: in ./mlflow.db, or wherever MLFLOW_TRACKING_URI points."""
+"""MLflow runs, with their data sets, figures and models."""
 
-import logging
+import getpass
+import json
 import math
 import os
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from importlib.util import find_spec
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from time import time
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from afsep.classify.registry import connected, require
 from afsep.errors import InputError
+from afsep.version import __version__
 
-EXPERIMENT = "afsep"  # unless MLFLOW_EXPERIMENT_NAME says otherwise
-_ENVIRONMENT = {
-    "MLFLOW_CONFIGURE_LOGGING": "false",
-    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
-    "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
-    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2",  # its own default tries a dead server for minutes
-}
+if TYPE_CHECKING:
+    from afsep.classify.modelfile import Model
+    from afsep.training.datasets.store import Dataset
 
+__all__ = ["Run", "check_model_name", "dataset_input", "require", "track"]
 
-def require(*modules: str) -> None:
-    """Refuse, before any work is done, if packages of the `train` extra are missing."""
-    if missing := [name for name in modules if find_spec(name) is None]:
-        raise InputError(f"this needs {' and '.join(missing)}; install the train extra: pip install 'afsep[train]'")
+EXPERIMENT = "afsep"  # unless MLFLOW_EXPERIMENT_NAME or MLFLOW_EXPERIMENT_ID says otherwise
+LONGEST_PARAM, LONGEST_DIGEST = 6000, 32  # characters that MLflow takes
 
 
 @dataclass(frozen=True)
 class Run:
     client: Any
     id: str
+    experiment: str
+    dataset: Mapping[str, str] | None = None  # from `dataset_input`
 
     def params(self, values: Mapping[str, object]) -> None:
         from mlflow.entities import Param
 
-        self.client.log_batch(self.id, params=[Param(key, str(value)[:6000]) for key, value in values.items()])
+        self.client.log_batch(self.id, params=[Param(key, str(value)[:LONGEST_PARAM]) for key, value in values.items()])
 
     def metrics(self, values: Mapping[str, float], step: int = 0) -> None:
         from mlflow.entities import Metric
@@ -52,70 +52,124 @@ class Run:
         """Store a matplotlib figure under a name such as "roc.png"."""
         self.client.log_figure(self.id, figure, name)
 
+    def model(self, model: "Model", register: str | None = None) -> str:
+        """Log an MLflow model, as a new version of the registered model `register` if given. Returns its URI."""
+        from mlflow.entities import LoggedModelOutput
+        from mlflow.exceptions import MlflowException
+
+        from afsep.classify.pyfunc import save_pyfunc
+
+        params = self.client.get_run(self.id).data.params
+        logged = self.client.create_logged_model(self.experiment, "model", self.id, params=params).model_id
+        with TemporaryDirectory() as scratch:
+            save_pyfunc(model, folder := Path(scratch) / "model", run_id=self.id, model_id=logged)
+            self.client.log_model_artifacts(logged, str(folder))
+        self.client.finalize_logged_model(logged, "READY")
+        self.client.log_outputs(self.id, [LoggedModelOutput(logged, 0)])
+        if register is None:
+            return f"runs:/{self.id}/model"
+        try:
+            self.client.create_registered_model(register)
+        except MlflowException as error:
+            if not error.error_code.endswith("ALREADY_EXISTS"):
+                raise
+        version = self.client.create_model_version(register, f"models:/{logged}", self.id, model_id=logged).version
+        return f"models:/{register}/{version}"
+
+
+def check_model_name(name: str | None) -> None:
+    """Refuse, before any work is done, a name that a `models:/` URI could not hold."""
+    if name is not None and (not name.strip() or set(name) & set("/:@%?#")):
+        raise InputError(f"cannot register a model as {name!r}; choose a name without any of / : @ % ? #")
+
+
+def dataset_input(dataset: "Dataset", folder: str | os.PathLike[str] | None = None) -> dict[str, str]:
+    """What a run says of the data set that was read from `folder`. No source is copied."""
+    path = Path(folder).resolve() if folder else None
+    return {
+        "name": path.name if path else "sources",
+        "digest": dataset.fingerprint()[:LONGEST_DIGEST],
+        "source_type": "local" if path else "code",
+        "source": json.dumps({"uri": str(path)} if path else {"tags": {}}),
+        "profile": json.dumps({"num_rows": len(dataset.sources)}),
+    }
+
 
 @contextmanager
 def track(
-    name: str, params: Mapping[str, object], *, parent: Run | None = None, resume: str | None = None
+    name: str,
+    params: Mapping[str, object],
+    *,
+    parent: Run | None = None,
+    resume: str | None = None,
+    dataset: Mapping[str, str] | None = None,
 ) -> Iterator[Run]:
-    """A run that ends as FINISHED, FAILED or KILLED. `resume` reopens the run of that id, if the store has it."""
-    client = parent.client if parent else None
-    with _refusing():
-        client = client or _client()
-        experiment = _experiment(client)
+    """A run that ends as FINISHED, FAILED or KILLED. `resume` reopens the run of that id, if the store has it.
+
+    `dataset` is a `dataset_input`, and defaults to the parent's.
+    """
+    with connected("log the run") as client:
+        from mlflow.entities import Dataset, DatasetInput
+
+        experiment = parent.experiment if parent else _experiment(client)
+        dataset = dataset or (parent.dataset if parent else None)
         if resume and client.search_runs([experiment], f"attributes.run_id = '{resume}'"):
-            run = Run(client, resume)
+            run = Run(client, resume, experiment, dataset)
             client.update_run(resume, status="RUNNING")
         else:
-            tags = {"mlflow.parentRunId": parent.id} if parent else {}
-            run = Run(client, client.create_run(experiment, tags=tags, run_name=name).info.run_id)
+            created = client.create_run(experiment, tags=_tags(parent), run_name=name)
+            run = Run(client, created.info.run_id, experiment, dataset)
             run.params(params)
-    status = "FAILED"
-    try:
-        with _refusing():
+            if dataset:
+                client.log_inputs(run.id, [DatasetInput(Dataset(**dataset))])
+        status = "FAILED"
+        try:
             yield run
-        status = "FINISHED"
-    except KeyboardInterrupt:
-        status = "KILLED"
-        raise
-    finally:
-        with _refusing():
+            status = "FINISHED"
+        except KeyboardInterrupt:
+            status = "KILLED"
+            raise
+        finally:
             client.set_terminated(run.id, status)
 
 
-def _client() -> Any:
-    from mlflow import MlflowClient
-
-    return MlflowClient(_uri())
-
-
-def _uri() -> str:
-    return os.environ.get("MLFLOW_TRACKING_URI") or f"sqlite:///{Path('mlflow.db').resolve().as_posix()}"
+def _tags(parent: Run | None) -> dict[str, str]:
+    tags = {"afsep.version": __version__, "mlflow.source.name": "afsep", "mlflow.source.type": "LOCAL"}
+    with suppress(KeyError, OSError):  # a container's user may have no name
+        tags["mlflow.user"] = os.environ.get("MLFLOW_TRACKING_USERNAME") or getpass.getuser()
+    return tags | ({"mlflow.parentRunId": parent.id} if parent else {})
 
 
 def _experiment(client: Any) -> str:
-    name = os.environ.get("MLFLOW_EXPERIMENT_NAME") or EXPERIMENT
-    if found := client.get_experiment_by_name(name):
-        return str(found.experiment_id)
-    # A server chooses where its artifacts go; a SQLite file keeps them beside itself.
-    local = _uri().startswith("sqlite:///")
-    beside = (Path(_uri().removeprefix("sqlite:///")).resolve().parent / "mlruns").as_uri() if local else None
-    return str(client.create_experiment(name, artifact_location=beside))
+    name, number = os.environ.get("MLFLOW_EXPERIMENT_NAME"), os.environ.get("MLFLOW_EXPERIMENT_ID")
+    found = _numbered(client, number) if number else client.get_experiment_by_name(name or EXPERIMENT)
+    if found is None:
+        return str(client.create_experiment(name or EXPERIMENT, artifact_location=_artifacts(client.tracking_uri)))
+    if name and number and found.name != name:
+        raise InputError(f"MLFLOW_EXPERIMENT_ID names {found.name!r} and MLFLOW_EXPERIMENT_NAME {name!r}; unset one")
+    if found.lifecycle_stage == "deleted":
+        raise InputError(
+            f"the MLflow experiment {found.name!r} is deleted; run `mlflow experiments restore -x "
+            f"{found.experiment_id}`, or choose another with MLFLOW_EXPERIMENT_{'ID' if number else 'NAME'}"
+        )
+    return str(found.experiment_id)
 
 
-@contextmanager
-def _refusing() -> Iterator[None]:
-    """Import MLflow with its telemetry off, and turn its errors into one line."""
-    require("mlflow")
-    os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
-    for key, value in _ENVIRONMENT.items():
-        os.environ.setdefault(key, value)
-    for chatty in ("mlflow", "alembic", "urllib3"):
-        logging.getLogger(chatty).setLevel(logging.ERROR)
+def _numbered(client: Any, number: str) -> Any:
     from mlflow.exceptions import MlflowException
-    from sqlalchemy.exc import SQLAlchemyError
 
     try:
-        yield
-    except (MlflowException, SQLAlchemyError) as error:
-        cause = " ".join(str(error).split())[:160]
-        raise InputError(f"MLflow cannot log the run ({cause}); check MLFLOW_TRACKING_URI and ./mlflow.db") from None
+        return client.get_experiment(number)
+    except MlflowException as error:
+        if error.error_code not in ("RESOURCE_DOES_NOT_EXIST", "INVALID_PARAMETER_VALUE"):
+            raise
+        raise InputError(f"MLflow has no experiment {number!r}; correct MLFLOW_EXPERIMENT_ID, or unset it") from None
+
+
+def _artifacts(store: str) -> str | None:
+    """A server chooses where its artifacts go; a SQLite file keeps them beside itself."""
+    from sqlalchemy import make_url
+
+    if not store.startswith("sqlite:///"):
+        return None
+    return (Path(make_url(store).database or "").resolve().parent / "mlruns").as_uri()

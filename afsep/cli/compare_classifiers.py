@@ -11,6 +11,7 @@ from afsep.cli.train import DatasetFolder
 from afsep.errors import InputError
 
 BOUNDED = {"cnn": {"epoch_windows": 30_000}}  # or five folds of a large data set would take hours
+SHOWN_FEATURES = 3
 
 
 def classifiers(
@@ -30,7 +31,7 @@ def classifiers(
 
     Example: afsep compare classifiers sources --out comparison
     """
-    from afsep.training.tracking import require, track
+    from afsep.training.tracking import dataset_input, require, track
 
     check_workers(jobs, scheduler)
     require("mlflow", *(["torch"] if "cnn" in (model or ["cnn"]) else []))
@@ -57,13 +58,15 @@ def classifiers(
         raise InputError(f"{out / taken[0]} exists; choose another folder, or add --overwrite")
     data = load_dataset(dataset)
     params = {"dataset_sha256": data.fingerprint(), "folds": folds, "seed": seed}
-    with track("compare classifiers", params | {"models": estimators}) as run:
+    with track("compare classifiers", params | {"models": estimators}, dataset=dataset_input(data, dataset)) as run:
         with progress_bar("Fitting", len(estimators)) as advance:
             comparison = cross_validate(data, estimators, folds, seed, jobs=jobs, scheduler=scheduler, advance=advance)
         overall = write_report(comparison, out, notes, run)
     say(f"{'':16}{'Balanced accuracy':24}AUC")
     for row in overall.to_dict("records"):
         say(f"{row['selector']:15} {with_interval(row, 'balanced_accuracy'):24}{with_interval(row, 'auc')}")
+    for name, table in comparison.importance.items():
+        say(f"{name} relies most on {', '.join(table['feature'][:SHOWN_FEATURES])}")
     for name, why in comparison.skipped.items():
         complain(f"left out, {name}: {why}")
     say(str(out / FILES[0]))

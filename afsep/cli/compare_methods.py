@@ -52,7 +52,7 @@ def methods(
     Example: afsep compare methods ecgs/ --methods auto,stc,ica --out comparison --jobs 2
     """
     flags.check_workers(jobs, scheduler)
-    from afsep.classify.selectors import load_selector
+    from afsep.classify.selectors import identify_selector, load_selector
     from afsep.cohort.job import Settings, stated
     from afsep.evaluation import compare_methods, runs, subjects
     from afsep.evaluation.page import write_comparison
@@ -87,7 +87,11 @@ def methods(
 
     for name, table in comparison.tables.items():
         write_table(table, out / f"{name}.csv")
-    about = {"selector": Path(selector).name, "trained": load_selector(selector).kind != "rule", "seed": seed}
+    about = {
+        "selector": identify_selector(selector)[0],
+        "trained": load_selector(selector).kind != "rule",
+        "seed": seed,
+    }
     about |= {"simulated": not records, "notes": notes, "trace_rate": runs.TRACE_RATE}
     write_comparison(out / "report.html", comparison.tables, comparison.traces, about)
     for line in [*_lines(comparison.tables["summary"]), *notes, f"See {out / 'report.html'}"]:

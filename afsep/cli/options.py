@@ -17,6 +17,14 @@ def _positive(value: float) -> float:
     return value
 
 
+def _fetched(name: str) -> str:
+    """A model in MLflow is fetched once, here, and travels with its name to the workers."""
+    from afsep.classify.registry import fetch
+
+    with wrong_call():
+        return fetch(name)
+
+
 Inputs = Annotated[list[Path], Argument(metavar="INPUT...", readable=False, help="ECG files, or folders of them.")]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON, for scripts.")]
 
@@ -35,7 +43,12 @@ Exam = Annotated[str | None, Option(metavar="ID|N|NAME", help="Which ECG to read
 
 Method = Annotated[str, Option(metavar="NAME", help="The separation method; an unknown name lists them all.")]
 Selector = Annotated[
-    str, Option(metavar="NAME|FILE", help="What picks the atrial sources: a shipped model, a rule or a model file.")
+    str,
+    Option(
+        callback=_fetched,
+        metavar="NAME|FILE|URI",
+        help="What picks the atrial sources: a shipped model, a rule, a model file, or MLflow's runs:/ or models:/.",
+    ),
 ]
 Seed = Annotated[int, Option(min=0, max=2**32 - 1, metavar="N", help="Seeds whatever starts at random.")]
 Blocks = Annotated[int | None, Option(metavar="R", help="The number of blocks or sources, instead of the method's.")]

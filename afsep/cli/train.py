@@ -1,5 +1,6 @@
 """`afsep train`."""
 
+import math
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,6 +11,8 @@ from afsep.cli.terminal import say
 from afsep.errors import InputError
 
 DatasetFolder = Annotated[Path, Argument(metavar="DATASET", help="The folder that `afsep dataset` made.")]
+Register = Annotated[str | None, Option(metavar="NAME", help="Register the model in MLflow, as a version of NAME.")]
+SHOWN_FEATURES = 8
 
 
 def train(
@@ -20,13 +23,14 @@ def train(
         str | None, Option(metavar="DATABASE", help="Test on this database, not on a fifth of the patients.")
     ] = None,
     seed: Seed = 0,
+    register: Register = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the model file if there is one.")] = False,
 ) -> None:
     """Fit a source classifier, test it on patients that it has not seen, and log the run in MLflow.
 
     Example: afsep train sources --model svm --out svm.safetensors
     """
-    from afsep.training.tracking import require
+    from afsep.training.tracking import check_model_name, require
 
     require("mlflow", *(["torch"] if model == "cnn" else []))
     from afsep.classify.estimator import make_estimator
@@ -35,8 +39,13 @@ def train(
 
     with wrong_call():
         estimator = make_estimator(model, seed=seed)
+        check_model_name(register)
     check_out(out, model, overwrite)
-    say_scores(out, model, fitting.train(load_dataset(dataset), estimator, out, seed, leave_out=leave_out).about)
+    data, uris = load_dataset(dataset), list[str]()
+    fitted = fitting.train(
+        data, estimator, out, seed, leave_out=leave_out, folder=dataset, register=register, logged=uris.append
+    )
+    say_scores(out, model, fitted.about, uris[0])
 
 
 def check_out(out: Path, model: str, overwrite: bool) -> None:
@@ -46,7 +55,7 @@ def check_out(out: Path, model: str, overwrite: bool) -> None:
         raise InputError(f"{out} exists; choose another name, or add --overwrite")
 
 
-def say_scores(out: Path, model: str, about: dict[str, Any]) -> None:
+def say_scores(out: Path, model: str, about: dict[str, Any], uri: str) -> None:
     from afsep.training.datasets.labels import ORIGINS
     from afsep.training.metrics import METRICS, with_interval
 
@@ -57,3 +66,7 @@ def say_scores(out: Path, model: str, about: dict[str, Any]) -> None:
         for name, title in METRICS.items():
             if (text := with_interval(figures, name)) != "–":
                 say(f"  {title:22}{text}")
+    say(f"{'It relies most on':28}{'Change of probability':24}AUC lost")
+    for name, change, lost in list(zip(*about["importance"].values(), strict=True))[:SHOWN_FEATURES]:
+        say(f"  {name:26}{change:<24.3f}{'–' if math.isnan(lost) else f'{lost:.4f}'}")
+    say(f"In MLflow: {uri}")

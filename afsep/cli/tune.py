@@ -42,7 +42,7 @@ def tune(
         raise
     say(tuned.model.about["search"])
     say(f"The trials are in {files.table} and {files.plot}")
-    say_scores(out, "cnn", tuned.model.about)
+    say_scores(out, "cnn", tuned.model.about, "")
 
 
 def _show(state: "State", trials: int) -> None:

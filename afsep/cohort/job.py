@@ -49,7 +49,7 @@ class Done:
 
 def stated(settings: Settings) -> Document:
     """The settings as the stored files state them, or an `InputError` if they are wrong."""
-    from afsep.classify.selectors import load_selector
+    from afsep.classify.selectors import identify_selector, load_selector
     from afsep.separation import check_method
     from afsep.separation.base import Options
 
@@ -62,10 +62,10 @@ def stated(settings: Settings) -> Document:
     if (units := settings.reading.get("units")) is not None and millivolts(units) is None:
         raise InputError(f"unknown --units {units!r}; choose V, mV or uV, or a step such as 4.88uV")
     flat = asdict(settings)
-    flat["selector"] = Path(settings.selector).name
+    flat["selector"], selector_sha256 = identify_selector(settings.selector)
     given = flat.pop("overrides") | flat.pop("reading")
     contents = {
-        "selector_sha256": digest([Path(settings.selector)]) if Path(settings.selector).is_file() else None,
+        "selector_sha256": selector_sha256,
         # The confidence comes from a shipped model, whatever the selector.
         "models_sha256": digest(sorted(Path(models.__file__).parent.glob("*.safetensors"))),
     }

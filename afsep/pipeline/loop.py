@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from afsep.arrays import Floats, Mask
 from afsep.classify.confidence import piece_confidence
+from afsep.classify.registry import fetch
 from afsep.classify.selectors import Selector, load_selector
 from afsep.constants import FS, THRESHOLD
 from afsep.ecg.pieces import Frame, pieces, spans
@@ -65,7 +66,7 @@ def run(
     processes, if it keeps their order: a piece's analysis depends on its own samples alone.
     """
     seconds = max(check_method(method, options).piece_seconds, 2 * (options.segment or 0))
-    load_selector(selector)  # refuses a wrong one before any work
+    load_selector(selector := fetch(selector))  # refuses a wrong one before any work
     limits = spans(record.n_samples, record.fs, seconds)
     excerpts = ((start, Recording(record.read(start, stop), record.fs, record.leads)) for start, stop in limits)
 
@@ -80,7 +81,7 @@ def run(
     marks: list[Marks] = []
     kept: list[Piece] = []
     sources: list[Source] = []
-    settings = {"method": method, "selector": os.fspath(selector), "seed": int(options.seed), **options.given()}
+    settings = {"method": method, "selector": str(os.fspath(selector)), "seed": int(options.seed), **options.given()}
     with threadpool_limits(1):  # the matrices are small: threads only cost time, and make rounding vary
         for item in without_refusals(analysed()):
             atrial.add(item.piece.frame.start, item.atrial)

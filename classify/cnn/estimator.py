@@ -83,7 +83,9 @@ def train_signals(cnn: Cnn, signals: list[Floats], atrial: Mask) -> Model:
     try:
         from afsep.classify.cnn.torch_network import Network, descend, seeded
     except ImportError:
-        raise InputError("training the CNN needs torch; install the train extra: pip install 'afsep[train]'") from None
+        raise InputError(
+            "training the CNN needs torch; in afsep's source folder, run: pip install '.[train]'"
+        ) from None
     with seeded(cnn.seed):
         network = Network(cnn.window, [Layer(*layer) for layer in cnn.layers], cnn.hidden)
         descend(

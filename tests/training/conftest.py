@@ -1,9 +1,12 @@
+import os
 import shutil
 
 import pytest
 
 from afsep.training.datasets import building
 from afsep.training.datasets.store import load_dataset, save_dataset
+
+os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"  # some tests import MLflow before afsep does
 
 
 @pytest.fixture(scope="session")
@@ -32,14 +35,15 @@ def shared_store(tmp_path_factory):
 
 @pytest.fixture
 def last_run(shared_store, monkeypatch):
-    """Track in one store, since making one takes seconds. Gives the newest run and the names of its files."""
+    """Track in one store, since making one takes seconds. Gives the newest top run and the names of its files."""
     monkeypatch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{shared_store.as_posix()}")
 
     def last():
         from mlflow import MlflowClient
 
         client = MlflowClient(f"sqlite:///{shared_store.as_posix()}")
-        run = client.search_runs([client.get_experiment_by_name("afsep").experiment_id], max_results=1)[0]
+        runs = client.search_runs([client.get_experiment_by_name("afsep").experiment_id])
+        run = next(run for run in runs if "mlflow.parentRunId" not in run.data.tags)
         return run, {item.path for item in client.list_artifacts(run.info.run_id)}
 
     return last

@@ -1,13 +1,11 @@
 """The comparison of classifiers as a page, CSV tables and an MLflow run."""
 
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from afsep.classify.modelfile import save_model
 from afsep.constants import THRESHOLD
 from afsep.io.text.tables import write_table
 from afsep.report.page import figure_image, write_page
@@ -15,9 +13,9 @@ from afsep.training import plots
 from afsep.training.comparison.compare_classifiers import Comparison
 from afsep.training.datasets.labels import ORIGINS
 from afsep.training.metrics import METRICS, with_interval
-from afsep.training.tracking import Run
+from afsep.training.tracking import Run, track
 
-FILES = ("report.html", "metrics.csv", "folds.csv", "confusion.csv", "predictions.csv")
+FILES = ("report.html", "metrics.csv", "folds.csv", "confusion.csv", "predictions.csv", "importance.csv")
 MISTAKES = 4  # drawn of each kind
 
 
@@ -25,7 +23,8 @@ def write_report(comparison: Comparison, folder: Path, notes: list[str], run: Ru
     """Write the `FILES` and log them. Returns the overall figures, a row a selector."""
     figures, confusion, main = comparison.figures(), comparison.confusion(), comparison.main
     overall, by_fold = figures[figures["split"] == "overall"], figures[figures["split"] == "fold"]
-    tables = (figures.drop(by_fold.index), by_fold, confusion, comparison.predictions())
+    relied_on = pd.concat(comparison.importance, names=["selector"]).reset_index(0)
+    tables = (figures.drop(by_fold.index), by_fold, confusion, comparison.predictions(), relied_on)
     for name, table in zip(FILES[1:], tables, strict=True):
         write_table(table, folder / name)
 
@@ -56,6 +55,10 @@ def write_report(comparison: Comparison, folder: Path, notes: list[str], run: Ru
             )
             for name, rows in confusion.groupby("selector", sort=False)
         ],
+        importance=[
+            figure_image(plots.importance(table, name), f"What {name} relies on")
+            for name, table in comparison.importance.items()
+        ],
         mistakes=_mistakes(comparison, best["selector"]),
         files=FILES[1:],
     )
@@ -66,11 +69,22 @@ def write_report(comparison: Comparison, folder: Path, notes: list[str], run: Ru
         run.figure(figure, f"{_key(name)}.png")
     for name in FILES:
         run.file(folder / name)
-    with TemporaryDirectory() as scratch:
-        for name, model in comparison.models.items():
-            save_model(model, file := Path(scratch) / f"{_key(name)}-fold-1.safetensors")
-            run.file(file)
+    for row in overall.to_dict("records"):
+        _log_selector(run, comparison, row, by_fold[by_fold["selector"] == row["selector"]])
     return overall
+
+
+def _log_selector(parent: Run, comparison: Comparison, overall: dict[str, Any], by_fold: pd.DataFrame) -> None:
+    """A child run. All have the same names for their metrics, so that MLflow's charts set them side by side."""
+    name = overall["selector"]
+    model = comparison.models.get(name)
+    with track(name, {"model": model.kind, **model.settings} if model else {"model": "rule"}, parent=parent) as run:
+        run.metrics({metric: overall[metric] for metric in METRICS})
+        for row in by_fold.to_dict("records"):
+            run.metrics({f"by_fold/{metric}": row[metric] for metric in METRICS}, int(row["part"]))
+        if model:
+            run.figure(plots.importance(comparison.importance[name], name), "importance.png")
+            run.model(model)
 
 
 def _key(name: str) -> str:

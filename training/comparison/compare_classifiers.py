@@ -18,6 +18,7 @@ from afsep.measures.indices import INDICES
 from afsep.parallel import Failure, parallel_map
 from afsep.training.datasets.store import LABELS, Dataset
 from afsep.training.fitting import databases, fit, usable, with_mixed
+from afsep.training.importance import importance
 from afsep.training.metrics import decided, measure, segment_numbers
 from afsep.training.splits import folds
 
@@ -32,6 +33,7 @@ class Comparison:
     scores: dict[str, Floats]  # a model's probability, or a rule's order of preference
     selected: dict[str, Mask]
     models: dict[str, Model]  # those of the first fold
+    importance: dict[str, pd.DataFrame]  # of those, on that fold's patients
     skipped: dict[str, str]  # what could not be run, and why
 
     def figures(self) -> pd.DataFrame:
@@ -86,11 +88,12 @@ def cross_validate(
     scheduler: str | None = None,
     advance: Callable[[float], None] = lambda share: None,
 ) -> Comparison:
-    """`advance` hears each step as a share of one estimator's work."""
+    """`advance` is called with each step, as a share of one estimator's work."""
     sources = dataset.sources
     main = sources["source"].isin(usable(dataset)["source"]).to_numpy()
     folds(sources[main])  # refuses one class, or too few patients
     fold = folds(sources, n_folds, seed)
+    first = int(fold[main].min())
     scores, selected, models, skipped = {}, {}, {}, {}
     try:
         feature_matrix(sources, INDICES)
@@ -115,10 +118,11 @@ def cross_validate(
         except InputError as error:
             skipped[name] = str(error)
         else:
-            scores[name], selected[name], models[name] = probabilities, probabilities >= THRESHOLD, fitted[name, 0]
+            scores[name], selected[name], models[name] = probabilities, probabilities >= THRESHOLD, fitted[name, first]
     if not models:
         raise InputError(skipped[next(iter(estimators))])
-    return Comparison(sources, main, fold, scores, selected, models, skipped)
+    relied_on = {name: importance(model, sources[main & (fold == first)], seed) for name, model in models.items()}
+    return Comparison(sources, main, fold, scores, selected, models, relied_on, skipped)
 
 
 def _fit_fold(

@@ -5,9 +5,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from afsep.classify import registry
 from afsep.classify.modelfile import load_model
 from afsep.cli import main
-from afsep.training import fitting, tracking
+from afsep.training import fitting
 from afsep.training.datasets.store import save_dataset
 from afsep.training.search import search_space, tuning
 from afsep.training.search.state import State, Trial
@@ -147,6 +148,6 @@ def test_a_search_in_which_every_trial_fails_says_so(stored_sources, tmp_path, m
 
 
 def test_without_the_extra_it_says_how_to_install_it(monkeypatch, capsys):
-    monkeypatch.setattr(tracking, "find_spec", lambda name: None if name == "botorch" else name)
+    monkeypatch.setattr(registry, "find_spec", lambda name: None if name == "botorch" else name)
     assert main(["tune", "sources", "--out", "cnn"]) == 1
-    assert "pip install 'afsep[train]'" in capsys.readouterr().err
+    assert "pip install '.[train]'" in capsys.readouterr().err

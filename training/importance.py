@@ -1,0 +1,53 @@
+"""What a model relies on: how its answers change when one input at a time is taken from it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from sklearn.metrics import roc_auc_score
+
+from afsep.classify.cnn.windows import standardised
+from afsep.classify.modelfile import Model
+from afsep.constants import RATE
+
+MOST_SOURCES = 500  # of each class
+BANDS = ((0, 3), (3, 9), (9, 20), (20, 50))  # Hz: below the f-waves, their fundamental, their harmonics, above
+
+
+def importance(model: Model, sources: pd.DataFrame, seed: int = 0) -> pd.DataFrame:
+    """A row a `feature`, the most relied on first: the mean `probability_change` and the `auc_lost` without it.
+
+    A feature is shuffled among the labelled `sources` (Breiman's permutation importance), whose patients the model
+    must not have seen. The CNN has no features, and loses a band of the spectrum instead.
+    """
+    sources = sources.sample(frac=1, random_state=seed)
+    sources = sources.groupby((sources["label"] == "atrial").to_numpy()).head(MOST_SOURCES)
+    atrial, whole = sources["label"] == "atrial", model.probabilities(sources)
+
+    def auc(probabilities: np.ndarray) -> float:
+        return float(roc_auc_score(atrial, probabilities)) if atrial.nunique() == 2 else np.nan
+
+    rows, full = [], auc(whole)
+    for name, spoilt in _shuffled(sources[list(model.features)], seed) if model.features else _band_stopped(sources):
+        probabilities = model.probabilities(spoilt)
+        rows.append((name, np.abs(probabilities - whole).mean(), full - auc(probabilities)))
+    table = pd.DataFrame(rows, columns=["feature", "probability_change", "auc_lost"])
+    return table.sort_values("probability_change", ascending=False, ignore_index=True).round(4)
+
+
+def _shuffled(features: pd.DataFrame, seed: int) -> Iterator[tuple[str, pd.DataFrame]]:
+    rng = np.random.default_rng(seed)
+    for name in features:
+        spoilt = features.copy()
+        spoilt[name] = rng.permutation(features[name].to_numpy())
+        yield name, spoilt
+
+
+def _band_stopped(sources: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
+    signals = standardised(sources, RATE)
+    for low, high in BANDS:
+        stopped = []
+        for x in signals:
+            hz = np.fft.rfftfreq(len(x), 1 / RATE)
+            stopped.append(np.fft.irfft(np.fft.rfft(x) * ((hz <= low) | (hz > high)), len(x)))
+        yield f"{low}-{high} Hz", pd.DataFrame({"signal": stopped, "fs": RATE})
