@@ -2,17 +2,27 @@
 PYTHON ?= python3
 RECORDS ?= ../shared/ecg
 JOBS ?= 2
+LOWEST ?= build/lowest
+TESTS ?= tests
 
 BIN := .venv/bin
 TYPED := build/typed
 
-.PHONY: demo test lint browser models constraints
+.PHONY: demo test lowest lint browser models constraints
 
 demo: .venv-demo/ready
 	.venv-demo/bin/afsep demo --out out/demo
 
 test: lint browser
 	$(BIN)/pytest -q -n $(JOBS) --dist loadfile
+
+# The tests, with each dependency at its lower bound in pyproject.toml. TORCH=2.13.0 takes that torch instead.
+lowest: browser
+	$(PYTHON) -m venv --clear $(LOWEST)
+	sed -n '/^dependencies/,/^dev/p' pyproject.toml | grep -v '^dev' | grep -o '"[^"]*>=[^",]*' \
+	| sed -e 's/"//; s/\[.*\]//; s/>=/==/' $(if $(TORCH),-e 's/^torch==.*/torch==$(TORCH)/') > $(LOWEST)/bounds.txt
+	$(LOWEST)/bin/pip install -q --no-compile -c $(LOWEST)/bounds.txt -e '.[formats,train,dev]'
+	$(LOWEST)/bin/pytest -q -n $(JOBS) --dist loadfile $(TESTS)
 
 # mypy and import-linter do not follow the package-dir mapping, so they read the packages laid out as installed.
 lint: .venv/ready

@@ -9,9 +9,10 @@ import pandas as pd
 
 from afsep.arrays import Floats, Mask
 from afsep.classify.cnn.network import Layer, lengths
-from afsep.classify.cnn.windows import long_enough, slice_windows, standardised
+from afsep.classify.cnn.windows import slice_windows, standardised
 from afsep.classify.estimator import SourceClassifier
 from afsep.classify.modelfile import Model
+from afsep.classify.registry import require
 from afsep.constants import RATE
 from afsep.errors import InputError
 
@@ -79,13 +80,9 @@ class Cnn(SourceClassifier):
 
 def train_signals(cnn: Cnn, signals: list[Floats], atrial: Mask) -> Model:
     """The uncalibrated model of standardised sources. A search standardises once for all its trials."""
-    signals, atrial = long_enough(signals, atrial, cnn.window, cnn.rate)
-    try:
-        from afsep.classify.cnn.torch_network import Network, descend, seeded
-    except ImportError:
-        raise InputError(
-            "training the CNN needs torch; in afsep's source folder, run: pip install '.[train]'"
-        ) from None
+    require("torch")
+    from afsep.classify.cnn.torch_network import Network, descend, seeded
+
     with seeded(cnn.seed):
         network = Network(cnn.window, [Layer(*layer) for layer in cnn.layers], cnn.hidden)
         descend(

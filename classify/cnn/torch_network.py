@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from math import ceil
 
 import numpy as np
 import torch
@@ -19,7 +20,8 @@ class Network(nn.Module):
     """Table 5.5's sequence of layers, from (windows, samples) to log-odds.
 
     The table has no activation between its linear layers, which would make them one; we put a ReLU there. One
-    output with a sigmoid stands for its two with a softmax, which is the same function.
+    output with a sigmoid stands for its two with a softmax, which is the same function. We also normalise the batch
+    after each pooling, not only at the input: training is quicker, and `arrays` folds it into the convolutions.
     """
 
     def __init__(self, window: int, layers: Sequence[Layer], hidden: int) -> None:
@@ -31,6 +33,9 @@ class Network(nn.Module):
         self.convolutions = nn.ModuleList(
             nn.Conv2d(inputs[n], layer.channels, (1, layer.kernel), (1, layer.stride)) for n, layer in enumerate(layers)
         )
+        self.norms = nn.ModuleList(nn.BatchNorm2d(layer.channels) for layer in layers)
+        for norm in self.norms:
+            norm.get_parameter("weight").requires_grad_(False)  # a negative gain would not commute with the pooling
         self.hidden = nn.Linear(lengths(window, layers)[-1] * inputs[-1], hidden)
         self.output = nn.Linear(hidden, 1)
         for module in (*self.convolutions, self.hidden):
@@ -38,9 +43,9 @@ class Network(nn.Module):
 
     def forward(self, windows: torch.Tensor) -> torch.Tensor:
         x = self.norm(windows[:, None])[:, :, None]
-        for layer, convolution in zip(self.layers, self.convolutions, strict=True):
+        for layer, convolution, norm in zip(self.layers, self.convolutions, self.norms, strict=True):
             x = convolution(x).contiguous(memory_format=torch.channels_last)
-            x = nn.functional.max_pool2d(x, (1, layer.pool), (1, layer.pool_stride)).relu()
+            x = norm(nn.functional.max_pool2d(x, (1, layer.pool), (1, layer.pool_stride))).relu()
         x = self.hidden(self._drop(x.permute(0, 2, 3, 1).flatten(1))).relu()
         return self.output(self._drop(x))[:, 0]
 
@@ -48,17 +53,20 @@ class Network(nn.Module):
         return nn.functional.dropout(x, DROPOUT, self.training)
 
     def arrays(self) -> Arrays:
-        """The weights as `cnn_network.forward` takes them, with the normalisation folded into the first layer."""
+        """The weights as `network.forward` takes them, with the normalisations folded into the convolutions."""
         state = {name: tensor.numpy() for name, tensor in self.state_dict().items()}
         arrays = {name: state[name] for name in state if name.startswith(("hidden", "output"))}
+
+        def affine(norm: str) -> tuple[np.ndarray, np.ndarray]:
+            gain = state[f"{norm}.weight"] / np.sqrt(state[f"{norm}.running_var"] + self.norm.eps)
+            return gain, state[f"{norm}.bias"] - gain * state[f"{norm}.running_mean"]
+
         for n, layer in enumerate(self.layers):
-            arrays[f"conv{n}.weight"] = (
-                state[f"convolutions.{n}.weight"].transpose(0, 2, 3, 1).reshape(layer.channels, -1)
-            )
-            arrays[f"conv{n}.bias"] = state[f"convolutions.{n}.bias"]
-        gain = state["norm.weight"] / np.sqrt(state["norm.running_var"] + self.norm.eps)
-        offset = state["norm.bias"] - gain * state["norm.running_mean"]
-        first = arrays["conv0.weight"]
+            gain, offset = affine(f"norms.{n}")
+            weight = state[f"convolutions.{n}.weight"].transpose(0, 2, 3, 1).reshape(layer.channels, -1)
+            arrays[f"conv{n}.weight"] = gain[:, None] * weight
+            arrays[f"conv{n}.bias"] = gain * state[f"convolutions.{n}.bias"] + offset
+        (gain, offset), first = affine("norm"), arrays["conv0.weight"]
         return arrays | {"conv0.weight": gain * first, "conv0.bias": arrays["conv0.bias"] + offset * first.sum(1)}
 
 
@@ -94,10 +102,10 @@ def descend(
     rng, labels = np.random.default_rng(seed), atrial[windows.owners]
     adam = torch.optim.Adam(network.parameters(), learning_rate, fused=True)
     for epoch in range(epochs):
-        order = oversample(labels, rng)[:epoch_windows]
-        for at in range(0, len(order), batch):
-            which = order[at : at + batch]
-            adam.param_groups[0]["lr"] = learning_rate * min(1, 3 * (1 - (epoch + at / len(order)) / epochs))
+        order = oversample(labels, rng)[: epoch_windows and max(epoch_windows, 2)]
+        steps = max(min(ceil(len(order) / batch), len(order) // 2), 1)  # one window alone cannot be normalised
+        for step, which in enumerate(np.array_split(order, steps)):
+            adam.param_groups[0]["lr"] = learning_rate * min(1, 3 * (1 - (epoch + step / steps) / epochs))
             x = windows.take(which) * rng.choice(np.array([-1, 1], np.float32), (len(which), 1))
             odds = network(torch.from_numpy(x))
             loss = nn.functional.binary_cross_entropy_with_logits(odds, torch.from_numpy(labels[which]).float())

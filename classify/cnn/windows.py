@@ -10,8 +10,6 @@ from afsep.ecg.filters import resample
 from afsep.ecg.segments import overlapping
 from afsep.errors import InputError
 
-MOST_SHORT = 0.1  # the share of the training sources that may be shorter than the window
-
 
 @dataclass(frozen=True, eq=False)
 class Windows:
@@ -57,17 +55,6 @@ def slice_windows(signals: list[Floats], length: int, stride: int) -> Windows:
     owners = np.repeat(np.arange(len(sizes)), [len(places[n]) for n in sizes])
     starts = np.concatenate([places[n] for n in sizes]) + np.cumsum([0, *sizes])[owners]
     return Windows(np.concatenate(whole, dtype=np.float32), starts, owners, length)
-
-
-def long_enough(signals: list[Floats], atrial: Mask, window: int, rate: float) -> tuple[list[Floats], Mask]:
-    """The sources to train on. A few short ones, such as one fast beat gives, are left out; many are refused."""
-    kept = np.array([len(x) >= window for x in signals])
-    if kept.mean() < 1 - MOST_SHORT or len(set(atrial[kept])) < 2:
-        raise InputError(
-            f"{(~kept).sum()} of {len(kept)} training sources are shorter than the window of {window / rate:.2f} s "
-            f"(the shortest has {min(map(len, signals)) / rate:.2f} s); make the data set with longer sources"
-        )
-    return [x for x in signals if len(x) >= window], atrial[kept]
 
 
 def oversample(atrial: Mask, rng: np.random.Generator) -> Ints:

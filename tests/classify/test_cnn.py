@@ -13,7 +13,7 @@ from afsep import InputError
 from afsep.classify.cnn import torch_network
 from afsep.classify.cnn.estimator import Cnn
 from afsep.classify.cnn.network import Layer, forward, lengths, multiply_adds, score_signals
-from afsep.classify.cnn.windows import long_enough, oversample, slice_windows, standardised
+from afsep.classify.cnn.windows import oversample, slice_windows, standardised
 from afsep.classify.modelfile import load_model, save_model
 
 SMALL = {"layers": [(6, 5, 1, 2, 2), (8, 5, 1, 4, 3)], "hidden": 16, "window_stride": 24, "epochs": 6, "batch": 32}
@@ -107,14 +107,10 @@ def test_flat_and_tiny_sources_get_a_probability(fitted):
     assert p[0] == p[1] < 0.5
 
 
-def test_training_leaves_out_a_few_short_sources_and_refuses_many():
-    signals, atrial = [np.zeros(n) for n in (40, 47, *[48] * 18)], np.arange(20) % 2 == 0
-    kept, labels = long_enough(signals, atrial, 48, 100)
-    assert (len(kept), labels.tolist()) == (18, atrial[2:].tolist())
-    with pytest.raises(InputError, match=r"2 of 19 training sources are shorter .* has 0.40 s"):
-        long_enough(signals[:19], atrial[:19], 48, 100)
-    with pytest.raises(InputError, match="shorter"):
-        long_enough(signals, np.arange(20) < 2, 48, 100)
+def test_sources_shorter_than_the_window_are_learnt_from_too():
+    model = Cnn(**SMALL | {"window": 150}).fit(*waves(120, 0, seconds=1.0))
+    sources, atrial = waves(40, 1, seconds=1.0)
+    assert roc_auc_score(atrial, model.predict_proba(sources)[:, 1]) > 0.99
 
 
 def test_windows_cover_each_source_and_never_span_two():
@@ -166,7 +162,6 @@ assert len({source.probability for source in result.sources}) > 1 and "torch" no
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"window": 201}, "sources are shorter than the window of 2.01 s"),
         ({"window": 12, "window_stride": 4}, "leave nothing"),
         ({"window_stride": 49}, "must not exceed"),
         ({"layers": [(4, 3)]}, "layers must hold"),

@@ -29,9 +29,8 @@ def test_a_trained_model_is_logged_and_selects_sources(
     assert (run.info.status, run.data.params["dataset_sha256"]) == ("FINISHED", labelled.fingerprint())
     assert run.data.metrics["exact/auc"] == load_model(file).about["scores"]["exact"]["auc"] > 0.9
     assert files == {"roc.png", "calibration.png", "importance.png", file.name}
-    assert re.search(
-        rf"relies most on.*\n  (sc|kurtosis|nmse_tq) (?s:.*)runs:/{run.info.run_id}/model", capsys.readouterr().out
-    )
+    said = capsys.readouterr().out
+    assert re.search(rf"relies most on.*\n  (sc|kurtosis|nmse_tq) (?s:.*)runs:/{run.info.run_id}/model", said)
     assert os.environ["MLFLOW_DISABLE_TELEMETRY"] == "true"
     sources = afsep.extract(simulate(99, seconds=5).recording, method="robustica-f", selector=file).sources
     assert 0 < sum(source.selected for source in sources) < len(sources)

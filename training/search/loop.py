@@ -1,39 +1,63 @@
-"""Bayesian search beside random search, a trial of each in turn, so that both have the same budget at any time."""
+"""Bayesian search beside random search, a batch of each in turn. Both stop poor trials early, in the same way."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from time import process_time
 
 import numpy as np
 
-from afsep.arrays import Floats
+from afsep.parallel import Failure
+from afsep.training.search import space
+from afsep.training.search.objective import Task
 from afsep.training.search.proposal import propose
-from afsep.training.search.search_space import Space
 from afsep.training.search.state import SEARCHES, SHARED, State, Trial
+
+Map = Callable[[list[Task]], Iterable[tuple[Task, Trial | Failure]]]  # an `Objective` over tasks, in any order
+
+# Asynchronous successive halving (Li et al., MLSys 2020): the best third go on to three times the training.
+STAGES, GO_ON = (4, 12, 36), 1 / 3  # epochs; share
 
 
 def initial_size(trials: int) -> int:
     return int(np.clip(trials // 5, 3, 20))
 
 
-def search(space: Space, objective: Callable[[Floats], float], state: State, trials: int) -> Iterator[Trial]:
-    """Add trials to `state`, yielding each, until both searches have `trials`.
+def search(evaluate: Map, state: State, trials: int, width: int = 1) -> Iterator[Trial]:
+    """Add trials to `state`, yielding each, until both searches have `trials`. `width` of them run at once."""
+    while (done := min(len(state.of(name)) for name in SEARCHES)) < trials:
+        last = min(done + width, trials, state.initial if done < state.initial else trials)
+        names = SEARCHES if done >= state.initial else SEARCHES[:1]
+        yield from run(evaluate, state, [task for name in names for task in plan(state, name, last)])
 
-    A trial's randomness comes from the seed and its number alone, so an interruption changes nothing.
+
+def plan(state: State, name: str, last: int) -> list[Task]:
+    """One search's next trials, up to number `last`.
+
+    Their randomness comes from the seed and their numbers alone, so an interruption changes nothing.
     """
-    for number in range(1, trials + 1):
-        for name in SEARCHES:
-            if len(past := state.of(name)) >= number:
-                continue
-            began, rng = process_time(), np.random.default_rng([state.seed, number, SEARCHES.index(name)])
-            aucs = np.array([trial.auc for trial in past], float)
-            if name == "botorch" and number > state.initial and np.isfinite(aucs).any():
-                point = propose(space, np.array([trial.point for trial in past]), aucs, rng)
-            else:
-                point = space.draw(1, rng)[0]
-            try:
-                auc, error = objective(point), ""
-            except Exception as failure:  # whatever one network does, the search goes on
-                auc, error = None, " ".join(f"{type(failure).__name__}: {failure}".split())[:200]
-            owner = SHARED if number <= state.initial else name
-            state.trials.append(Trial(owner, number, point.tolist(), auc, round(process_time() - began, 2), error))
-            yield state.trials[-1]
+    began, past = process_time(), state.of(name)
+    if not (numbers := range(len(past) + 1, last + 1)):
+        return []
+    rngs = [np.random.default_rng([state.seed, number, SEARCHES.index(name)]) for number in numbers]
+    owner = SHARED if last <= state.initial else name
+    if owner == "botorch" and state.best(name):
+        points = propose(past, len(numbers), STAGES[-1], rngs[0])
+    else:
+        points = np.vstack([space.draw(1, rng) for rng in rngs])
+    stages = {
+        epochs: float(np.quantile([trial.aucs[epochs] for trial in past if epochs in trial.aucs] or [0], 1 - GO_ON))
+        for epochs in STAGES
+    }
+    seconds = (process_time() - began) / len(numbers)
+    return [Task(Trial(owner, n, p.tolist(), {}, seconds), stages) for n, p in zip(numbers, points, strict=True)]
+
+
+def run(evaluate: Map, state: State, tasks: list[Task]) -> list[Trial]:
+    """Add the tasks' trials to `state`. Whatever one network does, the search goes on."""
+    trials = [
+        replace(task.trial, error=outcome.message) if isinstance(outcome, Failure) else outcome
+        for task, outcome in evaluate(tasks)
+    ]
+    trials.sort(key=lambda trial: (trial.number, trial.search))
+    state.trials += trials
+    return trials

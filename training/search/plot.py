@@ -1,38 +1,34 @@
 """Bayesian search beside random search."""
 
-import pandas as pd
-from matplotlib.axes import Axes
+import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from afsep.report.page import ATRIAL, BLUE, GREY
-from afsep.training.search.state import SHARED
+from afsep.training.search.state import SHARED, State, ranking
+
+AREA_PER_EPOCH = 1.5  # of a trial's dot, in points²
 
 
-def plot_search(trials: pd.DataFrame) -> Figure:
-    """Each trial's AUC, and each search's best so far, from `State.table`."""
+def plot_search(state: State) -> Figure:
+    """Each trial's last AUC, and each search's best so far, over that search's own CPU time."""
     figure = Figure((7.2, 4.2), layout="constrained")
-    axes, shared = figure.subplots(), trials[trials["search"] == SHARED]
-    floor = trials["auc"].quantile(0.1)  # a few poor trials would squeeze the rest against the top
+    axes, aucs = figure.subplots(), [trial.auc for trial in state.trials if trial.auc is not None]
+    floor = np.quantile(aucs, 0.1)  # a few poor trials would squeeze the rest against the top
     for name, title, colour in (("random", "Random search", BLUE), ("botorch", "BoTorch", ATRIAL)):
-        own = trials[trials["search"].isin([name, SHARED])]
-        best = own["auc"].cummax().ffill()
-        axes.step(own["trial"], best, where="post", color=colour, label=f"{title}: best {best.max():.3f}")
-        _dots(axes, own[own["search"] == name], floor, colour)
-    _dots(axes, shared, floor, GREY, "Initial trials, common to both")
-    axes.plot([], [], "v", color=GREY, markersize=4, alpha=0.6, label="Below the axis")
-    if failed := trials["auc"].isna().sum():
+        own = state.of(name)
+        minutes = np.cumsum([trial.cpu_seconds for trial in own]) / 60
+        best = [next((trial.auc for trial in ranking(own[: n + 1])), np.nan) for n in range(len(own))]
+        axes.step(minutes, np.array(best, float), where="post", color=colour, label=f"{title}: best {best[-1]:.3f}")
+        for at, trial in zip(minutes, own, strict=True):
+            if trial.auc is not None:
+                look = {"color": GREY if trial.search == SHARED else colour, "marker": "ov"[int(trial.auc < floor)]}
+                axes.scatter(at, max(trial.auc, floor), AREA_PER_EPOCH * max(trial.aucs), alpha=0.6, **look)
+    axes.plot([], [], "o", color=GREY, alpha=0.6, label="Common to both; larger dots trained longer")
+    axes.plot([], [], "v", color=GREY, alpha=0.6, label="Below the axis")
+    if failed := len(state.trials) - len(aucs):
         axes.set_title(f"Failed trials, not drawn: {failed}", loc="right", fontsize="small")
-    top = trials["auc"].max()
-    margin = max(0.04 * (top - floor), 1e-3)
-    axes.set(xlabel="Trial", ylabel="Validation AUC", ylim=(floor - margin, top + margin))
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    margin = max(0.04 * (max(aucs) - floor), 1e-3)
+    axes.set(xlabel="CPU time (minutes)", ylabel="Validation AUC", ylim=(floor - margin, max(aucs) + margin))
     axes.grid(axis="y", linewidth=0.3)
     figure.legend(loc="outside lower center", ncols=2, frameon=False)
     return figure
-
-
-def _dots(axes: Axes, trials: pd.DataFrame, floor: float, colour: str, label: str | None = None) -> None:
-    for marker, rows in (("o", trials[trials["auc"] >= floor]), ("v", trials[trials["auc"] < floor])):
-        name = label if marker == "o" else None
-        axes.plot(rows["trial"], rows["auc"].clip(floor), marker, color=colour, markersize=4, alpha=0.6, label=name)

@@ -1,6 +1,7 @@
-"""BoTorch's choice of the next network to try."""
+"""BoTorch's choice of the next networks to try."""
 
 import warnings
+from collections.abc import Sequence
 
 import numpy as np
 import torch
@@ -13,26 +14,38 @@ from gpytorch.mlls import ExactMarginalLogLikelihood
 
 from afsep.arrays import Floats
 from afsep.classify.cnn.torch_network import seeded
-from afsep.training.search.search_space import Space
+from afsep.training.search import space
+from afsep.training.search.state import Trial, ranking
 
-ANYWHERE, NEARBY, LEADERS = 300, 1200, 5  # candidates drawn at random, and around so many of the best trials
+ANYWHERE, NEARBY, LEADERS = 200, 800, 5  # candidates drawn at random, and around so many of the best trials
+FIT_STEPS, SAMPLES = 40, 64  # of the process's marginal likelihood; of the expected improvement
 
 
-def propose(space: Space, points: Floats, aucs: Floats, rng: np.random.Generator) -> Floats:
-    """The candidate with the highest noisy expected improvement, under a Gaussian process of the trials so far.
+def propose(past: Sequence[Trial], count: int, epochs: int, rng: np.random.Generator) -> Floats:
+    """The `count` candidates with the highest joint noisy expected improvement after so many `epochs`.
 
-    Whether a network can be built is not a linear constraint, so the acquisition is maximised over a pool of
-    networks that can. A failed trial (NaN) counts as the worst, which steers the search away from it.
+    One Gaussian process takes every stage of every trial, with the length of training as a further input. A failed
+    trial counts as the worst, which steers the search away from it. Whether a network can be built is not a linear
+    constraint, so the acquisition is maximised over a pool of networks that can.
     """
+    worst = min((auc, length) for trial in past for length, auc in trial.aucs.items())
+    seen = [(trial.point, *stage) for trial in past for stage in trial.aucs.items() or [worst[::-1]]]
+    points, lengths, aucs = map(np.array, zip(*seen, strict=True))
     # On this scale 0.95 and 0.975 lie as far apart as 0.5 and 0.75, so that poor trials do not drown the good ones.
-    values = -np.log(1.001 - np.nan_to_num(aucs, nan=float(np.nanmin(aucs))))
-    pool = np.vstack([space.draw(ANYWHERE, rng), space.near(points[np.argsort(-values)[:LEADERS]], NEARBY, rng)])
-    pool = pool[~(pool[:, None] == points).all(2).any(1)]
-    tried, choices = torch.from_numpy(space.unit(points)), torch.from_numpy(space.unit(pool))
+    values = -np.log(1.001 - aucs)
+    leaders = np.array([trial.point for trial in ranking(past)[:LEADERS]])
+    pool = np.vstack([space.draw(ANYWHERE + count, rng), space.near(leaders, NEARBY, rng)])
+    pool = np.unique(pool[~(pool[:, None] == points).all(2).any(1)], axis=0)
+
+    def inputs(points: Floats, lengths: Floats | int = epochs) -> torch.Tensor:
+        fidelity = np.broadcast_to(np.log1p(lengths) / np.log1p(epochs), len(points))
+        return torch.from_numpy(np.column_stack([space.unit(points), fidelity]))
+
     with seeded(int(rng.integers(2**31))), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of added jitter and of the iteration limit: nothing a user can act on
-        process = SingleTaskGP(tried, torch.from_numpy(values)[:, None])
-        fit_gpytorch_mll_scipy(ExactMarginalLogLikelihood(process.likelihood, process), options={"maxiter": 60})
-        acquisition = qLogNoisyExpectedImprovement(process.eval(), tried, SobolQMCNormalSampler(torch.Size([128])))
-        best, _ = optimize_acqf_discrete(acquisition, 1, choices, max_batch_size=256)
-    return pool[int((choices == best).all(1).nonzero()[0])]
+        process = SingleTaskGP(inputs(points, lengths), torch.from_numpy(values)[:, None])
+        fit_gpytorch_mll_scipy(ExactMarginalLogLikelihood(process.likelihood, process), options={"maxiter": FIT_STEPS})
+        sampler, choices = SobolQMCNormalSampler(torch.Size([SAMPLES])), inputs(pool)
+        acquisition = qLogNoisyExpectedImprovement(process.eval(), inputs(leaders), sampler, prune_baseline=False)
+        chosen, _ = optimize_acqf_discrete(acquisition, count, choices, max_batch_size=256)
+    return pool[[int((choices == row).all(1).nonzero()[0]) for row in chosen]]

@@ -6,34 +6,26 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
-from sklearn.metrics import roc_auc_score
 from threadpoolctl import threadpool_limits
 
-from afsep.arrays import Floats, Mask
-from afsep.classify.cnn.estimator import Cnn, train_signals
-from afsep.classify.cnn.network import score_signals
-from afsep.classify.cnn.windows import MOST_SHORT, standardised
+from afsep.classify.cnn.estimator import Cnn
 from afsep.classify.modelfile import Model
-from afsep.constants import RATE
 from afsep.errors import InputError
 from afsep.io.atomic import atomic_file
 from afsep.io.text.tables import write_table
+from afsep.parallel import open_pool
 from afsep.training import fitting
 from afsep.training.datasets.store import Dataset
 from afsep.training.search.loop import initial_size, search
+from afsep.training.search.objective import Objective
 from afsep.training.search.plot import plot_search
-from afsep.training.search.search_space import Space, cost, parameters
-from afsep.training.search.state import SEARCHES, State, Trial, resume_state, save_state
-from afsep.training.splits import hold_out
-from afsep.training.tracking import Run, track
+from afsep.training.search.space import cost, parameters
+from afsep.training.search.state import SEARCHES, State, Trial, ranking, resume_state, save_state
+from afsep.training.tracking import Run, dataset_input, track
 
-# The time does not grow with the data set: each epoch draws so many windows afresh, from all the training sources.
-EPOCH_WINDOWS = 3000  # in a trial
-PLAYOFF_EPOCH_WINDOWS = 25_000
-FINAL_EPOCH_WINDOWS = 120_000  # for the winner
-VALIDATION_SOURCES = 2000
+FINAL = {"epochs": 36, "epoch_windows": 40_000}  # the winner's training
+TRIAL_SECONDS = 3600.0  # a trial takes under a minute of a core; one that hangs is given up
 
 
 class Files(NamedTuple):
@@ -55,49 +47,22 @@ class Tuned:
     trials: pd.DataFrame
 
 
-@dataclass(frozen=True, eq=False)
-class Objective:
-    """A network's validation AUC. It holds all that the search knows of the data."""
-
-    training: tuple[list[Floats], Mask]  # standardised sources, and which are atrial
-    validation: tuple[list[Floats], Mask]
-    space: Space
-    seed: int
-
-    @classmethod
-    def of(cls, dataset: Dataset, seed: int) -> "Objective":
-        """Without the patients on whom `fitting.train` tests; a fifth of the others validate."""
-        rows = fitting.usable(dataset)
-        rows = rows[~hold_out(rows, seed)]
-        held, atrial = hold_out(rows, seed), (rows["label"] == "atrial").to_numpy()
-        signals, rng = standardised(rows, RATE), np.random.default_rng(seed)
-        classes = [
-            rng.permutation(np.flatnonzero(held & side))[: VALIDATION_SOURCES // 2] for side in (atrial, ~atrial)
-        ]
-        training, validation = (
-            ([signals[n] for n in part], atrial[part]) for part in (np.flatnonzero(~held), np.concatenate(classes))
-        )
-        # The thesis bounds the window by the shortest source. We pass over a few, or one fast beat would set the bound.
-        shortest = np.quantile([len(x) for x in training[0]], MOST_SHORT / 2, method="lower")
-        return cls(training, validation, Space(int(shortest)), seed)
-
-    def __call__(self, point: Floats, epoch_windows: int | None = None) -> float:
-        cnn = Cnn(**parameters(point), epoch_windows=epoch_windows or EPOCH_WINDOWS, seed=self.seed)
-        signals, atrial = self.validation
-        return float(roc_auc_score(atrial, score_signals(train_signals(cnn, *self.training), signals)))
-
-
 def tune(
     dataset: Dataset,
     out: str | os.PathLike[str],
     trials: int = 100,
     seed: int = 0,
     *,
-    progress: Callable[[State], None] | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    folder: str | os.PathLike[str] | None = None,
+    register: str | None = None,
+    logged: Callable[[str], None] = lambda uri: None,
+    progress: Callable[[State, Trial], None] = lambda state, trial: None,
 ) -> Tuned:
     """Run both searches to `trials`, from the state beside `out` if there is one, and save BoTorch's best as `out`.
 
-    `progress` hears the state at the start and after each trial.
+    `progress` is called after each trial. `folder`, `register` and `logged` are those of `fitting.train`.
     """
     files, digest = Files.beside(out), dataset.fingerprint()
     state = resume_state(files.state, State(digest, seed, initial_size(trials)))
@@ -105,60 +70,50 @@ def tune(
         raise InputError(f"{files.state} already holds {done} trials; ask for as many or more, or choose another --out")
     objective = Objective.of(dataset, seed)
     params = {"model": "cnn", "dataset_sha256": digest, "seed": seed, "initial_trials": state.initial}
-    params |= {"epoch_windows": EPOCH_WINDOWS, "validation_sources": len(objective.validation[0])}
-    with threadpool_limits(1), track("tune cnn", params, resume=state.run) as run:
+    params |= {"epoch_windows": objective.epoch_windows, "validation_sources": len(objective.validation[0])}
+    with (
+        threadpool_limits(1),
+        open_pool(objective, jobs=jobs, scheduler=scheduler, time_limit=TRIAL_SECONDS) as pool,
+        track("tune cnn", params, resume=state.run, dataset=dataset_input(dataset, folder)) as run,
+    ):
         state.run = run.id
         save_state(state, files.state)
-        if progress:
-            progress(state)
-        for trial in search(objective.space, objective, state, trials):
-            try:
-                _log_trial(run, state, trial)
-            finally:
-                save_state(state, files.state)
-            if progress:
-                progress(state)
-        table = state.table()
-        write_table(table, files.table)
+        for trial in search(pool.map, state, trials, pool.width):
+            save_state(state, files.state)
+            _log_trial(run, state, trial)
+            progress(state, trial)
+        write_table(table := state.table(), files.table)
         run.file(files.table)
-        if state.best("botorch") is None:
-            raise InputError(f"every trial failed ({state.trials[0].error}); mend that, then remove {files.state}")
+        if (best := state.best("botorch")) is None:
+            raise InputError(f"every trial failed ({state.trials[0].error}); remove {files.state} to start again")
         with atomic_file(files.plot) as draft:
-            plot_search(table).savefig(draft, dpi=120, metadata={"Software": None})
+            plot_search(state).savefig(draft, dpi=120, metadata={"Software": None})
         run.file(files.plot)
-        best, auc = _playoff(run, state, objective)
-        winner = Cnn(**parameters(np.array(best.point)), epoch_windows=FINAL_EPOCH_WINDOWS, seed=seed)
-        model = fitting.train(dataset, winner, out, seed, run, about={"search": _summary(state, best, auc)})
+        winner, about = Cnn(**parameters(best.point), **FINAL, seed=seed), {"search": _summary(state, best)}
+        model = fitting.train(dataset, winner, out, seed, run, about=about, register=register, logged=logged)
         run.file(out)
     return Tuned(model, table)
 
 
-def _playoff(run: Run, state: State, objective: Objective) -> tuple[Trial, float]:
-    """The winner, with its AUC, when BoTorch's best of each depth train for longer: short trials favour the shallow."""
-    ranked = sorted(state.of("botorch"), key=lambda trial: trial.auc or 0.0)
-    leaders = {len(parameters(np.array(trial.point))["layers"]): trial for trial in ranked if trial.auc is not None}
-    results = [(trial, objective(np.array(trial.point), PLAYOFF_EPOCH_WINDOWS)) for trial in leaders.values()]
-    run.metrics({f"playoff_auc/trial_{trial.number}": auc for trial, auc in results})
-    return max(results, key=lambda result: result[1])
-
-
 def _log_trial(parent: Run, state: State, trial: Trial) -> None:
-    point = np.array(trial.point)
-    params = parameters(point) | {"search": trial.search, "multiply_adds": cost(point)}
+    params = parameters(trial.point) | {"search": trial.search, "multiply_adds": cost(trial.point)}
     params |= {"dataset_sha256": state.dataset_sha256} | ({"error": trial.error} if trial.error else {})
     with track(f"trial {trial.number} ({trial.search})", params, parent=parent) as run:
-        run.metrics({"validation_auc": np.nan if trial.auc is None else trial.auc, "cpu_seconds": trial.cpu_seconds})
+        run.metrics({"cpu_seconds": trial.cpu_seconds})
+        for epochs, auc in trial.aucs.items():
+            run.metrics({"validation_auc": auc}, epochs)
     if trial.auc is None:
         run.client.set_terminated(run.id, "FAILED")
-    leaders = {name: state.best(name) for name in SEARCHES if trial in state.of(name)}
-    parent.metrics({f"best_auc/{name}": best.auc or 0.0 for name, best in leaders.items() if best}, trial.number)
+    for name in SEARCHES:
+        if trial in state.of(name) and (leaders := ranking(state.of(name)[: trial.number])):
+            parent.metrics({f"best_auc/{name}": leaders[0].auc or 0.0}, trial.number)
 
 
-def _summary(state: State, winner: Trial, auc: float) -> str:
-    ours, theirs = (f"{best.auc:.3f}" if best else "none" for best in map(state.best, SEARCHES))
-    count = len(state.of("botorch"))
+def _summary(state: State, winner: Trial) -> str:
+    seconds, count = min(map(state.cpu_seconds, SEARCHES)), len(state.of("botorch"))
+    ours, theirs = (f"{best.auc:.3f}" if (best := state.best(name, seconds)) else "none" for name in SEARCHES)
     return (
-        f"In {count} short trials each, the first {min(state.initial, count)} in common, BoTorch reached a validation "
-        f"AUC of {ours} and random search {theirs}. The model is BoTorch's trial {winner.number}, which won the longer "
-        f"play-off between the best of each depth with {auc:.3f}."
+        f"The model is BoTorch's best of {count} trials, number {winner.number}, with a validation AUC of "
+        f"{winner.auc:.3f}. In the same {seconds / 60:.1f} CPU minutes each, BoTorch had reached {ours} and random "
+        f"search {theirs}."
     )

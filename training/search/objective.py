@@ -1,0 +1,72 @@
+"""One trial: a network is trained briefly, and again for longer as long as it validates well."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from time import process_time
+
+import numpy as np
+from sklearn.metrics import roc_auc_score
+
+from afsep.arrays import Floats, Mask
+from afsep.classify.cnn.estimator import Cnn, train_signals
+from afsep.classify.cnn.network import score_signals
+from afsep.classify.cnn.windows import standardised
+from afsep.constants import RATE
+from afsep.parallel import Failure
+from afsep.training.datasets.store import Dataset
+from afsep.training.fitting import usable
+from afsep.training.search.space import parameters
+from afsep.training.search.state import Trial
+from afsep.training.splits import hold_out
+
+EPOCH_WINDOWS = 3000  # drawn afresh from all the training sources, so the time does not grow with the data set
+VALIDATION_SOURCES = 2000
+
+
+@dataclass(frozen=True)
+class Task:
+    trial: Trial  # without results yet
+    stages: Mapping[int, float]  # epochs, and the AUC that is needed after them to go on to the next stage
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """All that the search knows of the data."""
+
+    training: tuple[list[Floats], Mask]  # standardised sources, and which are atrial
+    validation: tuple[list[Floats], Mask]
+    epoch_windows: int
+    seed: int
+
+    @classmethod
+    def of(cls, dataset: Dataset, seed: int) -> "Objective":
+        """Without the patients on whom `fitting.train` tests; a fifth of the others validate."""
+        rows = usable(dataset)
+        rows = rows[~hold_out(rows, seed)]
+        held, atrial = hold_out(rows, seed), (rows["label"] == "atrial").to_numpy()
+        signals, rng = [x.astype(np.float32) for x in standardised(rows, RATE)], np.random.default_rng(seed)
+        classes = [
+            rng.permutation(np.flatnonzero(held & side))[: VALIDATION_SOURCES // 2] for side in (atrial, ~atrial)
+        ]
+        training, validation = (
+            ([signals[n] for n in part], atrial[part]) for part in (np.flatnonzero(~held), np.concatenate(classes))
+        )
+        return cls(training, validation, EPOCH_WINDOWS, seed)
+
+    def auc(self, point: list[float], epochs: int) -> float:
+        """Each length of training starts afresh, since the learning rate falls to zero at its end."""
+        cnn = Cnn(**parameters(point), epochs=epochs, epoch_windows=self.epoch_windows, seed=self.seed)
+        signals, atrial = self.validation
+        return float(roc_auc_score(atrial, score_signals(train_signals(cnn, *self.training), signals)))
+
+    def __call__(self, task: Task) -> Trial:
+        began, aucs, error = process_time(), dict[int, float](), ""
+        try:
+            for epochs, needed in task.stages.items():
+                aucs[epochs] = self.auc(task.trial.point, epochs)
+                if aucs[epochs] < needed:
+                    break
+        except Exception as failure:  # caught here, so that its time counts
+            aucs, error = {}, Failure.of(failure).message
+        seconds = round(task.trial.cpu_seconds + process_time() - began, 2)
+        return replace(task.trial, aucs=aucs, cpu_seconds=seconds, error=error)
