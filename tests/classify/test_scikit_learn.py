@@ -35,6 +35,15 @@ def test_scikit_learn_s_own_checks_pass_but_for_those_listed(kind, monkeypatch):
     assert sum(result["status"] == "passed" for result in results) >= 45
 
 
+def test_the_cnn_fails_only_the_checks_that_fit_it_on_a_matrix():
+    results = check_estimator(make_estimator("cnn"), on_fail=None, on_skip=None)
+    for result in results:
+        if error := result["exception"] if result["status"] == "failed" else None:
+            assert "columns 'signal' and 'fs'" in f"{error} {error.__cause__} {error.__context__}", result["check_name"]
+    passed = {result["check_name"] for result in results if result["status"] == "passed"}
+    assert {"check_estimator_cloneable", "check_valid_tag_types", "check_set_params"} <= passed
+
+
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("routed", [False, True])
 def test_a_grid_search_calibrates_by_patient(sources, routed):
