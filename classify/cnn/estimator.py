@@ -58,7 +58,6 @@ class Cnn(SourceClassifier):
         self.seed = seed
 
     def _train(self, sources: pd.DataFrame, atrial: Mask) -> Model:
-        self._check()
         return train_signals(self, standardised(sources, self.rate), atrial)
 
     def _check(self) -> None:
@@ -80,6 +79,7 @@ class Cnn(SourceClassifier):
 
 def train_signals(cnn: Cnn, signals: list[Floats], atrial: Mask) -> Model:
     """The uncalibrated model of standardised sources. A search standardises once for all its trials."""
+    cnn._check()
     require("torch")
     from afsep.classify.cnn.torch_network import Network, descend, seeded
 
