@@ -108,7 +108,7 @@ def test_flat_and_tiny_sources_get_a_probability(fitted):
 
 
 def test_sources_shorter_than_the_window_are_learnt_from_too():
-    model = Cnn(**SMALL | {"window": 150}).fit(*waves(120, 0, seconds=1.0))
+    model = Cnn(**SMALL | {"window": 150, "epochs": 30}).fit(*waves(120, 0, seconds=1.0))  # one window a source
     sources, atrial = waves(40, 1, seconds=1.0)
     assert roc_auc_score(atrial, model.predict_proba(sources)[:, 1]) > 0.99
 
