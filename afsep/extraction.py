@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable
-from dataclasses import fields
+from dataclasses import dataclass, fields
 from numbers import Integral
 from typing import TYPE_CHECKING
 
@@ -62,6 +62,7 @@ def extract(
     return _as_extraction(run(as_record(recording_or_path), method, selector, options))
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class Extraction(Result):
     """The f-waves of one record, with what is known about them. `afsep.extract` makes it."""
 

@@ -35,38 +35,54 @@ class Frame:
         return np.minimum(self.start + np.round(at * self.fs / FS).astype(int), self.stop)
 
 
+@dataclass(frozen=True, eq=False)
+class Excerpt:
+    """The samples of one piece, with all else that its analysis needs. It can be sent to another process."""
+
+    signals: Floats  # of the group's rows
+    start: int
+    fs: float
+    leads: tuple[str, ...]  # all of the record's
+    group: LeadGroup
+
+
 def pieces(record: Record, seconds: float) -> Iterator[tuple[Frame, Ecg] | InputError]:
     """Each analysable piece of at most `seconds`, in order; or the reason why one is not."""
+    for excerpt in excerpts(record, seconds):
+        yield from prepared(excerpt)
+
+
+def excerpts(record: Record, seconds: float) -> Iterator[Excerpt]:
+    """The half of `pieces` that reads the record."""
     if record.n_samples < MIN_SECONDS * record.fs:
         raise InputError(f"the record lasts {record.n_samples / record.fs:.2f} s; at least {MIN_SECONDS} s are needed")
     for group in lead_groups(record, np.array(ecg_rows(record.leads))):
-        yield from _pieces_of(group, record, seconds)
+        for first, last in spans(group.stop - group.start, record.fs, seconds):
+            signals = np.asarray(record.read(group.start + first, group.start + last), float)[group.rows]
+            yield Excerpt(signals, group.start + first, record.fs, record.leads, group)
 
 
-def _pieces_of(group: LeadGroup, record: Record, seconds: float) -> Iterator[tuple[Frame, Ecg] | InputError]:
-    rows = group.rows
-    for first, last in spans(group.stop - group.start, record.fs, seconds):
-        start, stop = group.start + first, group.start + last
-        x = np.asarray(record.read(start, stop), float)[rows]
-        faults, gaps = screen(x, record.fs)
-        stretches = _stretches(gaps, record.fs) if len(faults) < len(rows) else []
-        if not stretches:
-            causes = set(faults.values()) if len(faults) == len(rows) else {"broken up by gaps or noise"}
-            yield InputError(f"no usable signal: every lead is {' or '.join(sorted(causes))}; give another stretch")
-        live = np.delete(np.arange(len(rows)), list(faults))
-        notes = [f"Lead {record.leads[rows[row]]} is {fault}: it was left out." for row, fault in faults.items()]
-        for a, b in stretches:
-            try:
-                names = [record.leads[row] for row in rows[live]]
-                ecg = prepare(x[live, a:b], record.fs, names, gaps[a:b] if gaps[a:b].any() else None)
-            except InputError as error:
-                yield error
-                continue
-            expansion = np.full((len(record.leads), len(ecg.leads)), np.nan)
-            expansion[rows[live]] = ecg.expansion
-            lost = gaps[a:b] | covered((runs(~ecg.valid) * record.fs / FS).round().astype(int), b - a)
-            frame = Frame(start + a, start + b, record.fs, expansion, runs(lost))
-            yield frame, replace(ecg, notes=(*group.notes, *notes, *ecg.notes))
+def prepared(excerpt: Excerpt) -> Iterator[tuple[Frame, Ecg] | InputError]:
+    """The half that screens and prepares. Long gaps split an excerpt into several pieces."""
+    x, fs, leads, rows = excerpt.signals, excerpt.fs, excerpt.leads, excerpt.group.rows
+    faults, gaps = screen(x, fs)
+    stretches = _stretches(gaps, fs) if len(faults) < len(rows) else []
+    if not stretches:
+        causes = set(faults.values()) if len(faults) == len(rows) else {"broken up by gaps or noise"}
+        yield InputError(f"no usable signal: every lead is {' or '.join(sorted(causes))}; give another stretch")
+    live = np.delete(np.arange(len(rows)), list(faults))
+    notes = [f"Lead {leads[rows[row]]} is {fault}: it was left out." for row, fault in faults.items()]
+    for a, b in stretches:
+        try:
+            ecg = prepare(x[live, a:b], fs, [leads[row] for row in rows[live]], gaps[a:b] if gaps[a:b].any() else None)
+        except InputError as error:
+            yield error
+            continue
+        expansion = np.full((len(leads), len(ecg.leads)), np.nan)
+        expansion[rows[live]] = ecg.expansion
+        lost = gaps[a:b] | covered((runs(~ecg.valid) * fs / FS).round().astype(int), b - a)
+        frame = Frame(excerpt.start + a, excerpt.start + b, fs, expansion, runs(lost))
+        yield frame, replace(ecg, notes=(*excerpt.group.notes, *notes, *ecg.notes))
 
 
 def spans(n_samples: int, fs: float, seconds: float) -> list[tuple[int, int]]:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from afsep.arrays import Floats, Ints
 from afsep.constants import FS, THRESHOLD
+from afsep.ecg.disturbances import Disturbances
 from afsep.ecg.independent import ecg_rows
 from afsep.ecg.prepare import Ecg
 from afsep.ecg.rhythm import locked
@@ -27,7 +28,7 @@ QRS_SAMPLES = round(0.06 * FS)  # on either side of a beat
 RIVAL_SHARE, RIVAL_HZ = 0.65, 1.5  # a spectral peak with so much of the DF's power, so far from it, rivals it
 SLOWEST_HZ, FAINT_MV = 4.0, 0.008
 TELLING_SHARE = 0.5  # of the time behind a finding: a fault of less leaves enough else to go by
-LISTED_SHARE = 0.02  # of a record: a stray piece of a Holter is not worth a sentence about its beats
+LISTED_SHARE = 0.02  # of a record: a stray piece of a Holter is not worth a sentence
 LONGEST_STRAY_SECONDS = 60.0  # in all; more fibrillatory time without an episode wants a look
 
 Key = TypeVar("Key")
@@ -49,10 +50,12 @@ _FEW_BEATS = Caveat("Too few beats for a reliable template: ventricular activity
 _MANY_SHAPES = Caveat("The beats have many shapes: some may be artefacts, so look at the ECG first.", True)
 _RATE = Caveat("The heart rate or the QRS width is unusual: check the sampling rate (--fs), on which DF depends.", True)
 _UNITS = Caveat("The QRS is not of a size that ECGs have in mV: check the units (--units) before trusting this.", True)
-_OF_BEATS = (_LOCKED, _FEW_BEATS, _MANY_SHAPES, _RATE, _UNITS)
+_TREMOR = Caveat("There is a tremor at the limb electrodes: it can mimic f-waves, or hide them.", True)
+_NOISE = Caveat("There is heavy noise between the beats: it can mimic f-waves, or hide them.", True)
+_PASSING = (_LOCKED, _FEW_BEATS, _MANY_SHAPES, _RATE, _UNITS, _TREMOR, _NOISE)  # any Holter has moments of these
 
 
-def of_piece(ecg: Ecg, judged: bool) -> list[Caveat]:
+def of_piece(ecg: Ecg, disturbances: Disturbances, judged: bool) -> list[Caveat]:
     """Caveats from a piece's leads and beats; `judged` says whether a trained model took part.
 
     A sampling rate that is off by less than half can pass unseen.
@@ -63,6 +66,8 @@ def of_piece(ecg: Ecg, judged: bool) -> list[Caveat]:
     size = np.median(np.ptp(windows(ecg.signals, ecg.beats, QRS_SAMPLES, QRS_SAMPLES), axis=2).max(1))
     few_leads = f"Only {count} independent lead(s): the models are less sure here than with 12 leads."
     holds = {
+        _TREMOR: disturbances.tremor,
+        _NOISE: disturbances.noise,
         Caveat(f"There is no usable V1: lead {lead} stood in for it."): lead != "V1",
         Caveat(few_leads): judged and count < FEW_LEADS,
         _FEW_BEATS: len(ecg.beats) < FEW_BEATS,
@@ -92,8 +97,20 @@ def of_pieces(by_piece: Sequence[Sequence[Caveat]], lengths: Ints, weights: Ints
             caveat.doubt and telling[caveat] >= TELLING_SHARE,
         )
         for caveat, share in shares(by_piece, lengths).items()
-        if caveat not in _OF_BEATS or max(share, telling[caveat]) >= LISTED_SHARE
+        if caveat not in _PASSING or max(share, telling[caveat]) >= LISTED_SHARE
     ]
+
+
+def of_leads(leads: Sequence[str], disturbed: Counter[str], telling: Counter[str], doubt: bool) -> list[Caveat]:
+    """For each lead, the share of the time for which it is `disturbed`, and that of the time behind the finding."""
+    named = [
+        lead if disturbed[lead] == 1 else f"{lead} ({percent(disturbed[lead])} of the time)"
+        for lead in leads
+        if max(disturbed[lead], telling[lead]) >= LISTED_SHARE
+    ]
+    subject = f"Leads {', '.join(named)} are" if len(named) > 1 else f"Lead {''.join(named)} is"
+    text = f"{subject} disturbed: far noisier than the rest, as with a loose electrode."
+    return [Caveat(text, doubt)] if named else []
 
 
 def of_record(record: Record, analysable: int) -> list[Caveat]:

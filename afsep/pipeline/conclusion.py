@@ -14,7 +14,7 @@ from afsep.ecg.pieces import Frame
 from afsep.ecg.segments import runs
 from afsep.leads import standard_name
 from afsep.measures.fwaves import MEASURES, lead_measures, mean_spectra, periodicity
-from afsep.measures.spectra import dominant_frequency
+from afsep.measures.spectra import interpolated_df
 from afsep.pipeline import caveats
 from afsep.pipeline.assembly import Piece, assemble
 from afsep.pipeline.caveats import Caveat
@@ -55,7 +55,9 @@ def conclude(
     episodes = NO_INTERVALS
     if confidence >= THRESHOLD:
         episodes = union((fs * find_episodes(limits[:, 0] / fs, limits[:, 1] / fs, confidences)).round().astype(int))
-    analysable = union(np.vstack([start + runs(np.isfinite(atrial[:, start:stop]).any(0)) for start, stop in limits]))
+    analysable = union(
+        np.vstack([start + runs(np.isfinite(atrial[:, start:stop]).sum(0) > 0) for start, stop in limits])
+    )
 
     # The finding rests on the episodes or, if there is none, on the whole record.
     weights = overlaps(limits, episodes if len(episodes) else limits)
@@ -64,10 +66,14 @@ def conclude(
     usual = as_given[max(sorted(counts), key=lambda name: (counts[name], name == "V1"))]
     burden = length(intersection(episodes, analysable)) / max(length(analysable), 1)
     measured = _measure(record, atrial, limits, episodes)
-    disturbed = caveats.shares((mark.disturbed for mark in marks), weights)
-    unsound = [lead for lead, share in disturbed.items() if share >= caveats.TELLING_SHARE]
+    lengths = np.diff(limits).ravel()
+    disturbed, telling = (caveats.shares((mark.disturbed for mark in marks), each) for each in (lengths, weights))
+    unsound = [lead for lead, share in telling.items() if share >= caveats.TELLING_SHARE]
     lead, fault = headline_lead(measured.table["amplitude_mv"], usual, unsound)
-    spectrum, lengths = _spectrum(record, atrial, limits, measured, lead), np.diff(limits).ravel()
+    spectrum = _spectrum(record, atrial, limits, measured, lead)
+    n_leads = np.median([mark.frame.expansion.shape[1] for mark in marks])
+    # Sound leads outvote a disturbed one, if there are enough of them and it is not the one that the models lean on.
+    outvoted = usual not in unsound and n_leads >= caveats.FEW_LEADS
 
     if len(episodes):
         of_finding = [caveats.FLUTTER] * like_flutter(measured.periodicity, measured.table["df_hz"][lead])
@@ -77,6 +83,7 @@ def conclude(
     every = [
         *of_finding,
         *([Caveat(f"The figures at the top are those of lead {lead}, since {fault}.")] if fault else []),
+        *caveats.of_leads(record.leads, disturbed, telling, doubt=bool(unsound) and not outvoted),
         *caveats.of_record(record, length(analysable)),
         *caveats.of_pieces([mark.caveats for mark in marks], lengths, weights),
         *([caveats.SAMPLED_SOURCES] if pieces is None and sources else []),
@@ -100,7 +107,7 @@ def conclude(
         record=record,
         spectrum=spectrum,
         usual_lead=usual,
-        lead_fault=fault,
+        lead_fault=fault or ("" if as_given.get("V1", usual) == usual else f"{as_given['V1']} was left out"),
         like_flutter=caveats.FLUTTER in of_finding,
         analysable=analysable,
         doubts=[caveat.text for caveat in every if caveat.doubt],
@@ -185,5 +192,5 @@ def _episode_table(lead: Floats, fs: float, episodes: Ints, limits: Ints, confid
         inside = confidences[overlaps(limits, episode) > 0]
         frequencies, power, (rms,) = mean_spectra(lead[None], fs, intersection(limits, episode).tolist())
         confidence = np.median(inside[inside >= min(THRESHOLD, inside.max())])
-        rows.append((*episode[0] / fs, confidence, float(dominant_frequency(frequencies, power[0])), rms))
+        rows.append((*episode[0] / fs, confidence, float(interpolated_df(frequencies, power)[0]), rms))
     return pd.DataFrame(rows, columns=EPISODE_COLUMNS, dtype=float)

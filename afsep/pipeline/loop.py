@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -13,7 +13,8 @@ from afsep.classify.confidence import piece_confidence
 from afsep.classify.registry import fetch
 from afsep.classify.selectors import Selector, load_selector
 from afsep.constants import FS, THRESHOLD
-from afsep.ecg.pieces import Frame, pieces, spans
+from afsep.ecg.disturbances import find_disturbances
+from afsep.ecg.pieces import Excerpt, Frame, excerpts, prepared
 from afsep.ecg.prepare import Ecg
 from afsep.errors import InputError
 from afsep.io import open_record
@@ -39,8 +40,7 @@ class _Analysed:
     marks: Marks
 
 
-Excerpt = tuple[int, Recording]  # the samples of one piece, and where they start in the record
-Outcomes = list[_Analysed | InputError]  # several, if long gaps split the piece
+Outcomes = tuple[int, list[_Analysed | InputError]]  # where an excerpt ends, and what came of its pieces
 Map = Callable[[Callable[[Excerpt], Outcomes], Iterable[Excerpt]], Iterable[Outcomes]]
 
 
@@ -66,13 +66,11 @@ def run(
     processes, if it keeps their order: a piece's analysis depends on its own samples alone.
     """
     seconds = max(check_method(method, options).piece_seconds, 2 * (options.segment or 0))
-    load_selector(selector := fetch(selector))  # refuses a wrong one before any work
-    limits = spans(record.n_samples, record.fs, seconds)
-    excerpts = ((start, Recording(record.read(start, stop), record.fs, record.leads)) for start, stop in limits)
+    selector = fetch(selector)
+    work = partial(_analyse_excerpt, method, load_selector(selector), options)
 
     def analysed() -> Iterator[_Analysed | InputError]:
-        work = partial(_analyse_excerpt, seconds, method, selector, options)
-        for (_, stop), items in zip(limits, map_pieces(work, excerpts), strict=True):
+        for stop, items in map_pieces(work, excerpts(record, seconds)):
             yield from items
             progress(stop / record.n_samples)
 
@@ -93,24 +91,20 @@ def run(
         return conclude(record, atrial.finish(), marks, sources, kept if keep_every == 1 else None, settings)
 
 
-def _analyse_excerpt(
-    seconds: float, method: str, selector: str | os.PathLike[str], options: Options, excerpt: Excerpt
-) -> Outcomes:
-    start, samples = excerpt
-    judge = load_selector(selector)
-
-    def stage(frame: Frame, ecg: Ecg) -> _Analysed:
-        return _analyse(replace(frame, start=start + frame.start, stop=start + frame.stop), ecg, method, judge, options)
-
-    return list(outcomes(pieces(samples, seconds), stage))
+def _analyse_excerpt(method: str, selector: Selector, options: Options, excerpt: Excerpt) -> Outcomes:
+    stage = partial(_analyse, method, selector, options, excerpt.leads)
+    return excerpt.start + excerpt.signals.shape[1], list(outcomes(prepared(excerpt), stage))
 
 
-def _analyse(frame: Frame, ecg: Ecg, method: str, selector: Selector, options: Options) -> _Analysed:
+def _analyse(
+    method: str, selector: Selector, options: Options, leads: tuple[str, ...], frame: Frame, ecg: Ecg
+) -> _Analysed:
     candidates = decompose(method, options, frame, ecg)
     probabilities, selected = candidates.select(selector)
     sources = _sources(candidates, probabilities, selected)
     notes = list(map(caveats.Caveat, (*ecg.notes, *candidates.piece.separation.notes)))
-    notes += caveats.of_piece(ecg, selector.kind != "rule")
+    disturbances = find_disturbances(ecg, frame.expansion)
+    notes += caveats.of_piece(ecg, disturbances, selector.kind != "rule")
     if (probabilities[selected] < THRESHOLD).any():
         notes.append(caveats.ONLY_LIKELIEST)
 
@@ -124,7 +118,7 @@ def _analyse(frame: Frame, ecg: Ecg, method: str, selector: Selector, options: O
         frame.samples(ecg.tq_intervals),
         piece_confidence(ecg, default.piece.separation.segments, probabilities),
         ecg.leads[ecg.reference],
-        [],
+        [leads[row] for row in disturbances.leads],
         notes,
     )
     return _Analysed(candidates.piece, candidates.piece.atrial(selected), sources, marks)

@@ -1,0 +1,103 @@
+"""Naming what disturbs a usable ECG: tremor, heavy noise, or a lead that is much noisier than the others.
+
+All are read from what is left between the QRS complexes once the average beat is gone. They are caveats on a result,
+and no part of the finding. The limits were set on resting records; docs/extracting.md has hit and false-alarm rates.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from afsep.arrays import Floats, Mask
+from afsep.constants import FS, RATE, STEP
+from afsep.ecg.filters import bridge
+from afsep.ecg.prepare import Ecg
+from afsep.ecg.segments import covered
+from afsep.leads import CHEST_LEADS, LIMB_LEADS
+
+LEAST_SECONDS = 1.5  # between the QRS complexes
+LEAST_TWINS = 3  # beats of one shape, for their mean to stand for each
+P_SAMPLES, T_SAMPLES = round(0.3 * FS), round(0.5 * FS)  # how far a beat reaches before and after its QRS
+QRS_MARGIN = round(0.02 * FS)
+
+BANDS_HZ = np.array([(1.0, 3.0), (3.0, 15.0), (20.0, 40.0)])  # movement; f-waves and tremor; muscle and amplifier
+NOISE_MV = np.array([0.1, np.inf, 0.015])  # RMS of the median lead in each band; in the second it may be f-waves
+LEAD_MV = np.array([0.1, 0.06, 0.02])  # RMS of a disturbed lead
+LEAD_RATIO = np.array([5.0, 6.0, 4.0])  # and that over the median lead's; V1's f-waves reach about 4
+
+SEARCHED_HZ, PEAK_WIDTH_HZ = (3.0, 12.0), 1.4  # for the limb leads' peak; a tremor wanders by about that width
+SLOWEST_TREMOR_HZ = 3.3  # movement peaks at the lower edge of the search
+TREMOR_MV = 0.02  # RMS of the peak in the strongest limb lead
+TREMOR_SHARE, AROUND_HZ = 0.3, (2.0, 15.0)  # the peak's least share of that lead's power in this band
+TREMOR_SPREAD = 0.1  # the standard deviation of the wave's weights in the chest leads, where that lead's is 1
+LEAST_CHEST_LEADS = 3
+EINTHOVEN = np.array([LIMB_LEADS[lead] for lead in ("I", "II", "III")])
+
+
+class Disturbances(NamedTuple):
+    tremor: bool = False
+    noise: bool = False
+    leads: tuple[int, ...] = ()  # rows of the expansion
+
+
+def find_disturbances(ecg: Ecg, expansion: Floats) -> Disturbances:
+    """`expansion` gives the leads to judge from the `Ecg`'s, and has a row of NaN for one to pass over."""
+    if (between := _spectra_between_beats(ecg)) is None:
+        return Disturbances()
+    frequencies, spectra = between
+    own, given = _levels(frequencies, spectra), _levels(frequencies, expansion @ spectra)
+    peers = np.sort(own, axis=0)[(len(own) - 1) // 2]  # the median lead; of two, the quieter
+    disturbed = np.flatnonzero((given > np.maximum(LEAD_MV, LEAD_RATIO * peers)).any(1)).tolist()
+    return Disturbances(_has_tremor(ecg.leads, frequencies, spectra), bool((peers > NOISE_MV).any()), tuple(disturbed))
+
+
+def _spectra_between_beats(ecg: Ecg) -> tuple[Floats, np.ndarray] | None:
+    """Frequencies, and each lead's Fourier transform less its mean beats. Squared and summed, it is a power in mV²."""
+    at, beats = np.arange(0, ecg.n_samples, STEP), ecg.beats
+    borders = np.maximum(beats[1:] - P_SAMPLES, np.minimum(ecg.limits[:-1, 2], beats[1:] - QRS_MARGIN))
+    owner = np.searchsorted(np.sort(borders), at)
+    rest, known = ecg.signals[:, at], ecg.tq[at]
+    for shape in np.flatnonzero(np.bincount(ecg.shapes) >= LEAST_TWINS):
+        around = beats[ecg.shapes == shape, None] + np.arange(-P_SAMPLES, T_SAMPLES)
+        mean, own = np.take(ecg.signals, around, axis=1, mode="clip").mean(1), ecg.shapes[owner] == shape
+        rest[:, own] -= np.take(mean, (at - beats[owner] + P_SAMPLES)[own], axis=1, mode="clip")
+        known |= own
+    known &= (ecg.valid & ~covered(ecg.limits[:, :2] + [-QRS_MARGIN, QRS_MARGIN], ecg.n_samples))[at]
+    known &= (at > beats[0]) & (at < beats[-1]) | ecg.tq[at]  # an unseen beat may lie just beyond either end
+    if known.sum() < LEAST_SECONDS * RATE:
+        return None
+    rest = bridge(rest, ~known)
+    rest -= np.linspace(rest[:, 0], rest[:, -1], len(at)).T  # so that the two ends meet
+    size = fft.next_fast_len(len(at), real=True)
+    return fft.rfftfreq(size, 1 / RATE), fft.rfft(rest, size) * np.sqrt(2 / (size * known.sum()))
+
+
+def _levels(frequencies: Floats, spectra: np.ndarray) -> Floats:
+    """(leads, bands): RMS in mV."""
+    return np.sqrt(abs(spectra) ** 2 @ _within(frequencies, BANDS_HZ[:, :1], BANDS_HZ[:, 1:]).T)
+
+
+def _has_tremor(leads: tuple[str, ...], frequencies: Floats, spectra: np.ndarray) -> bool:
+    """Whether the limb leads hold a steady wave that is the same in all chest leads.
+
+    A limb electrode reaches those only through Wilson's central terminal. Atrial waves differ among them.
+    """
+    limbs, chest = (spectra[[lead in kind for lead in leads]] for kind in (LIMB_LEADS, CHEST_LEADS))
+    if not len(limbs) or len(chest) < LEAST_CHEST_LEADS:
+        return False
+    if len(limbs) == 2:  # the third side of Einthoven's triangle: without it, one limb counts for less
+        limbs = EINTHOVEN @ np.linalg.solve([LIMB_LEADS[lead] for lead in leads if lead in LIMB_LEADS], limbs)
+    centres = frequencies[_within(frequencies, *SEARCHED_HZ)]
+    near = abs(centres[:, None] - frequencies) <= PEAK_WIDTH_HZ / 2
+    powers = abs(limbs) ** 2 @ near.T
+    row, peak = np.unravel_index(powers.argmax(), powers.shape)
+    power, around = powers[row, peak], (abs(limbs[row, _within(frequencies, *AROUND_HZ)]) ** 2).sum()
+    if centres[peak] < SLOWEST_TREMOR_HZ or power < max(TREMOR_MV**2, TREMOR_SHARE * around):
+        return False
+    weights = chest[:, near[peak]] @ limbs[row, near[peak]].conj() / power
+    return bool(weights.std() < TREMOR_SPREAD)
+
+
+def _within(frequencies: Floats, low: float | Floats, high: float | Floats) -> Mask:
+    return (frequencies >= low) & (frequencies < high)
