@@ -52,6 +52,25 @@ def test_leads_that_came_off_make_no_page(truth, early, late):
     assert [len(group.rows) for group in lead_groups(afsep.Recording(signals, 500, LEADS), np.arange(12))] == [12]
 
 
+@pytest.mark.parametrize(("columns", "strip", "expected"), [(2, None, range(6, 12)), (4, None, [6, 7, 8]), (4, 1, [1])])
+def test_columns_saved_from_one_start_are_not_simultaneous(truth, columns, strip, expected):
+    signals, width = truth.recording.signals, 5000 // columns
+    page = np.full((12, 5000 if strip else width), np.nan)
+    page[:, :width] = printed(signals, columns, 0).signals.reshape(12, columns, width).sum(axis=1)
+    if strip:
+        page[strip] = signals[strip]
+    (group,) = lead_groups(afsep.Recording(page, 500, LEADS), np.arange(12))
+    assert group.rows.tolist() == list(expected)
+    assert "different beats" in group.notes[0]
+
+
+@pytest.mark.parametrize("noise_mv", [0, 5])
+def test_a_short_ecg_is_no_page_even_if_its_chest_leads_are_noise(truth, noise_mv):
+    signals = truth.recording.signals[:, :2500].copy()
+    signals[6:] += np.random.default_rng(0).normal(0, noise_mv, (6, 2500))
+    assert [len(group.rows) for group in lead_groups(afsep.Recording(signals, 500, LEADS), np.arange(12))] == [12]
+
+
 def test_a_3x4_page_gives_the_f_waves_of_its_rhythm_strip(truth):
     result = afsep.extract(printed(truth.recording.signals, 4, np.nan, [6]))
     assert result.found
