@@ -10,7 +10,7 @@ from afsep.errors import InputError
 from afsep.io.formats.carts import ROOTS
 from afsep.io.formats.wfdb_header import read_header
 from afsep.io.registry import CSV, WFDB, XML, by_signature, by_suffix, is_text
-from afsep.io.text.dialect import holds_samples, holds_waveform
+from afsep.io.text.dialect import MIN_WAVEFORM, holds_samples, holds_waveform
 from afsep.io.text.encoding import decode, head
 from afsep.io.text.vendors import cardiolab, layout_of
 
@@ -23,8 +23,10 @@ _SIDE_SUFFIX = re.compile(
     r"\.(md|rst|s?html?|css|js|json|ya?ml|toml|ini|cfg|log|bib|tex|docx?|png|jpe?g|gif|svg|py|pyc|ipynb|m|r|sh|dtd|xs[dl]"
     r"|md5|sha\d+|bak|atr|qrsc?|ann|xws|cal|hea-)"
 )
-_MAY_HOLD_SAMPLES = (".json", ".log", ".bak")  # of the side files' suffixes
-_DOCUMENT = (".pdf", ".xlsx", ".xls", ".ods", ".db", "")
+_DRAWN = re.compile(r"\.(s?html?|css|js|svg|ipynb|md|rst|tex|pyc?)")  # side files whose numbers are plots or examples
+_WORKBOOK = (".xlsx", ".xls", ".ods")
+_TABLE = (*CSV.suffixes, *_WORKBOOK)
+_DOCUMENT = (".pdf", ".db", "", *_WORKBOOK)
 _SIGNAL_SUFFIX = (".dat", ".bin", ".raw", ".acq")
 _EXCERPT_BYTES = 1 << 16
 
@@ -112,19 +114,29 @@ def _records_among(files: list[Path]) -> list[Path]:
         is_binary = bool(start) and not is_text(start)
         if _SIDE_SUFFIX.fullmatch(suffix):
             return True
-        if file.with_suffix("") in wfdb_stems:  # annotations may have any suffix
-            return not (is_binary and (format or suffix in _SIGNAL_SUFFIX))
+        if file.with_suffix("") in wfdb_stems:
+            return not is_binary or (not format and suffix not in _SIGNAL_SUFFIX and _is_annotation(file))
         if format not in (CSV, XML, None) or (is_binary and suffix not in _DOCUMENT):
             return False
-        if _SIDE_NAME.search(file.stem.lower()) or (format is not CSV and file.with_suffix("") in stems):
+        if _SIDE_NAME.search(file.stem.lower()) or (file.with_suffix("") in stems and suffix not in _TABLE):
             return True
         if not start or is_binary:
             return False
         words = re.findall(r"[^\s,;\"/\\]+", decode(start))
         lists_records = any(word in names or word.rpartition(".")[0] in names for word in words if not word.isdigit())
-        return suffix in (".txt", "") or (format is CSV and lists_records)
+        is_prose = len(words) < MIN_WAVEFORM or 2 * sum(bool(re.search(r"\d", word)) for word in words) < len(words)
+        return (suffix in (".txt", "") and (is_prose or lists_records)) or (format is CSV and lists_records)
 
     return [file for file in files if file in certain or (file in starts and not is_side_file(file))]
+
+
+def _is_annotation(file: Path) -> bool:
+    """WFDB annotations may have any suffix, but end in two zero bytes (annot(5)). A tiny file holds no record."""
+    with suppress(OSError), file.open("rb") as stream:
+        size = stream.seek(0, os.SEEK_END)
+        stream.seek(max(size - 2, 0))
+        return size < 2 * MIN_WAVEFORM or stream.read() == bytes(2)
+    return False
 
 
 def _start(file: Path) -> bytes:
@@ -138,10 +150,10 @@ def _holds_samples(file: Path, start: bytes) -> bool:
     """Whether the content shows samples, whatever the file is called and whether or not afsep can read it."""
     suffix = file.suffix.lower()
     has_side_suffix = bool(_SIDE_SUFFIX.fullmatch(suffix))
-    if (has_side_suffix and suffix not in _MAY_HOLD_SAMPLES) or file.name.upper() == "DICOMDIR" or not start:
+    if _DRAWN.fullmatch(suffix) or file.name.upper() == "DICOMDIR" or not start:
         return False
     if by_signature(start) or not is_text(start):
-        return by_signature(start) is not None
+        return by_signature(start) is not None and (suffix == ".bak" or not has_side_suffix)
     text = decode(start)
     if re.search(rf"<(\w+:)?({'|'.join(ROOTS)})\b", text):
         return True
@@ -158,7 +170,7 @@ def _holds_samples(file: Path, start: bytes) -> bool:
             middle = decode(stream.read(_EXCERPT_BYTES))
     except (InputError, OSError):
         return True  # to be refused, with the cause
-    return holds_waveform(middle) or (suffix == ".xml" and _holds_base64(middle))
+    return holds_waveform(middle) or (suffix in (".xml", ".json") and _holds_base64(middle))
 
 
 def _holds_base64(text: str) -> bool:

@@ -36,8 +36,9 @@ def holds_waveform(text: str) -> bool:
 
 
 def _is_waveform(values: Floats) -> bool:
-    if len(values) < MIN_WAVEFORM or len(np.unique(values)) < 20:
+    if len(values) < MIN_WAVEFORM or len(np.unique(values)) < 8:
         return False
+    values = np.clip(values, *np.percentile(values, [1, 99]))  # an excerpt may begin in the middle of a number
     steps = np.diff(values)
     # The steps of independent values have twice their variance.
     return bool(min(np.mean(steps > 0), np.mean(steps < 0)) > 0.15 and steps.var() < 0.7 * values.var())
