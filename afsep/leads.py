@@ -33,7 +33,7 @@ _FILLER = re.compile(
 _OTHER_SIGNAL = re.compile(
     r"(?<![a-z])(resp[a-z]*|breath[a-z]*|atmung|(air)?flow|thor[a-z]*|abdo[a-z]*|pleth[a-z]*|ppg|s[ap]o2|(et)?co2|a?bp|nibp"
     r"|art|cvp|pap|icp|pressure|hr|rr|rate|pulse|temp[a-z]*|acc|accel[a-z]*|gyro[a-z]*|activity|position|battery|marker"
-    r"|events?|trigger|status|annotations?|labels?|comments?|id|patient|subject|age|sex|date"
+    r"|events?|trigger|status|flags?|annotations?|labels?|comments?|id|patient|subject|age|sex|date"
     r"|e[eom]g|eda|gsr|pcg|rsp|snore|sync|ttl|digital|counter|stim[a-z]*)(?![a-z])"
 )
 # The site or the catheter, then perhaps the poles: 'CS 1-2', 'HISd', 'RVa', 'ABL prox', 'Lasso 9,10'.
@@ -41,7 +41,7 @@ _ELECTROGRAM = re.compile(
     r"(?<![a-z])(i?egm|[dp]?cs|his|hbe?|hra|lra|rva?|rvot|lvot|abl|ablation|map|rf|lasso|halo|penta(ray)?|octa(ray)?|pv"
     r"|[lr][si]pv|[lr]aa|svc|duo(deca)?|deca|spiral|orbiter|orion|basket|(hd)?grid|optima|achieve|uni|bi(polar)?)"
     r"(d|p|m|ds|px|md|dist|distal|prox|proximal|mid|os)?(?![a-z])"
-    r"|^(ra|la|lv) ?(d|p|m|dist|prox|mid|\d.*)$|^[a-z]{1,8} ?\d{1,3} ?[-,] ?\d{1,3}$"
+    r"|^(ra|la|lv) ?(d|p|m|dist|prox|mid|\d.*)$|^[a-z]{1,8} ?\d{1,3} ?[-,] ?\d{1,3}( #\d+)?$"
 )
 
 

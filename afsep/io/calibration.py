@@ -47,12 +47,13 @@ def blank_pulses(recording: Recording) -> Recording:
 def _pulses(signals: Floats, fs: float) -> int:
     """The samples that pulses, and the baseline around them, take at the start of `signals`."""
     x, lag = np.nan_to_num(signals, posinf=0, neginf=0), max(round(SLOPE_SECONDS * fs), 1)
-    x = x / (abs(x).max() or 1)
+    first, x = x[:, 0], x / (abs(x).max() or 1)
     if count := _after_baseline(x, fs, lag):
         return count
     # A record may also begin on the pulse's top. So does one padded with its first sample, but not alike in all leads.
-    top = x[x[:, 0] != 0, 0]
-    if len(top) < 3 or np.ptp(top) >= FLAT * top.min():
+    top = first[first != 0]
+    is_alike = len(top) >= 3 and np.ptp(top) < FLAT * top.min()
+    if not is_alike and not any(np.allclose(first, one_mv, rtol=0.02) for one_mv in (1e-3, 1, 1e3)):
         return 0
     return max(_after_baseline(np.pad(x, ((0, 0), (2 * lag, 0))), fs, lag) - 2 * lag, 0)
 

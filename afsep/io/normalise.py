@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from afsep.io.text.encoding import one_line
 from afsep.io.units import POSSIBLE_MV, millivolts, plausible_unit, qrs_size
 from afsep.leads import CHEST_LEADS, standard_name
 from afsep.recording import check_layout, lead_names, sampling_rate
+
+_STRIP = re.compile(r"(?i)rhythm|strip|long")
 
 
 @dataclass(frozen=True)
@@ -42,8 +44,9 @@ def normalise(stored: Stored, fs: float | None, leads: Sequence[str] | None, uni
     """What the user gives wins over what the file states, and a note tells where the two differ."""
     notes = list(stored.notes)
     channels = _renamed(with_other_signals_marked(stored.channels), leads)
-    rows = [row for row, channel in enumerate(channels) if channel.is_voltage]
     aside = ", ".join(one_line(c.name) or f"channel {n}" for n, c in enumerate(channels, 1) if not c.is_voltage)
+    channels = _with_strips_as_leads(channels, notes)
+    rows = [row for row, channel in enumerate(channels) if channel.is_voltage]
     if not rows:
         raise InputError("no channel is an ECG lead, by its name or its unit; name the leads with --leads")
     if aside:
@@ -81,6 +84,18 @@ def _renamed(channels: Sequence[Channel], leads: Sequence[str] | None) -> list[C
     for row, name in zip(rows, names, strict=True):
         renamed[row] = Channel(name, channels[row].unit)
     return renamed
+
+
+def _with_strips_as_leads(channels: list[Channel], notes: list[str]) -> list[Channel]:
+    """A digitised page may hold a lead twice: in its column, and at full length as 'II rhythm' or 'long II'."""
+    changed, names = list(channels), [standard_name(channel.name) for channel in channels]
+    for row, channel in enumerate(channels):
+        if channel.is_voltage and not names[row] and (lead := standard_name(_STRIP.sub(" ", channel.name))):
+            changed[row] = replace(channel, name=lead)
+            if lead in names:
+                changed[names.index(lead)] = Channel(is_other=True)
+                notes.append(f"The rhythm strip {one_line(channel.name)} was read in place of lead {lead}.")
+    return changed
 
 
 def _rate(stored: Stored, given: float | None, notes: list[str]) -> float:

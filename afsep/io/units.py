@@ -20,6 +20,7 @@ _MILLIVOLTS = {
     "n": 1e-6,
     "nano": 1e-6,
 }
+_CYRILLIC = str.maketrans("мкв", "mcv")
 _READINGS = {"V": 1e3, "mV": 1.0, "µV": 1e-3}
 
 # Peak-to-peak QRS of the largest lead, in mV. Units are inferred inside the first range, doubted outside the second.
@@ -29,7 +30,7 @@ POSSIBLE_MV = (0.02, 50.0)
 
 def millivolts(unit: str) -> float | None:
     """How many mV one `unit` is ('uV', '[µV]', 'Volts', '4.88 uV'), or None if it is no voltage."""
-    text = unicodedata.normalize("NFKC", unit.replace("Âµ", "µ")).strip("[]() \t").lower()
+    text = unicodedata.normalize("NFKC", unit.replace("Âµ", "µ")).strip("[]() \t").lower().translate(_CYRILLIC)
     match = re.fullmatch(r"(\d{1,9}(?:\.\d{1,12})?)?\s*(\w*?)[ -]?v(?:olts?)?", text)
     if not match or match[2] not in _MILLIVOLTS:
         return None

@@ -118,6 +118,8 @@ def test_a_pulse_may_be_cut_short_but_a_held_sample_is_none(make_ecg, saved):
     pulse, held = np.tile(np.repeat([0, 1], [50, 80]), (12, 1)), np.tile(signals[:, [150]], 50)
     assert np.isnan(read(saved(np.hstack([signals, pulse]), leads=LEADS)).signals[:, 2000:]).all()
     assert np.isfinite(read(saved(np.hstack([signals, held]), leads=LEADS)).signals).all()
+    assert np.isnan(read(saved(np.hstack([signals, pulse])[7])).signals[:, 2000:]).all()
+    assert np.isfinite(read(saved(np.r_[-abs(signals[7]), [0.6] * 50])).signals).all()
 
 
 @pytest.mark.parametrize("names", [{}, {"leads": [f"V{n}" for n in range(1, 13)]}])
@@ -253,6 +255,12 @@ def test_whatever_holds_samples_is_a_record_whatever_its_name(make_ecg, tmp_path
         "watch.json": json.dumps({"ecg": lead}),
         "points.json": json.dumps([{"t": n, "v": value} for n, value in enumerate(lead)], indent=1),
         "b.xml": f"<Other><Data>{base64.b64encode(np.array(lead).tobytes()).decode()}</Data></Other>",
+        "coded.json": json.dumps({"data": base64.b64encode(np.array(lead).tobytes()).decode()}),
+        "leads.json": json.dumps({name: [value / 3 for value in lead] for name in "abcdef"}),
+        "watch.yaml": "".join(f"- {value}\n" for value in lead),
+        "serial.txt": "".join(f"{round(1000 * value) % 2**16:#x}\n" for value in lead),
+        "a.xyz": "\0\1\2" * 99,
+        "b.xlsx": "PK\3\4",
         "b.acq": "\0\1\2" * 99,
         "a.bin": "\0\1\2" * 99,
         "subject01.dat": "\0\1\2" * 99,
@@ -262,6 +270,8 @@ def test_whatever_holds_samples_is_a_record_whatever_its_name(make_ecg, tmp_path
         "annotations.txt": "\n".join(str(400 * n + n % 7) for n in range(500)),
         "settings.json": json.dumps({"gain": 2, "beats": list(range(500))}),
         "b.pdf": "%PDF\0",
+        "a.wqrs": "\1\4" * 500 + "\0\0",
+        "chosen.txt": "a.hea\nb.edf\n" + "r1\n" * 200,
     }
     for name, text in (samples | sides).items():
         (tmp_path / name).write_text(text)

@@ -17,8 +17,13 @@ from afsep.leads import STANDARD_LEADS, standard_name
 
 _LEADS = re.compile(r"(lead|channel|chan|ch|sig|signal)(s|names?|labels?)|labels?")
 _UNITS = re.compile(r"(sig|signal|phys|physical)?units?")
+_SCALES = re.compile(r"(adc|amplitude)?(gain|scal(e|ing)(factor)?|resolution|sensitivity)s?|lsb|addoffset")
 _EXAM_IDS = re.compile(r"(exam|ecg|record|study)?ids?|idexam")
 _MIN_SAMPLES = 25  # half a second at the lowest rate
+_MIN_EXAM_SAMPLES = 100  # a table of findings, with a row for each exam, has fewer columns
+_MOST_LEADS = 16  # of one exam in an array of three axes
+
+Ids = Mapping[int, tuple[str, list[str]]]
 
 
 @dataclass(frozen=True)
@@ -65,7 +70,8 @@ def from_variables(variables: Mapping[str, Any]) -> Stored | Exams:
     if set(variables) >= labchart.MAT_VARIABLES:
         return labchart.from_mat(variables)
     arrays = {name: array for name, value in variables.items() if (array := _numbers(value))}
-    stacks = [name for name, array in arrays.items() if len(array.sides) == 3]
+    ids = _exam_ids(variables)
+    stacks = {name: axis for name, array in arrays.items() if (axis := _exam_axis(array, ids)) is not None}
     found, clocks = {}, {}
     for name, array in arrays.items():
         stored = from_matrix(array) if len(array.sides) == 1 else None
@@ -74,7 +80,7 @@ def from_variables(variables: Mapping[str, Any]) -> Stored | Exams:
         elif is_time(named_channel(_last(name))):  # other rising vectors are beat positions
             clocks[name] = stored
     if stacks:  # beside which lie tables with a row for each exam
-        counts = {arrays[name].shape[_exam_axis(arrays[name])] for name in stacks}
+        counts = {arrays[name].shape[axis] for name, axis in stacks.items()}
         found = {name: a for name, a in found.items() if name in stacks or a.length not in counts}
     longest = max((array.length for array in found.values()), default=0)
     found = {name: a for name, a in found.items() if len(a.sides) > 1 or 50 * a.length > longest}  # not RR intervals
@@ -88,7 +94,8 @@ def from_variables(variables: Mapping[str, Any]) -> Stored | Exams:
     elif len(found) > 1:
         return _by_name(variables, found)
     elif stacks:
-        return _by_number(variables, stacks[0], found[stacks[0]])
+        ((name, axis),) = stacks.items()
+        return _by_number(variables, name, found[name], axis, ids)
     elif found:
         parts, others = [from_matrix(array) for array in found.values()], []
         names = _texts(variables, _LEADS, len(parts[0].channels))
@@ -108,6 +115,11 @@ def from_variables(variables: Mapping[str, Any]) -> Stored | Exams:
         return np.vstack([part.read(start, stop) for part in parts])
 
     notes = [f"Variables that are not named as leads were set aside: {', '.join(others)}."] if others else []
+    if scales := [_last(name) for name in variables if _SCALES.fullmatch(_key(name))]:
+        notes.append(
+            f"The variable {scales[0]} was not applied, since no standard says how. If the samples are a converter's "
+            "steps, amplitudes are not calibrated; give the size of a step with --units."
+        )
     return without_clocks(Stored(read, n_samples, _rate(variables), channels, notes))
 
 
@@ -119,24 +131,42 @@ def _numbers(value: Any) -> Array | None:
     return value if is_usable and value.length >= _MIN_SAMPLES else None
 
 
-def _exam_axis(stack: Array) -> int:
-    """The first axis counts the exams; or the last, as in MATLAB, if the first two look like 12 leads and samples."""
+def _exam_ids(variables: Mapping[str, Any]) -> Ids:
+    """The name and the values of each vector such as `exam_id`, by its length."""
+    ids = {}
+    for name, value in variables.items():
+        if _EXAM_IDS.fullmatch(_key(name)) and value is not None:
+            values = value.part((slice(None),) * len(value.shape)) if isinstance(value, Array) else np.asarray(value)
+            ids[values.size] = _last(name), [str(item).removesuffix(".0") for item in values.ravel().tolist()]
+    return ids
+
+
+def _exam_axis(stack: Array, ids: Ids) -> int | None:
+    """The axis that counts exams, if one does: that with an id for each, or else the first of three. It is the last,
+    as in MATLAB, if the first two look like 12 leads and samples."""
+    if len(stack.sides) == 2:  # leads, unless these are exams of one lead
+        count = stack.shape[stack.sides[0]]
+        has_ids = count in ids and ids[count][0].lower() not in ("id", "ids")  # which may be the leads'
+        is_stack = len(stack.shape) == 3 and stack.shape[0] == count > _MOST_LEADS
+        return stack.sides[0] if (has_ids and stack.length >= _MIN_EXAM_SAMPLES) or is_stack else None
+    if len(stack.sides) < 2:
+        return None
     first, middle, last = (stack.shape[axis] for axis in sorted(stack.sides))
+    if first in ids:
+        return min(stack.sides)
     is_last = last != 12 and ((first == 12 and middle > last) or (middle == 12 and first > last and last < 500))
     return max(stack.sides) if is_last else min(stack.sides)
 
 
-def _by_number(variables: Mapping[str, Any], name: str, stack: Array) -> Exams:
+def _by_number(variables: Mapping[str, Any], name: str, stack: Array, axis: int, ids: Ids) -> Exams:
     """The exams of one array, as in CODE-15, whose `tracings` are exams by samples by leads."""
-    axis = _exam_axis(stack)
-    count, key, ids = stack.shape[axis], "", []
-    for variable, value in variables.items():
-        if _EXAM_IDS.fullmatch(_key(variable)) and value is not None:
-            values = value.part((slice(None),) * len(value.shape)) if isinstance(value, Array) else np.asarray(value)
-            if values.size == count:
-                key, ids = _last(variable), [str(item).removesuffix(".0") for item in values.ravel().tolist()]
-    choices = ids or [str(number) for number in range(1, count + 1)]
-    beside = {other: value for other, value in variables.items() if not (a := _numbers(value)) or a.length != count}
+    count = stack.shape[axis]
+    key, choices = ids.get(count, ("", [str(number) for number in range(1, count + 1)]))
+    beside = {
+        other: value
+        for other, value in variables.items()
+        if _last(other) != key and (not (array := _numbers(value)) or array.length != count)
+    }
 
     def choose(exam: str) -> Stored | Exams | None:
         return from_variables(beside | {name: stack.at(axis, choices.index(exam))}) if exam in choices else None

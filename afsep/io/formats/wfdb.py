@@ -18,7 +18,7 @@ from afsep.arrays import Floats, Ints
 from afsep.errors import InputError
 from afsep.io.atomic import atomic_file
 from afsep.io.chunks import CHUNK_VALUES, chunks, peaks
-from afsep.io.formats.frames import at_one_rate
+from afsep.io.formats.frames import FrameReader, at_one_rate
 from afsep.io.formats.wfdb_header import Header, Signal, read_header
 from afsep.io.limbs import law_error, slopes
 from afsep.io.stored import Channel, Stored, check_length, checksum_note, read_values
@@ -87,16 +87,17 @@ class _Segment:
 def load(path: Path) -> Stored:
     header = read_header(path)
     if header.segments:
-        stored = _multi_segment(header)
-    else:
-        whole, signals = _segment(path, header, 0, header.n_frames), header.signals
-        channels = [Channel(signal.name, signal.unit) for signal in signals]
-        stored = at_one_rate(
-            whole.physical, whole.n_frames, header.fs or DEFAULT_FS, channels, [s.size for s in signals]
-        )
-        stored = replace(stored, notes=[*whole.notes(), *stored.notes])
-        stored = _with_one_gain(stored, signals) or stored
-    return stored if header.fs else replace(stored, fs=None, default_fs=stored.fs)
+        return _multi_segment(header)
+    whole = _segment(path, header, 0, header.n_frames)
+    stored = _stored(whole.physical, whole.n_frames, header.fs, header.signals, whole.notes())
+    return _with_one_gain(stored, header.signals) or stored
+
+
+def _stored(read: FrameReader, n_frames: int, fs: float | None, signals: list[Signal], notes: list[str]) -> Stored:
+    channels = [Channel(signal.name, signal.unit) for signal in signals]
+    stored = at_one_rate(read, n_frames, fs or DEFAULT_FS, channels, [signal.size for signal in signals])
+    stored = replace(stored, notes=list(dict.fromkeys([*notes, *stored.notes])))
+    return stored if fs else replace(stored, fs=None, default_fs=stored.fs)
 
 
 def _with_one_gain(stored: Stored, signals: list[Signal]) -> Stored | None:
@@ -107,9 +108,9 @@ def _with_one_gain(stored: Stored, signals: list[Signal]) -> Stored | None:
     rows = [row for row, signal in enumerate(signals) if standard_name(signal.name) and millivolts(signal.unit)]
     names = [signals[row].name for row in rows]
     gains = np.array([signals[row].gain or DEFAULT_GAIN for row in rows])
-    if len(set(gains)) < 2 or not MIN_FS <= (stored.fs or 0) <= MAX_FS or not stored.n_samples:
+    fs = stored.fs or stored.default_fs or 0
+    if len(set(gains)) < 2 or not MIN_FS <= fs <= MAX_FS or not stored.n_samples:
         return None
-    fs = stored.fs or 0
     per_mv = gains / np.array([millivolts(signals[row].unit) for row in rows])
 
     def integers(start: int, stop: int) -> Floats:
@@ -207,7 +208,8 @@ def _multi_segment(header: Header) -> Stored:
     stated = [pair for part in segments for pair in zip(_keys(part.header), part.header.signals, strict=True)]
     first = dict(reversed(stated))
     signals = {key: first[key] for key in order if key in first}
-    if not signals or any(signal.size != signals[key].size for key, signal in stated):
+    rates = {header.fs, *(part.header.fs for part in segments)} - {None}
+    if not signals or len(rates) > 1 or any(signal.size != signals[key].size for key, signal in stated):
         raise InputError("the segments are empty or differ in rate; give the segments' own headers")
 
     def read_frames(first: int, last: int) -> Sequence[Floats]:
@@ -220,10 +222,8 @@ def _multi_segment(header: Header) -> Stored:
                 rows[key][low - first : high - first] = scale * x.reshape(-1, signal.size)
         return [row.ravel() for row in rows.values()]
 
-    channels = [Channel(signal.name, signal.unit) for signal in signals.values()]
-    stored = at_one_rate(read_frames, position, header.fs or DEFAULT_FS, channels, [s.size for s in signals.values()])
-    notes = dict.fromkeys([*header.notes, *(note for part in segments for note in part.notes()), *stored.notes])
-    return replace(stored, notes=list(notes))
+    notes = [*header.notes, *(note for part in segments for note in part.notes())]
+    return _stored(read_frames, position, next(iter(rates), None), list(signals.values()), notes)
 
 
 def _keys(header: Header) -> list[tuple[str, int]]:

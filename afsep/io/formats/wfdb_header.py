@@ -17,8 +17,8 @@ _RECORD = re.compile(
 )
 _SIGNAL = re.compile(
     r"(?P<file>\S+|.+?\.\w+)\s+(?P<format>\d+)(?:x(?P<size>[1-9]\d*)|:(?P<skew>\d+)|\+(?P<offset>\d+))*"
-    rf"(?:\s+(?P<gain>{_NUMBER})(?:\((?P<baseline>-?\d+)\))?(?:/(?P<unit>\S*))?"
-    r"(?:\s+\d+(?:\s+(?P<zero>-?\d+)(?:\s+-?\d+(?:\s+(?P<checksum>-?\d+)(?P<block>\s+-?\d+)?)?)?)?)?"
+    rf"(?:\s+(?P<gain>{_NUMBER})(?:\((?P<baseline>[-+]?\d+)\))?(?:/(?P<unit>\S*))?"
+    r"(?:\s+\d+(?:\s+(?P<zero>[-+]?\d+)(?:\s+[-+]?\d+(?:\s+(?P<checksum>[-+]?\d+)(?P<block>\s+-?\d+)?)?)?)?)?"
     r"(?:\s+(?P<name>(?(block).|[^\W\d]).*))?)?"  # a name that starts with a letter may come early
 )
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from afsep.arrays import Floats
 from afsep.io.stored import Channel, Stored, shifted, with_gaps
-from afsep.leads import standard_name
+from afsep.leads import is_electrogram, standard_name
 from afsep.recording import MAX_FS, MIN_FS
 
 SECONDS = (
@@ -31,7 +31,8 @@ class _Ticks:
 
 def is_time(channel: Channel) -> bool:
     name = channel.name.lower()
-    return not standard_name(name) and bool(_TIME.search(name) or name in SECONDS or channel.unit.lower() in SECONDS)
+    is_signal = standard_name(name) or is_electrogram(name)  # 'T 1-2' is a pair of poles
+    return not is_signal and bool(_TIME.search(name) or name in SECONDS or channel.unit.lower() in SECONDS)
 
 
 def is_rate(channel: Channel) -> bool:
@@ -67,9 +68,8 @@ def without_clocks(stored: Stored) -> Stored:
         elif _INDEX.fullmatch(channel.name.lower()) and np.mean(np.diff(head[row], append=0) == 1) > 0.8:
             counters.append(row)  # one that wraps around, or is called i
     rows = [row for row in range(len(head)) if row not in times + counters + rates]
-    result = replace(
-        stored, read=lambda start, stop: stored.read(start, stop)[rows], channels=[stored.channels[r] for r in rows]
-    )
+    channels = [_marked_if_digital(stored.channels[row], head[row]) for row in rows]
+    result = replace(stored, read=lambda start, stop: stored.read(start, stop)[rows], channels=channels)
     for row in times + counters:
         wraps = row in counters and np.any(np.diff(head[row]) < 0)
         if ticks := _ticks(stored, row, float(np.ptp(head[row])) + 1 if wraps else None):
@@ -79,6 +79,14 @@ def without_clocks(stored: Stored) -> Stored:
                 result = _uneven(result)
             return _with_jumps(result, ticks)
     return _uneven(result) if times else result
+
+
+def _marked_if_digital(channel: Channel, values: Floats) -> Channel:
+    """A digital line is either 0 or one other value. A column without a name may be a lead that came off."""
+    if not channel.name or channel.is_ecg or is_electrogram(channel.name):
+        return channel
+    levels = np.unique(values)
+    return replace(channel, is_other=True) if len(levels) == 2 and levels[0] == 0 else channel
 
 
 def _uneven(stored: Stored) -> Stored:

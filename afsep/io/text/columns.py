@@ -48,7 +48,10 @@ def from_table(lines: Iterable[tuple[int, Sequence]], titles: list[list[str]], p
             channels[column] = Channel(channel.name, "s")
     while start and not any(first[start - 1][1]):
         start -= 1
-    table, used = _parse(chain(first[start:], lines), channels, None, place)
+    body = chain(first[start:], lines)
+    if sparse and not channels[-1].is_voltage:  # such a logger may also add two RR intervals to a row
+        body = ((line, row[: len(channels)]) for line, row in body)
+    table, used = _parse(body, channels, None, place)
     used[filled] = True
     kept = [n for n, c in enumerate(channels) if c.name or (n in columns and used[: n + 1].any() and used[n:].any())]
     stored = replace(_columns(table, kept), fs=fs)

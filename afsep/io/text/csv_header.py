@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from afsep.io.stored import Channel
 from afsep.io.text.cells import from_text, number
-from afsep.io.text.clocks import SECONDS
+from afsep.io.text.clocks import SECONDS, is_time
 from afsep.io.units import millivolts
 from afsep.leads import standard_name
 
@@ -24,7 +24,7 @@ _UNITS = re.compile(r"\b(?:units?|einheit|amplitudes? in)\W{1,8}(\w+)\W*$")
 
 def describe(above: Sequence[Row], columns: Sequence[int], width: int) -> tuple[list[Channel], float | None]:
     """The channel in each of `width` columns, of which `columns` hold numbers, and the rate if a title states it."""
-    rows = [_cleaned(row, width) for row in above]
+    rows = [_cleaned(row, width, width - 1 in columns) for row in above]
     unit_row = next((row for row in reversed(rows) if _is_unit_row(row, columns)), None)
     candidates = [row for row in reversed(rows) if row is not unit_row and _is_name_row(row, columns, width)]
     name_row = max(candidates, key=lambda row: sum(Channel(cell).is_ecg for cell in row), default=None)
@@ -46,9 +46,12 @@ def describe(above: Sequence[Row], columns: Sequence[int], width: int) -> tuple[
 def sparse_names(above: Sequence[Row], width: int) -> list[str]:
     """Names beyond the usual row's last cell, as of a heart rate that a logger adds to one row a beat."""
     for names in reversed(above):
-        is_lead = [named_channel(name.strip()).is_ecg for name in names]
-        if any(is_lead[:width]):
-            return [] if any(is_lead[width:]) else list(names[width:])
+        channels = [named_channel(name.strip()) for name in names]
+        usual, beyond = channels[:width], channels[width:]
+        if any(channel.is_ecg for channel in usual):
+            return [] if any(channel.is_ecg for channel in beyond) else list(names[width:])
+        if any(map(is_time, usual)) and not any(channel.is_voltage for channel in beyond):
+            return list(names[width:])
     return []
 
 
@@ -65,11 +68,11 @@ def named_channel(text: str) -> Channel:
     return Channel("" if re.fullmatch(r"\d+|Unnamed: \d+", text) else text)
 
 
-def _cleaned(row: Row, width: int) -> list[str]:
+def _cleaned(row: Row, width: int, is_last_used: bool) -> list[str]:
     cells = [from_text(cell.strip()).strip("'").strip() for cell in row]
     if cells and re.match(r"[#%]", cells[0]) and (len(cells[0]) > 1 or len(cells) > width):  # NumPy's savetxt
         cells = [cells[0].lstrip("#% "), *cells[1:]] if len(cells[0]) > 1 else cells[1:]
-    if len(cells) == width - 1 > 1 and all(cells):  # R writes no name above its row names
+    if len(cells) == width - 1 > 1 and all(cells) and is_last_used:  # R writes no name above its row names
         cells.insert(0, "")
     return cells + [""] * (width - len(cells))
 

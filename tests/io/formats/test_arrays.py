@@ -86,6 +86,27 @@ def test_hdf5_attributes_are_used(ecg, tmp_path, same):
     assert same(tmp_path / "r.h5", Recording(ecg.signals[::-1], 500, LEADS[::-1])).notes == ()
 
 
+def test_a_gain_of_unknown_meaning_is_named(ecg, tmp_path, same):
+    with h5py.File(tmp_path / "r.h5", "w") as file:
+        file["ecg"], file["fs"], file["gain"] = ecg.signals * 200, 500, 200
+    assert "gain was not applied" in same(tmp_path / "r.h5", units="5uV").notes[0]
+
+
+@pytest.mark.parametrize(("shape", "has_ids"), [((5, -1), True), ((5, -1, 1), True), ((30, -1, 1), False)])
+def test_exams_of_one_lead_are_not_stacked_as_leads(ecg, tmp_path, same, refused, shape, has_ids):
+    path, count = tmp_path / "exams.h5", shape[0]
+    with h5py.File(path, "w") as file:
+        file["tracings"] = np.outer(np.arange(1, count + 1) / 2, ecg.signals[7]).reshape(shape)
+        file.update({"exam_id": np.arange(count) + 1} if has_ids else {})
+    refused(path, f"holds {count} exams", fs=500)
+    same(path, Recording(ecg.signals[7], 500, ["ECG1"]), fs=500, exam=2)
+
+
+def test_ids_tell_twelve_exams_from_twelve_leads(ecg, tmp_path, refused):
+    np.savez(tmp_path / "r.npz", tracings=[ecg.signals[:8].T] * 12, exam_id=np.arange(12))
+    refused(tmp_path / "r.npz", "holds 12 exams")
+
+
 @pytest.mark.parametrize("count", [1, 3, 40])
 def test_hdf5_stack_of_exams(ecg, tmp_path, same, refused, count):
     path, ids = tmp_path / "exams.hdf5", np.random.default_rng(0).permutation(count) + 7000

@@ -220,6 +220,11 @@ def test_scp_numbered_from_zero(ecg, microvolts, tmp_path, same, last):
     assert "checksum" in read(tmp_path / "r.scp").notes[0]
 
 
+def test_scp_of_an_odd_length_numbered_from_zero(ecg, microvolts, tmp_path, same):
+    (tmp_path / "r.scp").write_bytes(scp(microvolts[:, :999], [(0, 999)] * 12))
+    same(tmp_path / "r.scp", Recording(ecg.signals[:, :999], 500, ecg.leads))
+
+
 @pytest.mark.parametrize("export", [muse, aecg, sierra])
 @pytest.mark.parametrize("encoding", ["latin-1", "utf-16"])
 def test_xml_gives_the_rhythm_strip(ecg, microvolts, tmp_path, same, refused, export, encoding):

@@ -77,6 +77,14 @@ def test_segments_keep_their_gaps(saved, same, ecg, tmp_path):
     same(tmp_path / "all.hea", Recording(np.hstack([ecg.signals, np.full((12, 100), np.nan), ecg.signals]), 500, LEADS))
 
 
+def test_segments_state_the_rate_and_must_agree_on_it(saved, same, refused, tmp_path):
+    saved()
+    (tmp_path / "all.hea").write_text("all/1 12\nr 1000\n")
+    assert same(tmp_path / "all.hea").notes == ()
+    (tmp_path / "all.hea").write_text("all/1 12 250\nr 1000\n")
+    refused(tmp_path / "all.hea", "differ in rate")
+
+
 def record(folder, name, lines, data, rest="500 1000"):
     (folder / f"{name}.dat").write_bytes(np.asarray(data, "<i2").tobytes())
     (folder / f"{name}.hea").write_text("\n".join([f"{name} {len(lines)} {rest}", *lines, ""]))
@@ -93,6 +101,7 @@ def test_the_rate_defaults_to_250_hz(saved, same, ecg):
     [
         ("16", "ECG1", 200, 0),
         ("16 400", "ECG1", 400, 0),
+        ("16 400(+20) 12 +30", "ECG1", 400, 20),
         ("16 400 12 30", "ECG1", 400, 30),
         ("16 400(0) 12 30 0 0 0 II", "II", 400, 0),
         ("16+0:0x1 400/mV 12 30 II", "II", 400, 30),

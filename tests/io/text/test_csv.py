@@ -213,20 +213,38 @@ def test_refusals(ecg, saved, refused, damage, cause):
     refused(saved(damage(table(ecg))), cause)
 
 
+@pytest.mark.parametrize("header_end", ["", ","])
 @pytest.mark.parametrize("sep", [",", ";", "\t"])
-def test_a_delimiter_after_every_line_keeps_the_header(ecg, saved, same, sep):
+def test_a_delimiter_after_every_line_keeps_the_header(ecg, saved, same, sep, header_end):
     rows = [f"{2 * n},{value},{np.sin(n / 300):.3f}," for n, value in enumerate(ecg.signals[1])]
-    text = "\n".join(["Time (ms),ECG (mV),Resp (V),", *rows]).replace(",", sep)
+    text = "\n".join(["Time (ms),ECG (mV),Resp (V)" + header_end, *rows]).replace(",", sep)
     assert "Resp" in same(saved(text), Recording(ecg.signals[1], 500, ["ECG"])).notes[0]
 
 
+@pytest.mark.parametrize(("name", "beat"), [("ecg", ",70,850"), ("value", ",70,850,400,410")])
 @pytest.mark.parametrize("first_beat", [0, 109, 600])
-def test_rows_that_go_on_with_a_heart_rate(make_ecg, saved, same, first_beat):
+def test_rows_that_go_on_with_a_heart_rate(make_ecg, saved, same, first_beat, name, beat):
     lead = make_ecg(130, 8).signals[7]
     rows = [f"{17 * 10**17 + round(n * 1e9 / 130)},{value}" for n, value in enumerate(lead)]
-    rows[first_beat::110] = [row + ",70,850" for row in rows[first_beat::110]]
-    record = same(saved("\n".join(["time,ecg,hr,rr,marker", *rows])), Recording(lead, 130, ["ecg"]))
+    rows[first_beat::110] = [row + beat for row in rows[first_beat::110]]
+    record = same(saved("\n".join([f"time,{name},hr,rr,marker", *rows])), Recording(lead, 130, [name]))
     assert "hr, rr, marker" in str(record.notes)
+
+
+def test_counters_and_digital_lines_are_no_leads(ecg, saved, same):
+    n = np.arange(1000)
+    text = pd.DataFrame({"packet": n % 256, "flags": 192, "D0": n // 300 % 2 * 5, "ch1 (mV)": ecg.signals[1]})
+    record = same(saved(text.to_csv(index=False)), Recording(ecg.signals[1], 500, ["ch1"]), fs=500)
+    assert "flags, D0" in record.notes[0]
+
+
+@pytest.mark.parametrize("name", ["II rhythm", "Long II", "Rhythm_strip_II"])
+def test_a_pages_rhythm_strip_replaces_the_leads_short_copy(ecg, saved, same, name):
+    page = frame(ecg).assign(**{name: ecg.signals[1]})
+    page.loc[250:, "II"] = np.nan
+    rows = [0, *range(2, 12), 1]
+    record = same(saved(page.to_csv(index=False)), Recording(ecg.signals[rows], 500, [LEADS[n] for n in rows]), fs=500)
+    assert "in place of lead II" in record.notes[0]
 
 
 def test_a_title_may_name_the_one_lead(ecg, saved, same):

@@ -63,10 +63,11 @@ def opensignals(lead, device="bitalino_rev", **changes):
     return text + rows(columns, "{:g}", "\t", "\t")
 
 
-def shimmer(signals, capture=False):
+def shimmer(signals, capture=False, unit="ms"):
     names = ["Timestamp_Unix", "ECG_EMG_Status1", "ECG_LA-RA_24BIT", "ECG_LL-RA_24BIT", "ECG_RESP_24BIT", "Battery"]
-    units = ["ms", "no_units", "mV", "mV", "mV", "mV"]
-    columns = [1.7e12 + 2 * np.arange(1000), np.full(1000, 128), *signals[:2], signals[5], np.full(1000, 3700)]
+    units = [unit, "no_units", "mV", "mV", "mV", "mV"]
+    times = (1.7e12 + 2 * np.arange(1000)) / (1000 if unit == "s" else 1)
+    columns = [times, np.full(1000, 128), *signals[:2], signals[5], np.full(1000, 3700)]
     header = [['"sep=', '"'], [f"Shimmer_B64E_{name}_CAL" for name in names], units]
     if capture:  # with each signal raw too
         names[0], units[0] = "Timestamp", "mSecs"
@@ -83,13 +84,16 @@ EXPORTS = {
     "LabSystem": lambda e: (labsystem(e.signals, LEADS), e),
     "LabSystem of one lead": lambda e: (labsystem(e.signals[6:7], ["V1"]), lead(e, 6, "V1")),
     "Apple Watch": lambda e: (watch(e.signals[0]), lead(e, 0, "I")),
+    "Apple Watch relabelled": lambda e: (watch(e.signals[1]).replace("Lead I", "Lead II"), lead(e, 1, "II")),
     "Polar": lambda e: (polar(e.signals[7]), lead(e, 7, "ecg")),
+    "Polar with blanks": lambda e: (polar(e.signals[7]).replace(";", " "), lead(e, 7, "ecg")),
     "Biopac": lambda e: (biopac(e.signals[1]), lead(e, 1, "Lead II")),
     "Biopac without time": lambda e: (biopac(e.signals[1], clock=False), lead(e, 1, "Lead II")),
     "Student Lab": lambda e: (biopac(e.signals[1], ",", count="1000 samples"), lead(e, 1, "Lead II")),
     "biosignalsplux": lambda e: (opensignals(e.signals[0], "biosignalsplux"), lead(e, 0, "ECG")),
     "OpenSignals in mV": lambda e: (opensignals(e.signals[0], convertedValues=1), lead(e, 0, "ECG")),
     "Consensys": lambda e: (shimmer(e.signals), Recording(e.signals[:2], 500, ["I", "II"])),
+    "Shimmer in seconds": lambda e: (shimmer(e.signals, unit="s"), Recording(e.signals[:2], 500, ["I", "II"])),
     "ShimmerCapture": lambda e: (shimmer(e.signals, True), Recording(e.signals[:2], 500, ["I", "II"])),
 }
 SAVINGS = {
@@ -127,8 +131,8 @@ def test_labsystem_with_hundreds_of_channels_and_a_range_each(ecg, saved, same):
 
 
 def test_a_catheters_poles_are_no_surface_leads(ecg, saved):
-    record = read(saved(labsystem(ecg.signals[:7], ["I", "V1", "C1", "D2", "Blue", "CS 1-2", "CS 1-2"])))
-    assert record.leads == ("I", "V1", "EGM C1", "EGM D2", "EGM Blue", "CS 1-2", "CS 1-2 #7")
+    record = read(saved(labsystem(ecg.signals[:7], ["I", "V1", "C1", "D2", "Blue", "T 1-2", "T 1-2"])))
+    assert record.leads == ("I", "V1", "EGM C1", "EGM D2", "EGM Blue", "T 1-2", "T 1-2 #7")
     assert all(map(is_electrogram, record.leads[2:]))
 
 
@@ -150,7 +154,7 @@ def test_labsystem_refusals(ecg, saved, refused, damage, cause):
 @pytest.mark.parametrize("counted", [False, True])
 @pytest.mark.parametrize("mark", ".,")
 def test_cardiolab(ecg, saved, same, refused, counted, mark):
-    signals, labels = np.vstack([ecg.signals, ecg.signals[:2] / 2]), [*LEADS, "ABL d", "CS 1,2"]
+    signals, labels = np.vstack([ecg.signals, ecg.signals[:2] / 2]), [*LEADS, "P1-2", "CS 1,2"]
     columns = [np.arange(1000)] * counted + [*signals, np.full(1000, 90)]
     path = saved(rows(columns, "{:.4f}", " ", " ").replace(".", mark), "X001.txt")
     info = saved(cardiolab_inf([*labels, "P1 ART"]), "X001.inf")
@@ -159,6 +163,8 @@ def test_cardiolab(ecg, saved, same, refused, counted, mark):
     assert (find_records([path.parent]), record_files(info)) == ([path], [path, info])
     saved(cardiolab_inf(LEADS), "X001.inf")
     refused(path, "describes 12 columns")
+    path.unlink()
+    refused(info, "X001.txt, are missing")
 
 
 @pytest.mark.parametrize(
@@ -168,6 +174,8 @@ def test_cardiolab(ecg, saved, same, refused, counted, mark):
         ("Messrate,511,562\xa0Hertz", ("Gerät", "Ableitung,Ableitung I", "Einheit,µV"), ","),
         ('Fréquence d’échantillonnage,"511,562 hertz"', ("Appareil", "Dérivation,Dérivation I", "Unité,µV"), ","),
         ("Частота,511,562 Гц", ("Устройство", "Отведение,Отведение I", "Единица,мкВ"), ","),
+        ("Symptoms,120 bpm\nKiwango,hezi 511.562\nPulse,130 bpm", ("Kifaa", "Waya,Waya I", "Kipimo,µV"), "."),
+        ("קצב דגימה,\u200f511.562 הרץ", ("מכשיר", "ליד,ליד I", "יחידה,µV"), "."),
         ("サンプルレート,511.562ヘルツ", ("デバイス", "誘導,第I誘導", "単位,µV"), "."),
         ("معدل,٥١١٫٥٦٢ هرتز", ("الجهاز", "المسرى,المسرى ١", "الوحدة,µV"), "."),
     ],
@@ -186,6 +194,12 @@ def test_bitalino_steps_and_lost_packets(ecg, saved, same, refused):
     path = saved(opensignals(ecg.signals[0] / 2, "bitalino").replace('"bitalino"', '"other"'))
     refused(path, "raw steps.*--units")
     same(path, Recording(ecg.signals[0] / 2, 500, ["ECG"]), atol=0.002, units="2.93uV")
+
+
+def test_several_sensors_called_ecg_are_numbered(ecg, saved, same):
+    header = "2 msec/sample\n2 channels\n" + "ECG - ECG100C\nmV\n" * 2 + "CH1,CH2\n1000,1000\n"
+    same(saved(header + rows(ecg.signals[:2])), Recording(ecg.signals[:2], 500, ["ECG1", "ECG2"]))
+    assert read(saved(opensignals(ecg.signals[0], sensor=["ECG", "ECG"]))).leads == ("ECG1", "ECG2")
 
 
 def test_biopac_channels_of_unlike_rates_are_refused(ecg, saved, refused):

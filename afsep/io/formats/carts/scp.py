@@ -13,12 +13,17 @@ MAX_MB = 100
 
 
 def load(path: Path) -> Stored:
+    from ecgdatakit.exceptions import CorruptedFileError
     from ecgdatakit.parsing.parsers.scp_ecg import SCPECGParser
 
     check_size(path, MAX_MB)
     content = path.read_bytes()
     check_length(path, int.from_bytes(content[2:6], "little"))
-    record, notes = library.parse(SCPECGParser(), _numbered_from_one(content))
+    # Files that count from 0 give 5000 samples as 0 to 4999, or as 0 to 5000. An even number is the likelier.
+    try:
+        record, notes = library.parse(SCPECGParser(), _numbered_from_one(content, is_odd=False))
+    except CorruptedFileError:
+        record, notes = library.parse(SCPECGParser(), _numbered_from_one(content, is_odd=True))
     fs = float(f"{1e6 / record.raw_metadata['rhythm_sample_interval_us']:.9g}")
     traces = [library.trace(lead, (int(lead.annotations.get("start_sample", 1)) - 1) / fs) for lead in record.leads]
     together = record.raw_metadata["simultaneous_leads"]
@@ -29,7 +34,7 @@ def load(path: Path) -> Stored:
     return on_one_time_axis([Group(traces, fs)], notes)
 
 
-def _numbered_from_one(content: bytes) -> bytes:
+def _numbered_from_one(content: bytes, is_odd: bool) -> bytes:
     """The file with its samples numbered as the standard says, if it numbers them from 0."""
     table = content[22 : 6 + int.from_bytes(content[10:14], "little")]
     sections = {
@@ -42,8 +47,7 @@ def _numbered_from_one(content: bytes) -> bytes:
         return content
     changed = bytearray(content)
     for at, (first, last) in zip(entries, ranges, strict=True):
-        # Such files give 5000 samples as 0 to 4999, or as 0 to 5000.
-        struct.pack_into("<II", changed, at, first + 1, last + (last - first) % 2)
+        struct.pack_into("<II", changed, at, first + 1, last + (last - first + is_odd) % 2)
     for low, high in ((start, start + size), (0, int.from_bytes(content[2:6], "little"))):
         # The section's checksum, and the file's, stay as right or as wrong as they were.
         old, new = (binascii.crc_hqx(data[low + 2 : high], 0xFFFF) for data in (content, changed))

@@ -11,7 +11,6 @@ from afsep.io.text import cells
 from afsep.io.text.clocks import SECONDS
 from afsep.io.text.vendors.layout import MAX_TITLE_LINES, Layout, fields_of, leading_number, plain
 from afsep.io.units import millivolts
-from afsep.leads import standard_name
 
 _INTERVAL = re.compile(r"(?i)[\d.,e+-]+\s*(\w+)/sample")
 _COLUMNS = re.compile(r"(?i)\W*(\w+\W+)?CH\d+\b")
@@ -44,7 +43,7 @@ def recognise(path: Path, lines: Sequence[str]) -> Layout | None:
 def _channel(title: str, unit: str) -> Channel:
     """Titles go on with the amplifier or its filter: 'Lead II (.05 - 150 Hz)', 'ECG - ECG100C'."""
     short = re.sub(r"\s*(\(.*Hz.*\)|-?\s*(ECG\d{3}\w*|\w+-R))$", "", title).strip(" -,")
-    return Channel(short if standard_name(short) else title, unit, is_other=bool(unit) and not millivolts(unit))
+    return Channel(short if Channel(short).is_ecg else title, unit, is_other=bool(unit) and not millivolts(unit))
 
 
 def _counts(line: str) -> list[float]:

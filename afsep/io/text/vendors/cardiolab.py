@@ -4,24 +4,28 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
+from afsep.errors import InputError
 from afsep.io.stored import Channel
 from afsep.io.text.encoding import decode, head
 from afsep.io.text.vendors.layout import Layout, from_ep_lab, leading_number, plain
 
-_PRESSURE = re.compile(r"(?i)p\d\b|.*\b(press|art|ao|[lr][av]p|a?bp)\b")
+_PRESSURE = re.compile(r"(?i)p\d\b(?! ?[-,] ?\d)|.*\b(press|art|ao|[lr][av]p|a?bp)\b")
 
 
 def beside(path: Path, suffix: str) -> Path | None:
     """The other file of the pair."""
-    return next((file for file in (path.with_suffix(suffix), path.with_suffix(suffix.upper())) if file.is_file()), None)
+    files = (path.with_suffix(spelling) for spelling in (suffix, suffix.upper(), suffix.title()))
+    return next(filter(Path.is_file, files), None)
 
 
 def recognise(path: Path, lines: Sequence[str]) -> Layout | None:
-    info = beside(path, ".inf") if path.suffix.lower() == ".txt" else None
+    info = beside(path, ".inf") if path.suffix.lower() in (".txt", ".inf") else None
     texts = [plain(line) for line in decode(head(info)).split("\n")] if info else []
     top = next((n for n, text in enumerate(texts) if re.match(r"(?i)channel number\W+channel label", text)), None)
     if top is None:
         return None
+    if path == info:
+        raise InputError(f"the CardioLab samples, {path.stem}.txt, are missing; export them as text, beside this file")
     fields = {key.strip().lower(): value for key, _, value in (text.partition("=") for text in texts)}
     labels = [found[1] or "" for text in texts[top + 1 :] if (found := re.fullmatch(r"\d+(?:[\s,;]+(.*))?", text))]
     # The .inf says: 'Units: mmHg for pressure and mV for all others'.

@@ -27,8 +27,6 @@ def recognise(path: Path, lines: Sequence[str]) -> Layout | None:
     except (StopIteration, ValueError, LookupError, TypeError, AttributeError):
         raise InputError("the OpenSignals header does not give the columns and one rate; export it again") from None
     channels = [channel for channel, _ in columns]
-    if sum(channel.name == "ECG" for channel in channels) > 1:
-        channels = [Channel(f"ECG{n}", c.unit) if c.name == "ECG" else c for n, c in enumerate(channels, 1)]
     header_lines = max(n for n, text in enumerate(texts, 1) if re.match(r"#\s*(\{|EndOfHeader)", text))
     return Layout("OpenSignals", header_lines, channels, fs, zeros=[zero for _, zero in columns])
 
@@ -45,12 +43,13 @@ def _columns(device: dict[str, Any]) -> list[tuple[Channel, float]]:
     for n, (place, sensor) in enumerate(zip(places, sensors, strict=False)):
         # BITalino lists a resolution for each column, and biosignalsplux one for each sensor.
         bits = resolutions[place if len(resolutions) >= len(names) else n] if resolutions else None
+        middle = 2.0 ** (bits - 1) if bits else 0.0
         if not sensor.startswith("ECG"):
             is_unknown = sensor.startswith(("RAW", "CUSTOM"))
-            columns[place] = Channel(names[place], RAW, is_other=not is_unknown), 0.0
+            columns[place] = Channel(names[place], RAW, is_other=not is_unknown), middle
         elif device.get("convertedValues"):
             columns[place] = Channel("ECG", "mV"), 0.0
         else:
             unit = step_unit(span / 2**bits) if span and bits else RAW
-            columns[place] = Channel("ECG", unit), 2.0 ** (bits - 1) if bits else 0.0
+            columns[place] = Channel("ECG", unit), middle
     return columns

@@ -1,5 +1,6 @@
 """Polar Sensor Logger. Of its three clocks only the sensor's is even: the phone's notes when each packet came."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -8,14 +9,15 @@ from afsep.io.text.csv_header import named_channel
 from afsep.io.text.vendors.layout import MAX_TITLE_LINES, Layout, fields_of, unnamed_columns
 
 _SENSOR_CLOCK = "sensor timestamp [ns]"
+_NAME = re.compile(r"(?i)phone timestamp|\w[\w ]*\[\w+\]")  # where blanks part the names too
 
 
 def recognise(path: Path, lines: Sequence[str]) -> Layout | None:
     for number, line in enumerate(lines[:MAX_TITLE_LINES], 1):
         if _SENSOR_CLOCK in line.lower():
-            return Layout(
-                "Polar", number, [_channel(name) for name in fields_of(line)], max_clocks=unnamed_columns(line)
-            )
+            names = fields_of(line)
+            names = names if len(names) > 1 else _NAME.findall(line)
+            return Layout("Polar", number, list(map(_channel, names)), max_clocks=unnamed_columns(line))
     return None
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from afsep.io.stored import RAW, Channel
 from afsep.io.text import cells
+from afsep.io.text.clocks import SECONDS
 from afsep.io.text.vendors.layout import MAX_TITLE_LINES, Layout, fields_of, unnamed_columns
 from afsep.leads import standard_name
 
@@ -31,9 +32,9 @@ def recognise(path: Path, lines: Sequence[str]) -> Layout | None:
     channels: list[Channel | None] = []
     for (name, *below), raw in zip(columns, is_raw, strict=True):
         unit = below[-1].rstrip("*") if below and below[-1].upper() != "CAL" else ""
-        if re.search(r"(?i)time ?stamp", name):  # the first in ms: the others are ticks, or the computer's
-            is_wanted = not raw and Channel("time", "ms") not in channels
-            channels.append(Channel("time", "ms") if is_wanted else None)
+        if re.search(r"(?i)time ?stamp", name):  # the first calibrated one: others are ticks, or the computer's
+            is_wanted = not raw and not any(channel and channel.name == "time" for channel in channels)
+            channels.append(Channel("time", unit if unit.lower() in SECONDS else "ms") if is_wanted else None)
         elif lead := _LEAD.search(name):
             label = standard_name(f"{lead[1]}-{lead[2]}") or "Vx"
             channels.append(None if raw and has_calibrated else Channel(label, RAW if raw else unit or "mV"))
