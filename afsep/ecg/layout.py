@@ -84,7 +84,7 @@ def _are_stacked(x: Floats, is_limb: Mask, fs: float) -> bool:
     window = np.ones(round(QRS_SECONDS * fs))
     halves = [np.convolve(energy[half].sum(axis=0), window, "valid") for half in (is_limb, ~is_limb)]
     have_beats = all(np.median(half) < half.max() / 4 for half in halves)  # noise is even
-    return have_beats and bool(np.corrcoef(halves)[0, 1] < SAME_BEATS)
+    return have_beats and bool(np.corrcoef(halves[0], halves[1])[0, 1] < SAME_BEATS)
 
 
 def _drawn(x: Floats) -> tuple[Ints, Ints]:

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from afsep.errors import InputError
-from afsep.io.formats import carts, dicom, edf, hdf5, ishne, mat, npy, wfdb
+from afsep.io.formats import carts, dicom, edf, ishne, wfdb
+from afsep.io.formats.arrays import hdf5, mat, npy
 from afsep.io.formats.carts import scp
 from afsep.io.stored import Exams, Stored
 from afsep.io.text import csv

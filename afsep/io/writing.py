@@ -5,7 +5,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from afsep.errors import InputError
-from afsep.io.formats import edf, mat, wfdb
+from afsep.io.formats import edf, wfdb
+from afsep.io.formats.arrays import mat
 from afsep.io.text import csv
 from afsep.recording import Record
 

@@ -9,7 +9,7 @@ from pymatreader import read_mat
 
 from afsep import InputError, Recording
 from afsep.io import chunks, open_record, read, write
-from afsep.io.formats import mat
+from afsep.io.formats.arrays import mat
 
 COMMENT = 'afsep 1\n{"fs": 250, "note": "a,=1;é"}' + " long" * 100
 

@@ -1,1 +1,1 @@
-"""One module a binary format."""
+"""One module a format that is not delimited text, with its reader and its writer."""

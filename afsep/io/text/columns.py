@@ -48,7 +48,7 @@ def from_table(lines: Iterable[tuple[int, Sequence]], titles: list[list[str]], p
             channels[column] = Channel(channel.name, "s")
     while start and not any(first[start - 1][1]):
         start -= 1
-    body = chain(first[start:], lines)
+    body: Iterable[Line] = chain(first[start:], lines)
     if sparse and not channels[-1].is_voltage:  # such a logger may also add two RR intervals to a row
         body = ((line, row[: len(channels)]) for line, row in body)
     table, used = _parse(body, channels, None, place)

@@ -7,8 +7,8 @@ import numpy as np
 
 from afsep.io.atomic import atomic_file
 from afsep.io.chunks import chunks
-from afsep.io.formats import hdf5, mat5
-from afsep.io.formats.variables import from_variables
+from afsep.io.formats.arrays import hdf5, mat5
+from afsep.io.formats.arrays.variables import from_variables
 from afsep.io.stored import Exams, Stored
 from afsep.io.text.encoding import check_size, head
 from afsep.recording import Record

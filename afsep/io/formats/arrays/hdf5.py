@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from afsep.errors import InputError
-from afsep.io.formats import mat5
-from afsep.io.formats.variables import Array, from_variables
+from afsep.io.formats.arrays import mat5
+from afsep.io.formats.arrays.matrix import Array
+from afsep.io.formats.arrays.variables import from_variables
 from afsep.io.stored import Exams, Stored
 
 _SMALL = 10_000  # values; larger arrays stay on disk

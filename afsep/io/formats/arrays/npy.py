@@ -9,7 +9,8 @@ import numpy as np
 
 from afsep.arrays import Floats
 from afsep.errors import InputError
-from afsep.io.formats.variables import Array, from_matrix, from_variables
+from afsep.io.formats.arrays.matrix import Array, from_matrix
+from afsep.io.formats.arrays.variables import from_variables
 from afsep.io.stored import Exams, Stored, check_length, read_values
 from afsep.io.text.clocks import without_clocks
 from afsep.io.text.csv_header import named_channel
