@@ -6,10 +6,9 @@ from typing import Annotated
 import typer
 
 from afsep.cli import options as flags
-from afsep.cli.extract import HEAVY, run_cohort
+from afsep.cli.extract import run_cohort
 from afsep.cli.terminal import say
 from afsep.errors import InputError
-from afsep.parallel import warm_up
 
 DF_HZ, ATRIAL_MV = 6.0, 0.05
 
@@ -26,7 +25,6 @@ def demo(
 
     Example: afsep demo --out afsep-demo
     """
-    warm_up(HEAVY)
     import numpy as np
 
     from afsep.cohort.job import Settings

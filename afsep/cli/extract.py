@@ -59,7 +59,6 @@ def extract(
     Example: afsep extract ecgs/ --out results --jobs 2
     """
     flags.check_workers(jobs, scheduler)
-    warm_up(HEAVY)
     from afsep.cohort.job import Settings
     from afsep.io import find_records
 

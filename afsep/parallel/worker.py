@@ -5,6 +5,7 @@ through the pipes between a process and its own child.
 """
 
 import atexit
+import gc
 import hashlib
 import os
 import pickle
@@ -170,9 +171,12 @@ def serve() -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # what a library prints must reach neither the pipe nor a command's output
     threading.Thread(target=_beat, daemon=True).start()
+    gc.disable()  # what imports make lives as long as the process, so searching it for garbage is time lost
     with suppress(Exception):  # the first call will meet it again, and report it
         for module in sys.argv[1:]:
             import_module(module)
+    gc.freeze()
+    gc.enable()
     unpickled, held = lru_cache(maxsize=1)(pickle.loads), b""
     with suppress(EOFError, OSError, pickle.UnpicklingError):
         while True:
