@@ -16,9 +16,10 @@ def feature_matrix(sources: pd.DataFrame, features: Sequence[str]) -> Floats:
     """(sources, features), all finite."""
     if not isinstance(sources, pd.DataFrame):
         raise InputError("give the sources as a DataFrame with named feature columns, such as a data set's `sources`")
-    if absent := [name for name in features if name not in sources]:
+    places = {name: place for place, name in enumerate(sources.columns.tolist())}
+    if absent := [name for name in features if name not in places]:
         raise InputError(f"the sources lack the feature {absent[0]!r}; keep that column, or make the data set again")
-    x = sources[list(features)].to_numpy(float)
+    x = sources.take([places[name] for name in features], axis=1).to_numpy(float)
     if (bad := ~np.isfinite(x)).any():
         row, column = np.argwhere(bad)[0]
         which = f"source {sources['source'].iloc[row]}" if "source" in sources else f"row {row}"
@@ -35,8 +36,8 @@ def fit_knots(x: Floats) -> Floats:
 
 
 def normal_scores(x: Floats, knots: Floats) -> Floats:
-    columns = []
-    for column, quantiles in zip(x.T, knots, strict=True):
-        values, tie = np.unique(quantiles, return_inverse=True)  # a common value takes the middle of its levels
-        columns.append(np.interp(column, values, np.bincount(tie, LEVELS) / np.bincount(tie)))
-    return np.column_stack(columns)
+    """Each column by its own row of `knots`. A value that fills several of them takes the middle of their levels."""
+    lowest = np.maximum.accumulate(np.where(np.diff(knots, prepend=-np.inf) > 0, LEVELS, -np.inf), axis=1)
+    highest = np.minimum.accumulate(np.where(np.diff(knots, append=np.inf) > 0, LEVELS, np.inf)[:, ::-1], axis=1)
+    levels = (lowest + highest[:, ::-1]) / 2
+    return np.column_stack([np.interp(*each) for each in zip(x.T, knots, levels, strict=True)])

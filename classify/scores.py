@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from scipy.spatial.distance import cdist
 
 from afsep.arrays import Floats
 from afsep.classify.modelfile import Model
@@ -17,6 +16,8 @@ def discriminant(model: Model, sources: pd.DataFrame) -> Floats:
 
 def support_vectors(model: Model, sources: pd.DataFrame) -> Floats:
     """Σᵢ αᵢ exp(−γ‖x − vᵢ‖²) + b."""
+    from scipy.spatial.distance import cdist  # slow to import, and the default model has no use for it
+
     x, a = _inputs(model, sources), model.arrays
     blocks = np.array_split(x, len(x) // 2000 + 1)
     sums = [np.exp(-a["gamma"] * cdist(block, a["vectors"], "sqeuclidean")) @ a["weights"] for block in blocks]

@@ -1,6 +1,7 @@
 """Cutting a signal into overlapping segments, and joining them again without seams."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
 
@@ -12,7 +13,8 @@ def overlapping(n_samples: int, length: int, overlap: int) -> list[tuple[int, in
     if n_samples <= length:
         return [(0, n_samples)]
     count = -(-(n_samples - overlap) // (length - overlap))
-    return [(int(start), int(start) + length) for start in np.linspace(0, n_samples - length, count).round()]
+    step = (n_samples - length) / (count - 1)
+    return [(start, start + length) for start in (round(number * step) for number in range(count))]
 
 
 def join(parts: Iterable[tuple[int, Floats]], n_samples: int) -> Floats:
@@ -21,11 +23,15 @@ def join(parts: Iterable[tuple[int, Floats]], n_samples: int) -> Floats:
     for start, part in parts:
         if len(total) != len(part):
             total = np.zeros((len(part), n_samples))
-        n = part.shape[1]
-        taper = np.sin(np.pi * (np.arange(n) + 0.5) / n) ** 2
+        n, taper = part.shape[1], _hann(part.shape[1])
         total[:, start : start + n] += part * taper
         weight[start : start + n] += taper
     return total / np.where(weight > 0, weight, np.nan)
+
+
+@lru_cache(maxsize=8)
+def _hann(n: int) -> Floats:
+    return np.sin(np.pi * (np.arange(n) + 0.5) / n) ** 2
 
 
 def runs(mask: Mask) -> Ints:

@@ -27,12 +27,12 @@ def periodograms(x: Floats, fs: float) -> tuple[Floats, Floats]:
     parts = frames(x, round(WINDOW_SECONDS * fs))
     window, size = np.hamming(parts.shape[-1]), round(FFT_SECONDS * fs)
     spectra = fft.rfft((parts - parts.mean(-1, keepdims=True)) * window, size)
-    return fft.rfftfreq(size, 1 / fs), abs(spectra) ** 2 * (2 / (fs * window @ window))
+    return fft.rfftfreq(size, 1 / fs), (spectra.real**2 + spectra.imag**2) * (2 / (fs * window @ window))
 
 
 def welch(x: Floats, fs: float) -> tuple[Floats, Floats]:
     """Frequencies, and Welch's power density along the last axis. Gaps count as silence."""
-    frequencies, power = periodograms(np.nan_to_num(x), fs)
+    frequencies, power = periodograms(x if np.isfinite(x).all() else np.nan_to_num(x), fs)
     return frequencies, power.mean(-2)
 
 
@@ -76,6 +76,8 @@ def spectral_kurtosis(x: Floats, fs: float) -> Floats:
     """Kurtosis of the Fourier transform (thesis equation 5.2), with the 4096 bins that it has at 1 kHz."""
     parts = frames(x, round(FFT_SECONDS * fs))
     spectra = fft.rfft(parts - parts.mean(-1, keepdims=True), round(FFT_SECONDS * fs))
-    spectra /= np.maximum(np.sqrt((abs(spectra) ** 2).sum(-1, keepdims=True) / KURTOSIS_BINS), 1e-150)  # E|S|² = 1
-    fourth, second = (abs(spectra) ** 4).sum(-1) / KURTOSIS_BINS, (spectra**2).real.sum(-1) / KURTOSIS_BINS
+    real, imaginary = spectra.real**2, spectra.imag**2
+    power = real + imaginary
+    scale = np.maximum(power.sum(-1, keepdims=True) / KURTOSIS_BINS, 1e-300)  # so that E|S|² = 1
+    fourth, second = (terms.sum(-1) / KURTOSIS_BINS for terms in ((power / scale) ** 2, (real - imaginary) / scale))
     return (fourth - 2 - second**2).mean(-1)

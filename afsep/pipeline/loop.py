@@ -125,7 +125,8 @@ def _analyse(
 
 
 def _sources(candidates: Candidates, probabilities: Floats, selected: Mask) -> list[Source]:
-    frame, indices = candidates.piece.frame, candidates.features[list(INDICES)].to_dict("records")
+    frame, rows = candidates.piece.frame, zip(*(candidates.features[name].tolist() for name in INDICES), strict=True)
+    indices = [dict(zip(INDICES, row, strict=True)) for row in rows]
     verdicts = zip(indices, probabilities.tolist(), selected.tolist(), strict=True)
     return [
         Source(signal, segment.fs, frame.start / frame.fs + segment.start / FS, weights, rank, *verdict)

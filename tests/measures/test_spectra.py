@@ -64,3 +64,16 @@ def test_a_slope_at_the_edge_of_the_band_and_silence_are_not_interpolated():
     frequencies = np.arange(200) / 4.1
     power = np.array([1 / (1 + frequencies**2), 0 * frequencies, 1 + 0 * frequencies])
     np.testing.assert_array_equal(interpolated_df(frequencies, power), dominant_frequency(frequencies, power))
+
+
+def test_sources_of_different_segments_get_together_the_indices_that_they_get_alone():
+    rng = np.random.default_rng(0)
+    sources, v1, weights = rng.normal(size=(3, 250)), rng.normal(size=(3, 250)), rng.normal(size=3)
+    tq = np.array([np.arange(250) % 80 > 5, np.arange(250) % 70 < 45, np.zeros(250, bool)])  # runs at the rows' ends
+    together = source_indices(sources, 100, weights, v1, tq)
+    for row in range(3):
+        alone = source_indices(sources[[row]], 100, weights[[row]], v1[row], tq[row])
+        assert {name: values[row] for name, values in together.items()} == pytest.approx(
+            {name: values[0] for name, values in alone.items()}
+        )
+    assert together["nmse_tq"][2] == 1

@@ -15,6 +15,7 @@ from scipy import fft, ndimage
 from afsep.arrays import Floats
 from afsep.constants import STEP
 from afsep.ecg.prepare import Ecg
+from afsep.ecg.statistics import median
 from afsep.separation.attenuation.waveforms import LAGS, Family, Placement, kernel, leading, window
 
 
@@ -60,19 +61,22 @@ PRE_EMPHASIS = 0.87  # y[t] - 0.87 y[t-1] has its corner at 2.2 Hz, so wander co
 RIDGE = 2e-5  # on the smoothest waveform of a template; the others get more
 TREND_SAMPLES = 300  # for each degree of the trend's polynomial beyond the second
 
+# As a matrix: smooth the PR interval, and take the differences between every other sample.
+_P_SLOPES = np.diff(ndimage.gaussian_filter1d(np.eye(PR), 1.0, axis=0, mode="nearest")[::2], axis=0)
 
-def beat_model(ecg: Ecg, x: Floats, size: int) -> tuple[Floats, list[Family]]:
-    """The leads without their trend, and the families on `size` samples, with templates fitted by least squares."""
+
+def beat_model(ecg: Ecg, x: Floats) -> tuple[Floats, list[Family]]:
+    """The leads without their trend, and the families, with templates fitted by least squares."""
     n, positions, limits = x.shape[1], ecg.positions / STEP, (ecg.limits - ecg.beats[:, None]) / STEP
     shapes = []
     bases: list[tuple[Placement, Floats, Floats, Floats]] = []
     for shape in np.unique(ecg.shapes):
         at = positions[ecg.shapes == shape]
-        onset, end, t_end = np.median(limits[ecg.shapes == shape], axis=0)
+        onset, end, t_end = median(limits[ecg.shapes == shape].T)
         spans = [(QRS, onset - 1, end + 1), (T_WAVE, end + 1, max(t_end, end) + T_TAIL)]
         if p_wave_ratio(x, at + onset) > P_RATIO:
             spans.append((P_WAVE, onset - PR, onset - 1))
-        placement, smooth = Placement(at, n, size), [_basis(wave, round(a), round(b)) for wave, a, b in spans]
+        placement, smooth = Placement(at, n), [_basis(wave, round(a), round(b)) for wave, a, b in spans]
         shapes.append((placement, len(at), smooth, len(bases)))
         bases += [(placement, placement.delayed(basis), basis, weights) for _, basis, weights in smooth]
 
@@ -84,25 +88,25 @@ def beat_model(ecg: Ecg, x: Floats, size: int) -> tuple[Floats, list[Family]]:
             for (taper, _, _), deviation in zip(smooth, (QRS_DEVIATION, T_DEVIATION), strict=False):
                 families.append(_deviations(template, taper, deviation, placement))
 
-    reach = min(positions[0] + limits[0, 0], np.median(limits[:, 2] - limits[:, 0]))
+    reach = min(positions[0] + limits[0, 0], float(median(limits[:, 2] - limits[:, 0])))
     if reach > T_TAIL:
         _, basis, weights = _basis(EARLIER_T_WAVE, 0, round(reach) - 2)
         blank, prior = np.zeros((1, len(basis), len(x))), _prior(fitted[1], weights, EARLIER_SIZE)
-        families.append(Family(Placement(np.zeros(1), n, size), basis[None], blank, prior))
+        families.append(Family(Placement(np.zeros(1), n), basis[None].copy(), blank, prior))
     return x, families
 
 
 def p_wave_ratio(x: Floats, onsets: Floats) -> float:
     """The power that repeats before the QRS onsets, over what averaging leaves by chance: about 1 in AF."""
     starts = onsets.round().astype(int) - PR - 2
-    cuts = np.array([x[:, start : start + PR] for start in starts if 0 <= start <= x.shape[1] - PR])
-    if len(cuts) < 3:
+    starts = starts[(starts >= 0) & (starts <= x.shape[1] - PR)]
+    if len(starts) < 3:
         return 1.0
-    cuts = np.diff(ndimage.gaussian_filter1d(cuts, 1.0, mode="nearest")[:, :, ::2])
+    slopes = _P_SLOPES @ x[:, np.arange(PR)[:, None] + starts]  # (leads, times, beats)
     # Medians, because some beats ride on the T wave before them.
-    typical = np.median(cuts, axis=0)
-    spread = np.median(((cuts - typical) ** 2).mean(2), axis=0) + 1e-12
-    return float(np.mean(typical.var(1) / spread) * len(cuts) / MEDIAN_VARIANCE)
+    typical = median(slopes)
+    spread = median(((slopes - typical[:, :, None]) ** 2).mean(1)) + 1e-12
+    return float(np.mean(typical.var(1) / spread) * len(starts) / MEDIAN_VARIANCE)
 
 
 @lru_cache(maxsize=256)
@@ -147,7 +151,7 @@ def _least_squares(x: Floats, parts: list[tuple[Placement, Floats, Floats]]) -> 
     """Fit the templates and a trend together."""
     n = x.shape[1]
     trend = np.polynomial.legendre.legvander(np.linspace(-1, 1, n), 2 + n // TREND_SAMPLES)
-    placed = [(placement.paste @ waves.mT.reshape(-1, len(weights)))[:n] for placement, waves, weights in parts]
+    placed = [placement.summed(waves).T for placement, waves, _ in parts]
     ridge = np.concatenate([*(RIDGE * weights[0] / weights for _, _, weights in parts), np.zeros(trend.shape[1])])
     design, target = (y[1:] - PRE_EMPHASIS * y[:-1] for y in (np.hstack([*placed, trend]), x.T))
     solution = np.linalg.solve(design.T @ design + np.diag(ridge), design.T @ target)

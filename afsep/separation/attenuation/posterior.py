@@ -18,7 +18,7 @@ from scipy.linalg import lapack
 
 from afsep.arrays import Floats
 from afsep.constants import RATE
-from afsep.separation.attenuation.waveforms import LAGS, Family
+from afsep.separation.attenuation.waveforms import LAGS, Family, synthesise
 
 Spectra = NDArray[np.complexfloating]  # (frequencies, leads, leads)
 ITERATIONS = 6  # twenty gain under 0.2 dB
@@ -40,7 +40,7 @@ def cross_spectrum(x: Floats) -> Spectra:
     n, spectra = x.shape[1], fft.rfft(x).T
     power = np.log((abs(spectra) ** 2).sum(1) / n + 1e-12)
     level = np.exp(ndimage.gaussian_filter1d(power, SLOPE_HZ * n / RATE, mode="mirror"))[:, None, None]
-    raw = np.ascontiguousarray(spectra[:, :, None] * spectra[:, None].conj() / (n * level))
+    raw = np.ascontiguousarray(spectra[:, :, None] / (n * level) * spectra[:, None].conj())
     smooth = (_smoother(n) @ raw.reshape(len(raw), -1).view(float)).view(complex).reshape(raw.shape) * level
     return smooth + np.eye(len(x)) * (FLOOR_MV**2 + LOADING * smooth.real)
 
@@ -58,27 +58,26 @@ def fit(x: Floats, families: list[Family], precision: Spectra) -> Floats:
     def times(matrices: list[Floats], c: Floats) -> Floats:
         return np.concatenate([c[part].reshape(-1, len(m)) @ m for m, part in zip(matrices, parts, strict=True)], None)
 
-    def synthesise(c: Floats) -> Floats:
-        pairs = zip(families, parts, strict=True)
-        return np.sum([family.synthesise(c[part].reshape(family.coefficients.shape)) for family, part in pairs], axis=0)
+    def placed(c: Floats) -> Floats:
+        return synthesise(families, [c[part] for part in parts], x.shape[1])
 
     def analyse(y: Floats) -> Floats:
-        weighted = fft.irfft((precision @ fft.rfft(y, axis=0)[:, :, None])[:, :, 0], len(y), axis=0)
+        weighted = np.ascontiguousarray(fft.irfft(np.einsum("fkl,lf->kf", precision, fft.rfft(y)), y.shape[1]))
         return np.concatenate([family.analyse(weighted) for family in families], None)
 
     start = np.concatenate([family.coefficients for family in families], None)
-    rest = x.T - synthesise(start)
+    rest = x - placed(start)
     gradient, direction, last = analyse(rest) - times(priors, start), np.zeros_like(start), 1.0
     for _ in range(ITERATIONS):
         preconditioned = times(alone, gradient)
-        if not (size := gradient @ preconditioned) > 1e-20:
+        if not (size := float(gradient @ preconditioned)) > 1e-20:
             break
         direction, last = preconditioned + size / last * direction, size
-        change = synthesise(direction)
+        change = placed(direction)
         curvature = analyse(change) + times(priors, direction)
         step = size / (direction @ curvature)
         rest, gradient = rest - step * change, gradient - step * curvature
-    return rest.T
+    return rest
 
 
 def _hessian(family: Family, precision: Spectra) -> Floats:

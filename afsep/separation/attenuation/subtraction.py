@@ -13,6 +13,7 @@ from afsep.ecg.prepare import Ecg
 from afsep.separation.attenuation.artefacts import remove_artefacts
 from afsep.separation.attenuation.beat_model import beat_model
 from afsep.separation.attenuation.posterior import cross_spectrum, fit
+from afsep.separation.attenuation.waveforms import synthesise
 
 BAND = (2.6, 28.0)  # Hz, at half amplitude: flutter's fundamental to the third harmonic of fast AF
 ORDERS = (8, 12)  # of its two edges: the response of Butterworth filters of half these orders, run both ways
@@ -39,9 +40,8 @@ def subtract_beats(ecg: Ecg) -> Subtracted:
     if len(ecg.beats) < 2:
         rest = _bridged(x, known, size)
     else:
-        x, families = beat_model(ecg, x, size)
-        templates = np.sum([family.synthesise(family.coefficients) for family in families], axis=0)
-        rest = _bridged(x - templates[:n].T, known, size)
+        x, families = beat_model(ecg, x)
+        rest = _bridged(x - synthesise(families, [family.coefficients for family in families], n), known, size)
         rest = fit(np.hstack([x, rest[:, n:]]), families, np.linalg.inv(cross_spectrum(rest)))
     narrow = _band_limited(rest)[:, :n]
     return Subtracted(x - rest[:, :n], rest[:, :n], narrow, remove_artefacts(narrow, ecg.leads))

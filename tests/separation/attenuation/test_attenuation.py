@@ -9,6 +9,7 @@ from afsep.leads import INDEPENDENT_LEADS, STANDARD_LEADS
 from afsep.separation.attenuation import attenuate, posterior
 from afsep.separation.attenuation.artefacts import electrode_patterns, remove_artefacts
 from afsep.separation.attenuation.beat_model import P_RATIO, beat_model, p_wave_ratio
+from afsep.separation.attenuation.waveforms import synthesise
 from afsep.simulate import simulate
 from afsep.simulate.mixture import from_electrodes
 
@@ -47,7 +48,7 @@ def test_p_waves_go_with_their_beats():
 def test_conjugate_gradients_reach_the_dense_solution(monkeypatch):
     monkeypatch.setattr(posterior, "ITERATIONS", 3000)
     ecg = prepare(simulate(3, seconds=3).recording.signals[[1, 6]], FS, ["II", "V1"])
-    x, families = beat_model(ecg, resample(ecg.signals, FS, RATE), 320)
+    x, families = beat_model(ecg, resample(ecg.signals, FS, RATE))
     x = np.pad(x, ((0, 0), (0, 20)))
     precision = np.linalg.inv(posterior.cross_spectrum(np.random.default_rng(0).normal(0, 0.03, x.shape)))
     rest = posterior.fit(x, families, precision)
@@ -56,7 +57,7 @@ def test_conjugate_gradients_reach_the_dense_solution(monkeypatch):
     lags = np.fft.irfft(np.linalg.inv(precision), axis=0)
     steady = lags[np.subtract.outer(np.arange(320), np.arange(320))].transpose(0, 2, 1, 3).reshape(640, 640)
     units = [(f, unit.reshape(f.coefficients.shape)) for f in families for unit in np.eye(f.coefficients.size)]
-    design = np.transpose([family.synthesise(unit).ravel() for family, unit in units])
+    design = np.transpose([synthesise([family], [unit], 320).T.ravel() for family, unit in units])
     prior = linalg.block_diag(*(family.prior for family in families for _ in family.coefficients))
     expected = steady @ np.linalg.solve(steady + design @ prior @ design.T, x.T.ravel())
     np.testing.assert_allclose(rest.T.ravel(), expected, atol=1e-4)
