@@ -60,7 +60,7 @@ def is_electrogram(name: str) -> bool:
 @lru_cache(maxsize=4096)
 def standard_name(name: str) -> str | None:
     """The standard lead that `name` spells ('avr', 'DII', 'Lead I (Einthoven)', 'MDC_ECG_LEAD_V1'), or None."""
-    text = re.sub(r"\b(v)[ _](\d)", r"\1\2", unicodedata.normalize("NFKC", name).lower())
+    text = re.sub(r"\b(v(?=.\d)|a(?=.v[rlf]))[ _]", r"\1", unicodedata.normalize("NFKC", name).lower())
     if re.search(r"(^|[\s(_])[-−]\s*avr", text) and not re.search(r"\w - avr", text):
         return None  # the Cabrera lead -aVR has the opposite sign
     words = [word for word in re.findall(r"[^\W_]+", text) if not _FILLER.fullmatch(word)]

@@ -15,7 +15,7 @@ from afsep.leads import is_electrogram, standard_name
 SPELLINGS = {
     "I": ["i", "DI", "D1", "Lead I (Einthoven)", "lead_I", "LeadI", "Ⅰ"],
     "II": ["DII", "MLII", "MDC_ECG_LEAD_II", "ECG II", " II ", "Ableitung II", "Dérivation II", "II (mV)"],
-    "aVR": ["avr", "AVR", "ECG-aVR", "Lead - aVR", "VR"],
+    "aVR": ["avr", "AVR", "ECG-aVR", "Lead - aVR", "A Vr", "VR"],
     "V1": ["v1", "ECG V1", "V 1", "C1", "V1-Ref", "ecgV1", "V1 in mV"],
     None: ["ECG1", "-aVR", "Lead -aVR", "V7", "V3R", "vx", "V1-V2", "EEG C3", "time", "", "V"],
 }

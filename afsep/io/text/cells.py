@@ -63,7 +63,7 @@ def number(cell: str, mark: str = ".") -> float | None:
     if is_missing(cell):
         return np.nan
     text = unicodedata.normalize("NFKC", cell).strip(" \t'\"").replace("−", "-")
-    text = re.sub(r"(?<=\d)[ '’](?=\d{3}(?!\d))", "", text) if len(text) < 16 else text
+    text = re.sub(r"(?<=\d)[ '’](?=\d{3}(?!\d))", "", text) if len(text) < 28 else text
     if "." in text and "," in text:
         mark = "." if text.rfind(".") > text.rfind(",") else ","
     whole, point, fraction = text.partition(mark)
@@ -106,6 +106,8 @@ def decimal_mark(cells: Sequence[str]) -> str | None:
             seen = text[last]
             if not _GROUPED[seen].fullmatch(text):
                 return seen
+            if text.count(seen) > 1:
+                return _OTHER[seen]
     # All are like 1,234. Beside whole numbers in the hundreds, and none in the thousands, that is a thousand.
     digits = {len(text) for cell in cells if (text := cell.strip().lstrip("-−")).isdigit()}
     return _OTHER[seen] if seen and max(digits, default=0) == 3 else seen

@@ -75,6 +75,10 @@ def from_layout(lines: Iterable[Line], layout: Layout) -> Stored:
     kept = [n for n, channel in enumerate(described) if channel]
     zeros = np.pad(np.array(layout.zeros, float), (len(described) - len(layout.zeros), 0))[kept, None]
     stored = _columns(table, kept)
+    if np.any(stored.read(0, min(stored.n_samples, SAMPLE_ROWS))[zeros[:, 0] != 0] % 1 > 0):
+        raise InputError(
+            "the converter's steps are no whole numbers, as when a spreadsheet groups thousands; undo that"
+        )
     return without_clocks(
         replace(stored, read=lambda a, b: stored.read(a, b) - zeros, fs=layout.fs, notes=[*layout.notes, *stored.notes])
     )

@@ -252,5 +252,9 @@ def test_a_title_may_name_the_one_lead(ecg, saved, same):
     same(saved(text), Recording(ecg.signals[6], 500, ["V1"]))
 
 
+def test_a_no_break_space_leaves_labcharts_range_a_range(ecg, saved, same):
+    same(saved(labchart(ecg).replace(" mV", "\xa0mV"), "ecg.txt"))
+
+
 def test_several_labchart_blocks_are_not_joined(ecg, saved, refused):
     refused(saved(labchart(ecg) * 2, "ecg.txt"), "several blocks")

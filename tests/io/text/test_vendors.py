@@ -1,6 +1,7 @@
 """Vendors' text layouts, rebuilt around one ECG. Each header that can hold a name holds the patient's."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -194,6 +195,19 @@ def test_bitalino_steps_and_lost_packets(ecg, saved, same, refused):
     path = saved(opensignals(ecg.signals[0] / 2, "bitalino").replace('"bitalino"', '"other"'))
     refused(path, "raw steps.*--units")
     same(path, Recording(ecg.signals[0] / 2, 500, ["ECG"]), atol=0.002, units="2.93uV")
+
+
+@pytest.mark.parametrize("mark", ",.\xa0")
+def test_thousands_that_a_spreadsheet_grouped(ecg, saved, same, refused, mark):
+    def grouped(text):
+        return re.sub(r"(?<=[\t;])\d{5,}(?=[\t;])", lambda found: f"{int(found[0]):,}".replace(",", mark), text)
+
+    same(saved(grouped(polar(ecg.signals[7]))), lead(ecg, 7, "ecg"))
+    path = saved(grouped(opensignals(ecg.signals[0], "biosignalsplux")))
+    if mark == "\xa0":
+        same(path, lead(ecg, 0, "ECG"), atol=1e-4)
+    else:  # 32,768 could as well be a fraction
+        refused(path, "groups thousands")
 
 
 def test_several_sensors_called_ecg_are_numbered(ecg, saved, same):

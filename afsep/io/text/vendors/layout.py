@@ -40,7 +40,7 @@ def fields_of(line: str) -> list[str]:
     """The cells of a header line that are not empty."""
     text = line[:20_000]
     delimiter = next((mark for mark in cells.DELIMITERS if mark in text), ",")
-    return [cell.strip() for cell in cells.split(text, delimiter) if cell.strip()]
+    return [cell.strip().replace("\xa0", " ") for cell in cells.split(text, delimiter) if cell.strip()]
 
 
 def unnamed_columns(line: str) -> int:
