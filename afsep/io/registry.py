@@ -46,7 +46,9 @@ _FOREIGN = {
     rb"%PDF|\x89PNG|\xff\xd8\xff|II\*\0": "a PDF or a picture, which holds no samples; export the ECG's signal instead",
     rb"PK\x03\x04|\xd0\xcf\x11\xe0|\x1f\x8b": "a workbook or an archive; save it as CSV, or unpack it",
     rb"\x80([\x04\x05]\x95|[\x02\x03][c}\]])": "a pickle, which could run code; save a plain array with numpy.save",
-    rb"(\xef\xbb\xbf)?[\s\[]*\{\s*\"": "JSON, which has no standard layout for an ECG; save the samples as CSV",
+    rb"(\xef\xbb\xbf)?([\s\[]*\{\s*\"|\s*\[[\s\[]*-?\d[\d.e+-]*,)": (
+        "JSON, which has no standard layout for an ECG; save the samples as CSV"
+    ),
     rb"# Created by Octave": "Octave's own text format; save it with -v7",
     rb"version https://git-lfs": "a Git LFS pointer; fetch the data with git lfs pull",
 }

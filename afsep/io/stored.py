@@ -93,15 +93,15 @@ def shifted(read: Reader, first: int) -> Reader:
     return lambda start, stop: read(first + start, first + stop)
 
 
-def with_gaps(pieces: Sequence[tuple[int, int, Reader]], n_channels: int) -> Reader:
-    """A reader of `pieces`, each (first sample, length, reader), with NaN between them."""
+def with_gaps(runs: Sequence[tuple[int, int, Reader]], n_channels: int) -> Reader:
+    """A reader of `runs`, each (first sample, length, reader), with NaN between them."""
 
     def read(start: int, stop: int) -> Floats:
         signals = np.full((n_channels, stop - start), np.nan)
-        for first, length, piece in pieces:
+        for first, length, run in runs:
             low, high = max(start, first), min(stop, first + length)
             if low < high:
-                signals[:, low - start : high - start] = piece(low - first, high - first)
+                signals[:, low - start : high - start] = run(low - first, high - first)
         return signals
 
     return read

@@ -134,11 +134,11 @@ def _placed(stored: Stored, starts: Floats, size: int) -> Stored:
     if not np.all(steps > size - 1):
         raise InputError("the data records of the EDF+D file overlap or are out of order; export it again")
     firsts = [0, *(np.flatnonzero(steps > size + 0.5) + 1).tolist(), len(starts)]
-    pieces = [
+    runs = [
         (round(starts[first]), (last - first) * size, shifted(stored.read, first * size))
         for first, last in pairwise(firsts)
     ]
-    return replace(stored, read=with_gaps(pieces, len(stored.channels)), n_samples=pieces[-1][0] + pieces[-1][1])
+    return replace(stored, read=with_gaps(runs, len(stored.channels)), n_samples=runs[-1][0] + runs[-1][1])
 
 
 def write(record: Record, stem: Path, comment: str) -> list[Path]:

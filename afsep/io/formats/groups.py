@@ -8,7 +8,7 @@ import numpy as np
 
 from afsep.arrays import Floats
 from afsep.errors import InputError
-from afsep.io.stored import Channel, Stored, with_other_signals_marked
+from afsep.io.stored import Channel, Stored, with_gaps, with_other_signals_marked
 from afsep.leads import standard_name
 from afsep.recording import MAX_FS, MIN_FS
 
@@ -88,15 +88,10 @@ def on_one_time_axis(groups: Sequence[Group], notes: Sequence[str] = ()) -> Stor
         notes.append("The file states that its leads start or end at different times. Each was kept at its own time.")
     if any(row.count(span) > 1 for row in spans for span in row):
         notes.append("The file holds several rhythm strips for the same time, and only the first was read.")
+    readers = [with_gaps([(first, len(trace.samples), trace.values) for first, trace in row], 1) for row in placed]
 
     def read(start: int, stop: int) -> Floats:
-        signals = np.full((len(placed), stop - start), np.nan)
-        for signal, row in zip(signals, placed, strict=True):
-            for first, trace in row:
-                low, high = max(start, first), min(stop, first + len(trace.samples))
-                if low < high:
-                    signal[low - start : high - start] = trace.values(low - first, high - first)
-        return signals
+        return np.vstack([reader(start, stop) for reader in readers])
 
     return Stored(read, max((stop for row in spans for _, stop in row), default=0), fs, channels, notes)
 

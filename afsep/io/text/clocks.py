@@ -169,10 +169,10 @@ def _with_jumps(stored: Stored, ticks: _Ticks) -> Stored:
         return stored
     rows = [0, *(row for row, _ in ticks.jumps), stored.n_samples]
     missing = [0, *(round(size / ticks.step) - 1 for _, size in ticks.jumps)]
-    pieces, skipped = [], 0
+    runs, skipped = [], 0
     for first, last, gap in zip(rows[:-1], rows[1:], missing, strict=True):
         skipped += gap
-        pieces.append((first + skipped, last - first, shifted(stored.read, first)))
+        runs.append((first + skipped, last - first, shifted(stored.read, first)))
     note = f"The time or index column skips {skipped} samples; they were kept as gaps."
-    read = with_gaps(pieces, len(stored.channels))
+    read = with_gaps(runs, len(stored.channels))
     return replace(stored, read=read, n_samples=stored.n_samples + skipped, notes=[*stored.notes, note])
