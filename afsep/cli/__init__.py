@@ -12,7 +12,7 @@ from typing import Annotated
 
 import typer
 
-from afsep.cli.extract import HEAVY
+from afsep.cli.extract import HEAVY, LIGHT
 from afsep.cli.terminal import complain
 from afsep.parallel.worker import Failure, warm_up
 from afsep.version import __version__
@@ -38,7 +38,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # the help has signs that a legacy code page lacks
     try:
         if words[:1] in (["extract"], ["demo"]) and "--help" not in words:
-            warm_up(HEAVY)  # a worker's imports outlast its first record, so they start before the parser is built
+            # A worker's imports outlast its first record, so they start before the parser is built.
+            warm_up(LIGHT if any(word.startswith("--jobs") for word in words) else HEAVY)
         return _app()(words or ["--help"], prog_name="afsep", standalone_mode=False) or (0 if words else 2)
     except (KeyboardInterrupt, typer.Abort):
         return 130

@@ -5,6 +5,7 @@ import time
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import closing, suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -14,7 +15,7 @@ import typer
 from afsep.cli import options as flags
 from afsep.cli.terminal import complain, progress_bar, say
 from afsep.errors import InputError
-from afsep.parallel import TIME_LIMIT, Failure, parallel_map, warm_up
+from afsep.parallel import TIME_LIMIT, Failure, open_pool, parallel_map, warm_up
 
 if TYPE_CHECKING:
     from afsep.cohort.folder import Cohort
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 
 SAVE_SECONDS = 30.0  # how stale a kill can leave the summary
 HEAVY = ("afsep.pipeline.loop", "afsep.report.record")  # what the workers import, and this process need not
+LIGHT = ("afsep.cohort.job",)  # all that a worker imports before it starts its helpers
 LISTED = 20  # a larger cohort's findings are left to the index page
 
 
@@ -95,31 +97,37 @@ def run_cohort(
     """Fill `out`, and print what came of it."""
     warm_up(HEAVY, min(jobs, len(records)))
     from afsep.cohort.folder import open_cohort
-    from afsep.cohort.job import process, stated
+    from afsep.cohort.helpers import Helpers, likely_helpers, share_out
+    from afsep.cohort.job import get_ready, process
     from afsep.results.summary import VERSION
 
     if out.exists() and not out.is_dir():
         raise typer.BadParameter(f"--out must be a folder, and {out} is a file")
-    ((_, verdict),) = parallel_map(stated, [settings])
+    ((_, verdict),) = parallel_map(partial(get_ready, likely_helpers(records, jobs)), [settings])
     if isinstance(verdict, Failure):
         raise (typer.BadParameter if verdict.refused else InputError)(verdict.message)
     actions: Counter[str] = Counter()
-    with open_cohort(out, complain) as cohort, progress_bar("Extracting", len(records)) as advance:
-        todo = cohort.enrol(records)
+    with (
+        open_cohort(out, complain) as cohort,
+        open_pool(partial(process, settings), jobs=jobs, scheduler=scheduler, time_limit=timeout) as pool,
+        progress_bar("Extracting", len(records)) as advance,
+    ):
+        enrolled = cohort.enrol(records)
+        counts = zip(enrolled, share_out(pool.width, len(enrolled)), strict=True)
+        todo = [replace(job, helpers=Helpers(count, scheduler, timeout)) for job, count in counts]
         shares = dict.fromkeys(todo, 0.0)
 
-        def hear(job: "Job", share: float) -> None:
+        def report(job: "Job", share: float) -> None:
             advance(max(share - shares[job], 0))
             shares[job] = max(share, shares[job])
 
-        work = partial(process, settings)
-        outcomes = parallel_map(work, todo, jobs=jobs, scheduler=scheduler, time_limit=timeout, progress=hear)
+        outcomes = pool.map(todo, report)
         saved = time.monotonic()
         try:
             with closing(outcomes):
                 for job, outcome in outcomes:
                     actions[_note(cohort, job, outcome)] += 1
-                    hear(job, 1.0)
+                    report(job, 1.0)
                     if time.monotonic() - saved > SAVE_SECONDS:
                         with suppress(OSError):  # the last save will say so
                             cohort.save()

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from afsep import models
 from afsep.arrays import Floats
+from afsep.cohort.helpers import Helpers
 from afsep.errors import InputError
 from afsep.io import open_record, record_files, write
 from afsep.io.atomic import atomic_folder
@@ -39,6 +40,7 @@ class Settings:
 class Job:
     input: Path
     folder: Path
+    helpers: Helpers = field(default_factory=Helpers)
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,12 @@ def stated(settings: Settings) -> Document:
     return {key: value for key, value in (flat | given | contents).items() if value is not None}
 
 
+def get_ready(helpers: Helpers, settings: Settings) -> None:
+    """A worker's first call: start its helpers, and check the settings while they import."""
+    helpers.start()
+    stated(settings)
+
+
 def process(settings: Settings, job: Job) -> Done:
     """Fill the job's folder, whole or not at all, unless it already holds this very result."""
     origin: Document = {"record": job.folder.name, "input": identify(job.input), "settings": stated(settings)}
@@ -91,7 +99,9 @@ def process(settings: Settings, job: Job) -> Done:
     report_progress(0.0)
     record = open_record(job.input, **settings.reading)
     options = Options(seed=settings.seed, **settings.overrides)
-    extraction = run(record, settings.method, settings.selector, options, report_progress)
+    helpers = job.helpers.worth(record.n_samples / record.fs)
+    helpers.start()
+    extraction = run(record, settings.method, settings.selector, options, report_progress, helpers.map)
     comment = f"Atrial signal, format version 1, by afsep {__version__}\nsettings: {json.dumps(origin['settings'])}"
     action = "replaced" if (job.folder / RESULT).exists() else "new"
     with atomic_folder(job.folder) as draft:
