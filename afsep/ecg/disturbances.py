@@ -14,6 +14,7 @@ from afsep.constants import FS, RATE, STEP
 from afsep.ecg.filters import bridge
 from afsep.ecg.prepare import Ecg
 from afsep.ecg.segments import covered
+from afsep.ecg.statistics import median
 from afsep.leads import CHEST_LEADS, LIMB_LEADS
 
 LEAST_SECONDS = 1.5  # between the QRS complexes
@@ -21,10 +22,14 @@ LEAST_TWINS = 3  # beats of one shape, for their mean to stand for each
 P_SAMPLES, T_SAMPLES = round(0.3 * FS), round(0.5 * FS)  # how far a beat reaches before and after its QRS
 QRS_MARGIN = round(0.02 * FS)
 
-BANDS_HZ = np.array([(1.0, 3.0), (3.0, 15.0), (20.0, 40.0)])  # movement; f-waves and tremor; muscle and amplifier
-NOISE_MV = np.array([0.1, np.inf, 0.015])  # RMS of the median lead in each band; in the second it may be f-waves
-LEAD_MV = np.array([0.1, 0.06, 0.02])  # RMS of a disturbed lead
+NOISE_HZ = (20.0, 40.0)  # muscle and amplifier noise show here, and f-waves hardly do
+NOISE_MV = 0.02  # RMS of the median lead; white noise of 75 µV at 500 Hz has as much
+GAUSSIAN_MEDIAN = 0.6745  # of |x|, in standard deviations
+
+BANDS_HZ = np.array([(1.0, 3.0), (3.0, 15.0), NOISE_HZ])  # movement; f-waves and tremor; noise
+LEAD_MV = np.array([0.1, 0.06, 0.02])  # RMS of a disturbed lead, in any one of them
 LEAD_RATIO = np.array([5.0, 6.0, 4.0])  # and that over the median lead's; V1's f-waves reach about 4
+RESIDUE_SHARE = 0.2  # and over that of its own P and T waves, of which the mean beats leave a part
 
 SEARCHED_HZ, PEAK_WIDTH_HZ = (3.0, 12.0), 1.4  # for the limb leads' peak; a tremor wanders by about that width
 SLOWEST_TREMOR_HZ = 3.3  # movement peaks at the lower edge of the search
@@ -43,17 +48,26 @@ class Disturbances(NamedTuple):
 
 def find_disturbances(ecg: Ecg, expansion: Floats) -> Disturbances:
     """`expansion` gives the leads to judge from the `Ecg`'s, and has a row of NaN for one to pass over."""
-    if (between := _spectra_between_beats(ecg)) is None:
+    rest, known = _between_beats(ecg)
+    if known.sum() < LEAST_SECONDS * RATE:
         return Disturbances()
-    frequencies, spectra = between
-    own, given = _levels(frequencies, spectra), _levels(frequencies, expansion @ spectra)
-    peers = np.sort(own, axis=0)[(len(own) - 1) // 2]  # the median lead; of two, the quieter
-    disturbed = np.flatnonzero((given > np.maximum(LEAD_MV, LEAD_RATIO * peers)).any(1)).tolist()
-    return Disturbances(_has_tremor(ecg.leads, frequencies, spectra), bool((peers > NOISE_MV).any()), tuple(disturbed))
+    residue = RESIDUE_SHARE * (expansion @ (ecg.signals[:, ::STEP] - rest)[:, known]).std(1, keepdims=True)
+    rest = bridge(rest, ~known)
+    rest -= np.linspace(rest[:, 0], rest[:, -1], len(known)).T  # so that the two ends meet
+    size = fft.next_fast_len(len(known), real=True)
+    frequencies, transform = fft.rfftfreq(size, 1 / RATE), fft.rfft(rest, size)
+    spectra = transform * np.sqrt(2 / (size * known.sum()))  # squared and summed, a power in mV²
+
+    # Noise lasts. The median over time passes over what is left of a few odd beats.
+    noise = fft.irfft(transform * _within(frequencies, *NOISE_HZ), size)[:, np.flatnonzero(known)]
+    noisy = _typical(median(abs(noise))) / GAUSSIAN_MEDIAN > NOISE_MV
+    limits = np.maximum(LEAD_MV, LEAD_RATIO * _typical(_levels(frequencies, spectra)))
+    disturbed = np.flatnonzero((_levels(frequencies, expansion @ spectra) > np.maximum(limits, residue)).any(1))
+    return Disturbances(_has_tremor(ecg.leads, frequencies, spectra), bool(noisy), tuple(disturbed.tolist()))
 
 
-def _spectra_between_beats(ecg: Ecg) -> tuple[Floats, np.ndarray] | None:
-    """Frequencies, and each lead's Fourier transform less its mean beats. Squared and summed, it is a power in mV²."""
+def _between_beats(ecg: Ecg) -> tuple[Floats, Mask]:
+    """The leads at `RATE` less their mean beats, and where that leaves no ventricular activity."""
     at, beats = np.arange(0, ecg.n_samples, STEP), ecg.beats
     borders = np.maximum(beats[1:] - P_SAMPLES, np.minimum(ecg.limits[:-1, 2], beats[1:] - QRS_MARGIN))
     owner = np.searchsorted(np.sort(borders), at)
@@ -65,12 +79,12 @@ def _spectra_between_beats(ecg: Ecg) -> tuple[Floats, np.ndarray] | None:
         known |= own
     known &= (ecg.valid & ~covered(ecg.limits[:, :2] + [-QRS_MARGIN, QRS_MARGIN], ecg.n_samples))[at]
     known &= (at > beats[0]) & (at < beats[-1]) | ecg.tq[at]  # an unseen beat may lie just beyond either end
-    if known.sum() < LEAST_SECONDS * RATE:
-        return None
-    rest = bridge(rest, ~known)
-    rest -= np.linspace(rest[:, 0], rest[:, -1], len(at)).T  # so that the two ends meet
-    size = fft.next_fast_len(len(at), real=True)
-    return fft.rfftfreq(size, 1 / RATE), fft.rfft(rest, size) * np.sqrt(2 / (size * known.sum()))
+    return rest, known
+
+
+def _typical(levels: Floats) -> Floats:
+    """The median lead's; of two, the quieter's."""
+    return np.sort(levels, axis=0)[(len(levels) - 1) // 2]
 
 
 def _levels(frequencies: Floats, spectra: np.ndarray) -> Floats:

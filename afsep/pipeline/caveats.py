@@ -151,8 +151,8 @@ def of_finding(measures: pd.Series, spectrum: pd.Series, burden: float) -> list[
     rivals = peaks * (inside & (abs(frequencies - df) > RIVAL_HZ))
     if rivals.max() > RIVAL_SHARE * power[1:-1][inside].max():
         rival = frequencies[rivals.argmax()]
-        caveats.append(Caveat(f"The DF in {lead} is uncertain: a peak at {rival:.1f} Hz is nearly as high.", True))
-    elif df < SLOWEST_HZ:
+        caveats.append(Caveat(f"The DF in {lead} is uncertain: a peak at {rival:.1f} Hz is nearly as high."))
+    if df < SLOWEST_HZ:
         text = f"The DF in {lead} is slow for AF: it may be that of flutter, movement or T wave residue."
         caveats.append(Caveat(text, True))
     if not measures["amplitude_mv"] >= FAINT_MV:

@@ -9,7 +9,7 @@ from afsep.leads import standard_name
 from afsep.pipeline.caveats import FAINT_MV
 
 EMPTY_SHARE = 0.25  # of the median lead's f-wave amplitude; V1 usually has more than that lead
-FLUTTER_PERIODICITY = 0.75
+FLUTTER_PERIODICITY = 0.65  # that of public AF records is about 0.15, and above 0.45 in three of a hundred
 FLUTTER_HZ = 6.0  # 360 a minute; flutter is seldom faster than 340
 
 

@@ -49,6 +49,7 @@ class Result:
     beats: Ints  # sample indices
     tq_intervals: Ints  # (start, stop) sample indices
     warnings: list[str]
+    doubts: list[str]  # those of `warnings` for which a person should look at the record
     fs: float
     leads: tuple[str, ...]
     reference_lead: str  # V1, or the lead that stood in for a missing, disturbed or nearly empty V1
@@ -58,7 +59,6 @@ class Result:
     record: Record
     spectrum: pd.Series  # of `atrial` in the reference lead: mV²/Hz by Hz
     finding_warnings: list[str]  # those of `warnings` that speak of the selector's choice
-    doubts: list[str]  # those of `warnings` for which a person should look at the record
     usual_lead: str  # V1, or its stand-in if it is missing: the lead of the sources' indices
     lead_fault: str  # why `reference_lead` is another, as in "V1 is disturbed"; or empty
     like_flutter: bool

@@ -4,6 +4,7 @@ import pytest
 
 import afsep
 from afsep.leads import STANDARD_LEADS
+from afsep.pipeline.caveats import of_finding
 from afsep.pipeline.headline import headline_lead
 from afsep.separation.attenuation.artefacts import electrode_patterns
 from afsep.simulate import simulate
@@ -52,6 +53,11 @@ def test_a_disturbed_lead_among_many_is_named_and_casts_no_doubt():
     assert (result.reference_lead, named(result.doubts)) == ("V1", set())
 
 
+def test_what_is_left_of_large_beats_is_no_disturbance():
+    signals = SINUS.recording.signals + in_lead(V4, 6 * SINUS.ventricular[V4] * (1 + 0.25 * np.sin(2 * TIMES)))
+    assert not named(run(signals, [V1, V4]).warnings)
+
+
 def test_one_disturbed_lead_of_two_is_a_doubt():
     assert named(run(SINUS.recording.signals + in_lead(1, 0.2 * WAVE), [1, V1]).doubts) == {"lead"}
 
@@ -89,3 +95,11 @@ def test_flutter_is_said_beside_the_finding_and_fibrillation_is_not():
     assert flutter.finding.endswith("; as regular as flutter")
     assert any("may be flutter" in doubt for doubt in flutter.doubts)
     assert "flutter" not in run(AF.recording.signals).finding
+
+
+def test_a_slow_df_is_a_doubt_beside_a_rival_peak_too():
+    frequencies = np.arange(0, 20, 0.25)
+    spectrum = pd.Series((frequencies == 3.5) + 0.9 * (frequencies == 7), frequencies)
+    rival, slow = of_finding(pd.Series({"df_hz": 3.5, "amplitude_mv": 0.03}, name="V1"), spectrum, burden=1.0)
+    assert ("nearly as high" in rival.text, rival.doubt) == (True, False)
+    assert ("slow for AF" in slow.text, slow.doubt) == (True, True)

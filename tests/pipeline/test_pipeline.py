@@ -120,6 +120,7 @@ def test_a_doubtful_df_is_warned_of(result):
     one, other = (simulate(7, df_hz=df, atrial_mv=0.04) for df in (5.0, 8.0))
     both = afsep.extract(afsep.Recording(one.recording.signals + other.atrial, 500, one.recording.leads))
     assert any("nearly as high" in warning for warning in both.warnings)
+    assert not any("nearly as high" in doubt for doubt in both.doubts)
     assert not any("nearly as high" in warning for warning in both.rebuild([0]).warnings)
     assert not result.warnings
 
