@@ -32,7 +32,7 @@ def extract(
     segment: float | None = None,
     reference: str | None = None,
     published: bool = False,
-    electrogram_df: float | None = None,
+    electrogram_df: float | str | None = None,
     clean_up: bool = False,
 ) -> "Extraction":
     """Extract the f-waves of an ECG. A path is read in pieces, so the record may be of any length.
@@ -44,7 +44,7 @@ def extract(
         blocks, rank, discard, gamma, segment, reference: Overrides of what a method would choose itself: R, L,
             PBTD's K, γ, the segment length in seconds, and SCICA's reference ("ica" or "pca").
         published: Run a BTD method as its paper states it, instead of the faster variant; see docs/btd.md.
-        electrogram_df: An electrogram's DF in Hz. PBTD takes the K that comes closest to it.
+        electrogram_df: An electrogram's DF in Hz, or its channel's name. PBTD takes the K that comes closest to it.
         clean_up: Give what a QRST canceller leaves the band filter and the electrode-noise stage of "auto".
     """
     options = Options(

@@ -25,6 +25,13 @@ def _fetched(name: str) -> str:
         return fetch(name)
 
 
+def _number_or_name(text: str | None) -> float | str | None:
+    try:
+        return float(text or "")
+    except ValueError:
+        return text
+
+
 Inputs = Annotated[list[Path], Argument(metavar="INPUT...", readable=False, help="ECG files, or folders of them.")]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON, for scripts.")]
 
@@ -64,7 +71,8 @@ CleanUp = Annotated[
     bool, Option("--clean-up", help="After QRST cancellation, limit the band and remove electrode noise as auto does.")
 ]
 ElectrogramDf = Annotated[
-    float | None, Option(metavar="HZ", help="An electrogram's DF; PBTD chooses the K that comes closest to it.")
+    str | None,
+    Option(callback=_number_or_name, metavar="HZ|CHANNEL", help="An electrogram's DF; PBTD chooses K to match it."),
 ]
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from afsep.arrays import Floats
 from afsep.constants import RATE
 from afsep.ecg.filters import band, resample
+from afsep.ecg.independent import ecg_rows
 from afsep.ecg.segments import overlapping
 from afsep.errors import InputError
 from afsep.measures.spectra import WINDOW_SECONDS, dominant_frequency, interpolated_df, periodograms, power_share
@@ -44,6 +45,19 @@ def electrogram_df(record: Record, rows: list[int]) -> tuple[Floats, Floats]:
     regularity = np.where(df > 0, power_share(frequencies, inside, df - PEAK_HALF_WIDTH, df + PEAK_HALF_WIDTH), np.nan)
     clear = (df == dominant_frequency(frequencies, power, PULSE_BAND)) & (regularity >= MIN_REGULARITY)
     return np.where(clear, interpolated_df(frequencies, power), np.nan), regularity
+
+
+def channel_df(record: Record, name: str) -> float:
+    """The DF of the electrogram of that name, which must have one."""
+    rows = [row for row, lead in enumerate(record.leads) if lead.strip().casefold() == name.strip().casefold()]
+    if not rows:
+        raise InputError(f"there is no electrogram {name!r}; the channels are {', '.join(record.leads)}")
+    if rows[0] in ecg_rows(record.leads):
+        raise InputError(f"{name!r} is analysed as a surface lead; if it is an electrogram, call it EGM with --leads")
+    (df,), _ = electrogram_df(record, rows)
+    if np.isnan(df):
+        raise InputError(f"electrogram {name!r} has no clear DF; afsep complexity shows which channels have one")
+    return round(float(df), 2)
 
 
 def _summed_spectra(x: Floats, fs: float) -> tuple[Floats, Floats]:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -19,6 +19,7 @@ from afsep.ecg.prepare import Ecg
 from afsep.errors import InputError
 from afsep.io import open_record
 from afsep.io.calibration import blank_pulses
+from afsep.measures.electrogram import channel_df
 from afsep.measures.indices import INDICES
 from afsep.pipeline import caveats
 from afsep.pipeline.assembly import OverlapAdd, Piece
@@ -67,6 +68,9 @@ def run(
     """
     seconds = max(check_method(method, options).piece_seconds, 2 * (options.segment or 0))
     selector = fetch(selector)
+    settings = {"method": method, "selector": str(os.fspath(selector)), "seed": int(options.seed), **options.given()}
+    if isinstance(options.electrogram_df, str):
+        options = replace(options, electrogram_df=channel_df(record, options.electrogram_df))
     work = partial(_analyse_excerpt, method, load_selector(selector), options)
 
     def analysed() -> Iterator[_Analysed | InputError]:
@@ -79,7 +83,6 @@ def run(
     marks: list[Marks] = []
     kept: list[Piece] = []
     sources: list[Source] = []
-    settings = {"method": method, "selector": str(os.fspath(selector)), "seed": int(options.seed), **options.given()}
     with threadpool_limits(1):  # the matrices are small: threads only cost time, and make rounding vary
         for item in without_refusals(analysed()):
             atrial.add(item.piece.frame.start, item.atrial)

@@ -25,7 +25,7 @@ class Options:
     reference: str | None = None  # SCICA's: "ica" or "pca"
     seed: int = 0
     published: bool | None = None  # the paper's own algorithm, where the default is a faster variant
-    electrogram_df: float | None = None  # Hz; PBTD chooses K to match it
+    electrogram_df: float | str | None = None  # Hz, or the channel to measure it in; PBTD chooses K to match it
     clean_up: bool | None = None  # gives what a canceller leaves `auto`'s band filter and electrode-noise stage
 
     def __post_init__(self) -> None:
@@ -44,8 +44,9 @@ class Options:
             if getattr(self, name) not in (None, False, True):
                 raise InputError(f"{name} must be True or False, not {getattr(self, name)!r}")
         if self.electrogram_df is not None:
-            if not (isinstance(self.electrogram_df, Real) and 3 <= self.electrogram_df <= 12):
-                raise InputError(f"electrogram_df must be 3 to 12 Hz, not {self.electrogram_df!r}")
+            df = self.electrogram_df
+            if not (isinstance(df, str) or (isinstance(df, Real) and 3 <= df <= 12)):
+                raise InputError(f"electrogram_df must be 3 to 12 Hz, or a channel's name, not {df!r}")
             if self.discard is not None:
                 raise InputError("give discard or electrogram_df, not both: the electrogram's DF chooses discard")
 

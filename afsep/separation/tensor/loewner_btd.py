@@ -1,5 +1,7 @@
 """BTD of the leads' Löwner matrices, in which the ventricles have low rank; they are subtracted (thesis 7.2, 8.4)."""
 
+from typing import Any
+
 import numpy as np
 
 from afsep import btd as solvers
@@ -27,12 +29,12 @@ def coupled_loewner_btd(ecg: Ecg, options: Options) -> Separation:
 
 
 def lcagl(ecg: Ecg, options: Options) -> Separation:
-    settings = tensors.group_lasso(options) | {"noise": _noise(ecg, options)}
+    settings: dict[str, Any] = tensors.group_lasso(options) | {"noise": _noise(ecg, options)}
     return _subtract(ecg, lambda parts: solvers.lcagl(parts[0], **settings), options)
 
 
 def coupled_lcagl(ecg: Ecg, options: Options) -> Separation:
-    settings = tensors.group_lasso(options) | {"noise": _noise(ecg, options)}
+    settings: dict[str, Any] = tensors.group_lasso(options) | {"noise": _noise(ecg, options)}
     return _subtract(ecg, lambda parts: solvers.coupled_lcagl(parts, **settings), options, coupled=True)
 
 

@@ -13,6 +13,8 @@ from afsep.separation.base import Options, Separation
 from afsep.separation.tensor import tensors
 
 BLOCKS, RANK = 3, 8  # the paper's second patient
+PUBLISHED_SECONDS = 5.0  # of a segment; this and the next are from the paper's sections II-C and III
+PUBLISHED_RUN = tensors.PUBLISHED_RUNS | {"restarts": 0, "tol": 1e-10}
 DF_BAND = (3.0, 9.0)  # Hz: where the paper looks for the atrial source
 EXCESS = 5.0  # ours, by trial on mixtures with a known atrial part
 
@@ -21,14 +23,17 @@ def separate(ecg: Ecg, options: Options) -> Separation:
     x = tensors.in_band(tensors.downsampled(ecg), options)
     x = x - x.mean(axis=1, keepdims=True)
     axes = np.linalg.eigh(x @ x.T)[1][:, ::-1]
+    if options.published:
+        options = replace(options, segment=options.segment or PUBLISHED_SECONDS)
 
     def without(discard: int) -> Separation:
         kept = axes[:, discard:]
-        solver = tensors.gauss_newton("hankel", min(BLOCKS, kept.shape[1]), RANK, options)
+        solver = tensors.gauss_newton("hankel", min(BLOCKS, kept.shape[1]), RANK, options, published=PUBLISHED_RUN)
         return tensors.decompose(ecg, kept @ kept.T @ x, tensors.hankel_spans(ecg, options), solver, options)
 
     if options.electrogram_df is not None:
-        return nearest_to_electrogram([without(k) for k in range(most_discarded(len(x)) + 1)], options.electrogram_df)
+        fits = [without(k) for k in range(most_discarded(len(x)) + 1)]
+        return nearest_to_electrogram(fits, float(options.electrogram_df))
     discard = ventricular_count(axes.T @ x, tensors.quiet(ecg)) if options.discard is None else options.discard
     if discard >= len(x):
         raise InputError(f"discard must be less than the number of independent leads, {len(x)}, not {discard}")

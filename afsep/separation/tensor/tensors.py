@@ -76,15 +76,24 @@ def hankel_spans(ecg: Ecg, options: Options) -> Spans:
     ]
 
 
-def gauss_newton(structure: StructureName, blocks: int, rank: int, options: Options, tol: float = TOL) -> Solver:
-    """A BTD of the user's R and L, or else of these, with L kept to what the shortest segment can hold."""
+def gauss_newton(
+    structure: StructureName,
+    blocks: int,
+    rank: int,
+    options: Options,
+    tol: float = TOL,
+    published: dict[str, Any] = PUBLISHED_RUNS,
+) -> Solver:
+    """A BTD of the user's R and L, or else of these, with L kept to what the shortest segment can hold.
+
+    It stops at `tol`; or, if the options ask for the paper's algorithm, it runs with the keywords `published`.
+    """
 
     def solve(parts: list[Floats]) -> Decomposition:
         shortest = min(part.shape[1] for part in parts)
-        ranks = [min(options.rank or min(rank, shortest // SAMPLES_PER_RANK), shortest // 2)] * (
-            options.blocks or blocks
-        )
-        runs = PUBLISHED_RUNS if options.published else {"tol": tol}
+        wanted = options.rank or min(rank, shortest // SAMPLES_PER_RANK)
+        ranks = [min(wanted, shortest // 2)] * (options.blocks or blocks)
+        runs = published if options.published else {"tol": tol}
         return coupled_btd(
             parts, ranks, structure=structure, seed=options.seed, published=bool(options.published), **runs
         )

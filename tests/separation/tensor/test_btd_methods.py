@@ -3,11 +3,13 @@ from functools import cache
 import numpy as np
 import pytest
 
-from afsep import InputError, extract
+from afsep import InputError, Recording, extract
+from afsep.cli import main
 from afsep.constants import FS
 from afsep.ecg.filters import band
 from afsep.ecg.prepare import prepare
 from afsep.ecg.segments import covered
+from afsep.io import write
 from afsep.leads import STANDARD_LEADS
 from afsep.separation import separate
 from afsep.separation.base import Options
@@ -160,3 +162,23 @@ def test_pbtd_takes_the_k_whose_df_is_nearest_to_the_electrograms():
         result = extract(MIXTURE.recording, method="pbtd", electrogram_df=rates[k])
         assert any(f"K = {k} components" in warning for warning in result.warnings)
     assert np.ptp(rates) > 0.05
+
+
+def test_pbtd_measures_the_df_in_an_electrogram_of_the_record(tmp_path, capsys):
+    surface = MIXTURE.recording.signals[[0, 1, 6]]
+    pulses = np.diff(np.arange(surface.shape[1] + 1) * 6 // FS)
+    record = Recording([*surface, pulses, 0 * pulses], FS, ["I", "II", "V1", "CS 1-2", "ABL"])
+    write(record, tmp_path / "lab", "wfdb")
+    call = ["extract", str(tmp_path / "lab"), "--out", str(tmp_path / "out"), "--method", "pbtd", "--electrogram-df"]
+    assert main([*call, "cs 1-2"]) == 0
+    assert "for the electrogram's 6 Hz" in capsys.readouterr().out
+    assert main([*call, "60"]) == 2
+    for name, cause in (("LAA", "channels are I, II, V1, CS 1-2"), ("V1", "surface lead"), ("ABL", "no clear DF")):
+        with pytest.raises(InputError, match=cause):
+            extract(record, method="pbtd", electrogram_df=name)
+
+
+def test_published_pbtd_takes_five_seconds_at_once():
+    ecg, _ = case()
+    (segment,) = separate("pbtd", ecg, Options(published=True, blocks=1, rank=2, discard=3)).segments
+    assert (segment.start, segment.stop) == (0, 5 * FS)
