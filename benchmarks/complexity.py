@@ -1,12 +1,11 @@
 """What the complexity indices measure, how well they repeat, and whether they follow an outcome.
 
-docs/complexity.md holds the results.
+Example: python benchmarks/complexity.py outcome lengths halves
 
-Usage: python benchmarks/complexity.py [poles] [noise] [outcome] [lengths] [halves] [projection] [sinus] [electrograms]
-The public records are in $AFSEP_DATA/ecg, by default ../shared/ecg.
+docs/complexity.md holds the results. The public records are in $AFSEP_DATA/ecg, by default ../shared/ecg.
 """
 
-import sys
+import argparse
 import warnings
 
 import numpy as np
@@ -33,7 +32,7 @@ from afsep.simulate import simulate
 ECG = DATA / "ecg"
 RANKS = ["published", "median"]
 PATIENTS = 4
-TWELVE_LEAD_RECORDS = 50
+TWELVE_LEAD_RECORDS = 40
 # Each tone is two poles. The tones are far enough apart for one second of signal to resolve them.
 TONES = ((6.0, 1.0), (8.0, 0.6), (4.0, 0.5), (10.0, 0.5), (12.0, 0.4))  # Hz, amplitude
 
@@ -116,14 +115,13 @@ def two_parts(whole, seconds):
 
 
 def outcome():
-    """AF that went on (n) against AF that ended a minute later (s) or at once (t). AUC > 0.5: higher if it ended."""
+    """AF that went on (n) against AF that ended a minute later (s) or at once (t). Yes means that it ended."""
     table = pd.DataFrame([{"patient": who, "kind": kind, **indices(record)} for who, kind, record in holter("nst")])
     print(table.groupby("kind")[list(INDICES)].median().to_string())
     stages = [table[table["kind"].isin(["n", kind])].assign(stage=f"n against {kind}") for kind in "st"]
     rows = pd.concat(stages).assign(outcome=lambda rows: (rows["kind"] != "n").astype(float))
-    print(
-        by_stage(by_patient(rows))[["index", "stage", "yes", "no", "auc", "auc_low", "auc_high"]].round(2).to_string()
-    )
+    columns = ["index", "stage", "yes", "no", "direction", "auc", "auc_low", "auc_high"]
+    print(by_stage(by_patient(rows))[columns].round(2).to_string())
 
 
 def repeatability(records, seconds, measure=indices, names=INDICES):
@@ -194,11 +192,16 @@ def electrograms():
         print(f"{name}: V1 {afsep.extract(part).measures.loc['V1', 'df_hz']:.2f} Hz; {channels}")
 
 
-if __name__ == "__main__":
-    PARTS = {part.__name__: part for part in (poles, noise, outcome, lengths, halves, projection, sinus, electrograms)}
-    if not set(sys.argv[1:]) <= set(PARTS):
-        sys.exit(__doc__)
+def main():
+    parts = {part.__name__: part for part in (poles, noise, outcome, lengths, halves, projection, sinus, electrograms)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("parts", nargs="+", choices=parts)
+    args = parser.parse_args()
     warnings.simplefilter("ignore", RuntimeWarning)  # of correlations between constants
-    for chosen in sys.argv[1:] or PARTS:
-        print(f"\n{PARTS[chosen].__doc__}")
-        PARTS[chosen]()
+    for name in args.parts:
+        print(f"\n{parts[name].__doc__}", flush=True)
+        parts[name]()
+
+
+if __name__ == "__main__":
+    main()

@@ -17,6 +17,7 @@ RCOND = 1e-6  # a mixing matrix has no direction weaker than this share of its s
 # over columns (Marchenko-Pastur). These margins were set on simulated noise, whose Hankel matrices spread wider.
 EDGE_MARGIN = 1.2  # on the largest singular value
 QUARTILE_LEVEL, QUARTILE_SPREAD = 0.9, 0.5  # the lower quartile is about LEVEL (1 - SPREAD √ratio)²
+REFINE_BELOW = 0.5  # of the last noise estimate: ours, so that small falls cost no second unmixing
 
 # The schedule of `unmix`, chosen by trial: ε starts at SMOOTHING and is multiplied by COOLING after each sweep.
 SMOOTHING, COOLING, LEAST_SMOOTHING = 0.1, 0.3, 1e-11
@@ -52,7 +53,7 @@ class Initialisation:
         """The standard deviation of the noise: the lower eigenvalues of the weaker components hold no signal."""
         spectra = self.spectra if spectra is None else spectra
         count, rows = spectra.shape
-        lower = np.sort(spectra[:, rows // 4])[count // 4] / self.noise_quartile
+        lower = np.sort(spectra[:, rows // 4])[count // 4] / self.noise_quartile  # the lower quartile of both
         return max(float(np.sqrt(max(lower, 0.0) / self.noise_gain)), FLOOR / np.sqrt(self.noise_gain))
 
     def noise_after(self, mixing: Floats) -> float:
@@ -63,7 +64,7 @@ class Initialisation:
 
     def refine(self, noise: float, mixing: Floats, blocks: int | None) -> tuple[float, Floats]:
         """Unmix again for as long as that shows the noise to be much lower than was thought."""
-        while (lower := self.noise_after(mixing)) < noise / 2:
+        while (lower := self.noise_after(mixing)) < REFINE_BELOW * noise:
             noise, count = lower, min(self.count(lower), blocks or len(mixing))
             mixing = self.mixing(noise, count if count > mixing.shape[1] else mixing)
         return noise, mixing

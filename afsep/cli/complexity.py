@@ -13,20 +13,20 @@ from afsep.cli import options as flags
 from afsep.cli.terminal import complain, progress_bar, say
 from afsep.errors import InputError
 from afsep.parallel import TIME_LIMIT, Failure, parallel_map, report_progress
-from afsep.results.summary import is_uncertain
 
 if TYPE_CHECKING:
     import pandas as pd
 
 TABLE, PAGE = "complexity.csv", "complexity.html"
 VERSION = 1  # of the JSON
-PRINTED = {  # each index's words, its factor and its decimals
-    "median": ("rank {}", 1, 1),
-    "df_hz": ("DF {} Hz", 1, 2),
-    "amplitude_mv": ("amplitude {} µV", 1000, 0),
-    "organisation": ("organisation {}", 1, 2),
-    "sample_entropy": ("sample entropy {}", 1, 2),
-    "ndi": ("NDI {}", 1, 3),
+PRINTED = {  # each index's name, its unit and its decimals
+    "published": ("published index", "", 0),
+    "median": ("median index", "", 1),
+    "df_hz": ("DF", " Hz", 2),
+    "amplitude_mv": ("amplitude", " mV", 3),
+    "organisation": ("organisation", "", 2),
+    "sample_entropy": ("sample entropy", "", 2),
+    "ndi": ("NDI", "", 3),
 }
 
 
@@ -68,6 +68,7 @@ def complexity(
     from afsep.complexity.study import by_patient, by_stage, read_study
     from afsep.complexity.table import COLUMNS, electrogram_columns, measure_file
     from afsep.io import find_records
+    from afsep.results.summary import is_uncertain
     from afsep.separation.base import Options
 
     with flags.wrong_call():
@@ -145,7 +146,7 @@ def _check_free(out: Path, table: Path | None) -> None:
 
 def _print_record(row: dict[str, Any], alone: bool) -> None:
     say(f"{row['record']}: {row['message']}")
-    if figures := [_with_interval(row, index, *form) for index, form in PRINTED.items() if row.get(index) is not None]:
+    if figures := [_with_interval(row, index) for index in list(PRINTED)[1:] if row.get(index) is not None]:
         say(f"  {row['reference_lead']}: {', '.join(figures)}")
     if channels := row["electrograms"]:
         rates = {"surface": row.get("df_hz")} | {name: row.get(f"{name}_df_hz") for name in channels}
@@ -154,18 +155,21 @@ def _print_record(row: dict[str, Any], alone: bool) -> None:
         say(f"  warning: {row['warnings']}")
 
 
-def _with_interval(row: dict[str, Any], index: str, name: str, scale: float, digits: int) -> str:
-    value, low, high = (row[index + end] and row[index + end] * scale for end in ("", "_low", "_high"))
-    return name.format(f"{value:.{digits}f}") + ("" if low is None else f" ({low:.{digits}f} to {high:.{digits}f})")
+def _with_interval(row: dict[str, Any], index: str) -> str:
+    name, unit, digits = PRINTED[index]
+    value, low, high = (row[index + end] for end in ("", "_low", "_high"))
+    return f"{name} {value:.{digits}f}{unit}" + ("" if low is None else f" ({low:.{digits}f} to {high:.{digits}f})")
 
 
 def _print_stages(stages: "pd.DataFrame | None") -> None:
     for row in _plain(stages):
-        line = f"{row['index']} index, {row['stage']}: {row['with_index']} of {row['patients']} patients"
+        name, unit, _ = PRINTED[row["index"]]
+        line = f"{name}, {row['stage']}: {row['with_index']} of {row['patients']} patients"
         if row["median"] is not None:
-            line += f", median {row['median']:.3g} (quartiles {row['q1']:.3g} to {row['q3']:.3g})"
+            line += f", median {row['median']:.3g}{unit} (quartiles {row['q1']:.3g} to {row['q3']:.3g})"
         if row["auc"] is not None:
-            line += f"; AUC {row['auc']:.2f} ({row['auc_low']:.2f} to {row['auc_high']:.2f}), n = {row['pairs']}"
+            line += f"; {row['direction']} with yes, AUC {row['auc']:.2f}"
+            line += f" ({row['auc_low']:.2f} to {row['auc_high']:.2f}), n = {row['pairs']}"
         elif row["r"] is not None:
             line += (
                 f"; with outcome r = {row['r']:z.2f} ({row['r_low']:z.2f} to {row['r_high']:z.2f}), n = {row['pairs']}"

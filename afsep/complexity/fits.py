@@ -36,8 +36,8 @@ def equal_windows(ecg: Ecg) -> Ints:
 
     One length for all, or the index would follow the heart rate.
     """
-    step, length = STEP, round(BEAT_SECONDS * FS)
-    starts = np.maximum(ecg.limits[:, 0], 0) // step * step
+    length = round(BEAT_SECONDS * FS)
+    starts = np.maximum(ecg.limits[:, 0], 0) // STEP * STEP
     windows = [(start, start + length) for start in starts if ecg.valid[start : start + length].sum() == length]
     return np.array(windows, int).reshape(-1, 2)
 

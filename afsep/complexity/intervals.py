@@ -13,15 +13,15 @@ from afsep.measures.spectra import WINDOW_SECONDS, dominant_frequency, interpola
 
 GROUP_SECONDS = WINDOW_SECONDS  # at least: one frame of the spectrum
 LONGEST_GROUP_SECONDS = 10.0  # what is read of a group that spans a gap or a pause
-MIN_GROUPS = 3
+MIN_GROUPS = 3  # with two, Student's t is 12.7 and the interval says nothing
 MOST_GROUPS = 720  # about half an hour, evenly spread; a longer record gets the interval of that much
 DRAWS = 200  # enough for a standard error
-DIPOLE_AXES = 3
+DIPOLE_AXES = 3  # the principal components that one fixed dipole can fill
 
 
 def beat_groups(beats: Floats, episodes: Floats) -> Floats:
     """(start, stop) in seconds of runs of whole beats that fill the episodes."""
-    groups = []
+    groups: list[tuple[float, float]] = []
     for start, stop in episodes:
         edges = [start]
         for beat in beats[(beats > start) & (beats <= stop - GROUP_SECONDS)]:

@@ -80,21 +80,23 @@ def roc_curve(values: Floats, outcomes: Floats) -> tuple[Floats, Floats]:
     return above[:, outcomes == 0].mean(1), above[:, outcomes == 1].mean(1)
 
 
-def _discrimination(pairs: pd.DataFrame) -> dict[str, float]:
-    """The AUC, which is the chance that a yes has a higher index than a no, with its 95% interval.
+def _discrimination(pairs: pd.DataFrame) -> dict[str, float | str | None]:
+    """Whether a yes tends to have a higher or a lower index than a no, and the chance that it has: the AUC.
 
-    The interval holds each θ within 1.96 standard errors of the AUC, with Hanley and McNeil's variance at θ as
+    The 95% interval holds each θ within 1.96 standard errors of the AUC, with Hanley and McNeil's variance at θ as
     Newcombe made it symmetric. Resampling would give an interval of no width wherever a few patients separate fully.
     """
     values, outcomes = pairs.to_numpy(float).T
     yes, no = int(outcomes.sum()), int((1 - outcomes).sum())
     if yes + no < MIN_PATIENTS or not (yes and no):
-        return dict.fromkeys(("auc", "auc_low", "auc_high"), np.nan) | {"yes": yes, "no": no}
+        return {"auc": np.nan, "auc_low": np.nan, "auc_high": np.nan, "direction": None, "yes": yes, "no": no}
     false, true = roc_curve(values, outcomes)
-    auc, theta, others = float(np.trapezoid(true, false)), np.linspace(0, 1, 10_001), (yes + no) / 2 - 1
+    higher = float(np.trapezoid(true, false))
+    auc, direction = (higher, "higher") if higher >= 0.5 else (1 - higher, "lower")
+    theta, others = np.linspace(0, 1, 10_001), (yes + no) / 2 - 1
     variance = theta * (1 - theta) * (1 + others * ((1 - theta) / (2 - theta) + theta / (1 + theta))) / (yes * no)
     inside = theta[(theta - auc) ** 2 <= stats.norm.ppf(0.975) ** 2 * variance + 1e-12]
-    return {"auc": auc, "auc_low": inside[0], "auc_high": inside[-1], "yes": yes, "no": no}
+    return {"auc": auc, "auc_low": inside[0], "auc_high": inside[-1], "direction": direction, "yes": yes, "no": no}
 
 
 def _correlation(pairs: pd.DataFrame) -> dict[str, float]:

@@ -15,10 +15,11 @@ from afsep.measures.spectra import concentration, dominant_frequency, interpolat
 
 MEASURES = ("df_hz", "sc", "amplitude_mv", "organisation", "sample_entropy")
 MOST_PARTS = 20  # sample entropy and periodicity are medians over so many parts, evenly spread
-MIN_ENTROPY_SAMPLES, ENTROPY_SAMPLES = 50, 1000  # of each part
+MIN_ENTROPY_SAMPLES, ENTROPY_SAMPLES = 50, 1000  # of each part: fewer give next to no matches; the work is quadratic
 ENTROPY_TOLERANCE = 0.2  # standard deviations within which samples agree: the customary r, with m = 2
 PERIODICITY_LAGS = (1.0, 1.34)  # s: far enough for f-waves to lose their phase, and one cycle at 3 Hz wide
-WINDOW_SECONDS, STEP_SECONDS, MOST_WINDOWS = 4.0, 1.0, 3000  # of `over_time`
+LAGS_PER_PART = 3  # at least, so that two thirds of a part enter the correlation
+WINDOW_SECONDS, STEP_SECONDS, MOST_WINDOWS = 4.0, 1.0, 3000  # of `over_time`: three spectral frames, once a second
 BATCH_SECONDS = 120.0  # of windows that are transformed at once
 
 Parts = Sequence[tuple[int, int]]  # (start, stop) sample indices, each at most a piece long
@@ -37,7 +38,7 @@ def lead_measures(atrial: Floats, fs: float, leads: Sequence[str], parts: Parts)
         np.where(df > 0, organisation(frequencies, power, df), np.nan),
         entropies[0] if len(some) == 1 else [_median(lead) for lead in np.transpose(entropies)],
     )
-    return pd.DataFrame(np.transpose(columns), pd.Index(leads, name="lead"), MEASURES), frequencies, power
+    return pd.DataFrame(np.column_stack(columns), pd.Index(leads, name="lead"), MEASURES), frequencies, power
 
 
 def mean_spectra(atrial: Floats, fs: float, parts: Parts) -> tuple[Floats, Floats, Floats]:
@@ -63,7 +64,7 @@ def periodicity(atrial: Floats, fs: float, parts: Parts) -> float:
     lags = np.arange(*(round(lag * RATE) for lag in PERIODICITY_LAGS))
     found = []
     for x in map(np.nan_to_num, _some(atrial, fs, parts)):
-        if (n := x.shape[1]) >= 3 * lags[-1]:
+        if (n := x.shape[1]) >= LAGS_PER_PART * lags[-1]:
             products = fft.irfft((abs(fft.rfft(x, 2 * n)) ** 2).sum(0))[lags]
             energy = np.cumsum((x**2).sum(0))
             found.append((products / np.sqrt(energy[-1 - lags] * (energy[-1] - energy[lags - 1]) + 1e-300)).max())

@@ -80,9 +80,10 @@ def _scatter(patients: pd.DataFrame, row: dict) -> Markup:
 
 def _roc(patients: pd.DataFrame, row: dict) -> Markup:
     title, x, y = _pairs(patients, row)
-    figure, axes = _axes(f"{title}\nAUC {row['auc']:.2f} ({row['auc_low']:.2f} to {row['auc_high']:.2f})")
+    auc = f"AUC {row['auc']:.2f} ({row['auc_low']:.2f} to {row['auc_high']:.2f}), {row['direction']} with yes"
+    figure, axes = _axes(f"{title}\n{auc}")
     axes.plot([0, 1], [0, 1], ":", color=GREY)
-    axes.plot(*roc_curve(x, y), color=ATRIAL)
+    axes.plot(*roc_curve(x if row["direction"] == "higher" else -x, y), color=ATRIAL)
     axes.set(xlabel="1 − specificity", ylabel="Sensitivity")
     return figure_image(figure, f"{title}: ROC curve")
 

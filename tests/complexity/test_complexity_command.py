@@ -67,7 +67,7 @@ def test_a_yes_or_no_outcome_gets_roc_curves(tmp_path, capsys):
     (table := tmp_path / "study.csv").write_text("\n".join(rows))
     assert main(["complexity", str(tmp_path), "--table", str(table), "--out", str(tmp_path / "out")]) == 0
     printed = capsys.readouterr()
-    assert "AUC 1.00" in next(line for line in printed.out.splitlines() if line.startswith("df_hz index"))
+    assert "higher with yes, AUC 1.00" in next(line for line in printed.out.splitlines() if line.startswith("DF,"))
     assert "4 records hold under 30 s" in printed.err
     assert "Dominant frequency, before: ROC curve" in (tmp_path / "out" / "complexity.html").read_text("utf-8")
 

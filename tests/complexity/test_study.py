@@ -70,9 +70,10 @@ def test_a_yes_or_no_outcome_gets_an_auc_whose_interval_never_collapses():
     outcome, ranks = np.repeat([0, 1], 10), np.random.default_rng(0).integers(5, 10, 20)
     rows = {"patient": range(20), "stage": "a", "outcome": outcome, "median": ranks, "df_hz": 7 - outcome}
     tied, perfect = by_stage(by_patient(pd.DataFrame(rows))).to_dict("records")
-    assert tied["auc"] == pytest.approx(roc_auc_score(outcome, ranks))
+    assert tied["auc"] == pytest.approx(roc_auc_score(outcome, ranks if tied["direction"] == "higher" else -ranks))
+    assert tied["auc"] >= 0.5
     auc = tied["auc"]
     error = np.sqrt((auc * (1 - auc) + 9 * (auc / (2 - auc) + 2 * auc**2 / (1 + auc) - 2 * auc**2)) / 100)
     assert tied["auc_high"] - tied["auc_low"] == pytest.approx(2 * 1.96 * error, rel=0.1)  # Hanley and McNeil's own
-    assert (perfect["auc"], perfect["auc_low"], perfect["yes"], perfect["no"]) == (0, 0, 10, 10)
-    assert 0.15 < perfect["auc_high"] < 0.25
+    assert [perfect[key] for key in ("direction", "auc", "auc_high", "yes", "no")] == ["lower", 1, 1, 10, 10]
+    assert 0.75 < perfect["auc_low"] < 0.85
