@@ -17,7 +17,7 @@ from thesis_experiments import match, semi_synthetic
 from threadpoolctl import threadpool_limits
 
 from afsep.btd import PUBLISHED_GAMMAS, ConvergenceWarning, cagl, hankel, unhankel
-from afsep.btd.penalised import PUBLISHED_BLOCKS, RANK, SWEEP_TOL, published_start
+from afsep.btd.lasso.penalised import PUBLISHED_BLOCKS, RANK, SWEEP_TOL, published_start
 from afsep.btd.problem import Problem
 from afsep.btd.structures import Hankel
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from afsep.arrays import Floats, Ints
 from afsep.btd import Decomposition, cagl
-from afsep.btd.penalised import sweep_to
+from afsep.btd.lasso.penalised import sweep_to
 from afsep.constants import FS, STEP
 from afsep.ecg.prepare import Ecg
 

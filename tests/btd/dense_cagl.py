@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from afsep.btd.published import CADZOW_ROUNDS, LASSO_SWEEPS, LASSO_TOL, PROXIMAL
+from afsep.btd.lasso.published import CADZOW_ROUNDS, LASSO_SWEEPS, LASSO_TOL, PROXIMAL
 
 
 def subproblem(unfolding, design, factor, gamma):

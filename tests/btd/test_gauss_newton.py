@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from afsep.btd import ConvergenceWarning, btd, coupled_btd, hankel
-from afsep.btd.first_factors import random_start
-from afsep.btd.fixed_rank import pose
-from afsep.btd.least_squares import pack
+from afsep.btd.gauss_newton.first_factors import random_start
+from afsep.btd.gauss_newton.fixed_rank import pose
+from afsep.btd.gauss_newton.least_squares import pack
 
 pytestmark = pytest.mark.filterwarnings("error")
 

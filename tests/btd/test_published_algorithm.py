@@ -6,7 +6,7 @@ import pytest
 
 from afsep import InputError
 from afsep.btd import agl, btd, cagl, coupled_btd, hankel, lcagl, loewner, unhankel, unloewner
-from afsep.btd.penalised import published_start
+from afsep.btd.lasso.penalised import published_start
 from afsep.btd.problem import Problem
 from afsep.btd.structures import Hankel, Loewner
 

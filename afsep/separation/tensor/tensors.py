@@ -8,8 +8,8 @@ import numpy as np
 
 from afsep.arrays import Floats, Mask
 from afsep.btd import Decomposition, coupled_btd
-from afsep.btd.fixed_rank import StructureName
-from afsep.btd.penalised import PUBLISHED_GAMMAS, sweep_to
+from afsep.btd.gauss_newton.fixed_rank import StructureName
+from afsep.btd.lasso.penalised import PUBLISHED_GAMMAS, sweep_to
 from afsep.constants import FS, RATE, STEP
 from afsep.ecg.filters import band, resample
 from afsep.ecg.prepare import Ecg

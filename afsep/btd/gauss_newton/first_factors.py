@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from afsep.arrays import Floats
-from afsep.btd.least_squares import Point
+from afsep.btd.gauss_newton.least_squares import Point
 from afsep.btd.problem import Problem
 from afsep.btd.start import RCOND, Initialisation
 

@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 
 from afsep.arrays import Floats
 from afsep.btd.checks import check_counts, check_levels, checked_start
-from afsep.btd.first_factors import algebraic_start, given_start, random_start
-from afsep.btd.least_squares import Point
+from afsep.btd.gauss_newton.first_factors import algebraic_start, given_start, random_start
+from afsep.btd.gauss_newton.least_squares import Point
+from afsep.btd.gauss_newton.trust_region import descend
 from afsep.btd.problem import Problem
 from afsep.btd.result import Decomposition, warn_unless_converged
 from afsep.btd.structures import Hankel, Loewner, Structure
-from afsep.btd.trust_region import descend
 from afsep.errors import InputError
 
 MAX_ITER, TOL = 500, 1e-6

@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from afsep.arrays import Floats
 from afsep.btd.checks import check_counts, check_levels, checked_segments, checked_start, checked_weights, real_array
-from afsep.btd.first_factors import given_start, random_start
-from afsep.btd.gaps import fill
-from afsep.btd.group_lasso import GroupLasso
+from afsep.btd.gauss_newton.first_factors import given_start, random_start
+from afsep.btd.lasso.gaps import fill
+from afsep.btd.lasso.group_lasso import GroupLasso
+from afsep.btd.lasso.published import Published
 from afsep.btd.problem import Problem
-from afsep.btd.published import Published
 from afsep.btd.result import Decomposition, warn_unless_converged
 from afsep.btd.start import FLOOR, Initialisation
 from afsep.btd.structures import Hankel, Loewner, Partition
@@ -53,7 +53,7 @@ def cagl(
         |T - Σ_r c_r ∘ A_r B_r'|² / 2  +  γ (|A|₂₁ + |B|₂₁ + |C|₂₁)      with each A_r B_r' a Hankel matrix.
 
     By default the constraint is a penalty: the sources have exactly the structure, and `factors` are near it.
-    `afsep.btd.group_lasso` gives that cost.
+    `afsep.btd.lasso.group_lasso` gives that cost.
 
     Args:
         weights: Confidence in each sample, from 0 to 1. Samples of weight 0 are missing and may be NaN.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from afsep.arrays import Floats
-from afsep.btd.least_squares import Point
+from afsep.btd.gauss_newton.least_squares import Point
 
 # A step need not be exact: conjugate gradients end after so many, or at this share of the first squared residual.
 CG_ITERATIONS, CG_TOL = 15, 1e-3

@@ -9,8 +9,8 @@ step can revive, are left out. The iterates are those of the dense algorithm.
 import numpy as np
 
 from afsep.arrays import Floats
+from afsep.btd.gauss_newton.least_squares import Point
 from afsep.btd.kernels import group_lasso, leading_subspace
-from afsep.btd.least_squares import Point
 from afsep.btd.structures import Structure, Unstructured
 
 # The thesis gives no value for any of these.

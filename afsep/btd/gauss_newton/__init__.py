@@ -1,0 +1,1 @@
+"""The Gauss-Newton solver, for blocks of given ranks."""
