@@ -1,4 +1,4 @@
-"""Sources that users separated themselves, listed in a table. docs/training.md gives its columns."""
+"""Sources that users separated themselves, listed in a table. docs/datasets.md gives its columns."""
 
 from pathlib import Path
 from typing import Any

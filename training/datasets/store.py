@@ -1,4 +1,4 @@
-"""The data set of labelled sources: a folder that pandas and NumPy read. docs/training.md gives the format."""
+"""The data set of labelled sources: a folder that pandas and NumPy read. docs/datasets.md gives the format."""
 
 import csv
 import hashlib
