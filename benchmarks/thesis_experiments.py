@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 
 import afsep
 from afsep.btd import PUBLISHED_GAMMAS, ConvergenceWarning, btd, cagl, coupled_btd, hankel, lcagl, unhankel
-from afsep.ecg.beats import detect_beats
+from afsep.ecg.beats.detection import detect_beats
 from afsep.ecg.filters import band, resample
 from afsep.simulate.thesis import MODEL_1, MODEL_2, cosine_t_wave, rational_qrs
 

@@ -31,7 +31,7 @@ def write_label_page(
     """`sources` are rows of a data set with an `id` and a `probability`. Their names and labels stay off the page."""
     rows = zip(sources.to_dict("records"), weights.to_dict("records"), strict=True)
     data = {"dataset": dataset_id, "labeller": labeller, "labels": labels, "sources": [_card(*row) for row in rows]}
-    write_page(path, "label.html", title="Label sources", mark=MARK, labels=labels, data=data)
+    write_page(path, "label/page.html", title="Label sources", mark=MARK, labels=labels, data=data)
 
 
 def _card(source: dict[str, Any], weights: dict[str, float]) -> dict[str, Any]:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from afsep.arrays import Floats, Ints, Mask
-from afsep.ecg import design, kernels
+from afsep.ecg.filters import design, kernels
 from afsep.ecg.segments import covered, runs, windows
 from afsep.ecg.statistics import median, quantile
 
