@@ -66,13 +66,13 @@ def prepared(excerpt: Excerpt) -> Iterator[tuple[Frame, Ecg] | InputError]:
     """The half that screens and prepares. Long gaps split an excerpt into several pieces."""
     x, fs, leads, rows = excerpt.signals, excerpt.fs, excerpt.leads, excerpt.group.rows
     faults, gaps = screen(x, fs)
-    stretches = _stretches(gaps, fs) if len(faults) < len(rows) else []
-    if not stretches:
+    usable = _between_gaps(gaps, fs) if len(faults) < len(rows) else []
+    if not usable:
         causes = set(faults.values()) if len(faults) == len(rows) else {"broken up by gaps or noise"}
-        yield InputError(f"no usable signal: every lead is {' or '.join(sorted(causes))}; give another stretch")
+        yield InputError(f"no usable signal: every lead is {' or '.join(sorted(causes))}; give another part of the record")
     live = np.delete(np.arange(len(rows)), list(faults))
     notes = [f"Lead {leads[rows[row]]} is {fault}: it was left out." for row, fault in faults.items()]
-    for a, b in stretches:
+    for a, b in usable:
         try:
             ecg = prepare(x[live, a:b], fs, [leads[row] for row in rows[live]], gaps[a:b] if gaps[a:b].any() else None)
         except InputError as error:
@@ -92,8 +92,8 @@ def spans(n_samples: int, fs: float, seconds: float) -> list[tuple[int, int]]:
     return overlapping(n_samples, -(-(n_samples - overlap) // count) + overlap, overlap)
 
 
-def _stretches(gaps: Mask, fs: float) -> list[tuple[int, int]]:
-    """What lies between long gaps, if there is enough of it. Beside a long stretch, one of a beat or two is dropped."""
+def _between_gaps(gaps: Mask, fs: float) -> list[tuple[int, int]]:
+    """What lies between long gaps, if there is enough of it. Over 4 s, parts of a beat or two are dropped."""
     found = runs(gaps)
     cuts = (found[:, 1] - found[:, 0] > LONG_GAP_SECONDS * fs) | (found[:, 0] == 0) | (found[:, 1] == len(gaps))
     least = 2.0 if len(gaps) > 4 * fs else MIN_SECONDS

@@ -1,4 +1,4 @@
-"""From a stretch of raw leads to the `Ecg` that every separation method starts from."""
+"""From a piece's raw leads to the `Ecg` that every separation method starts from."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 
+from afsep.constants import THRESHOLD
 from afsep.report.page import render
 from afsep.results.summary import Entry
 
 
 def cohort_page(entries: Sequence[Entry]) -> str:
     doubtful = [entry for entry in entries if entry.doubtful]
-    doubtful.sort(key=lambda entry: abs(entry.row()["confidence"] - 0.5))
+    doubtful.sort(key=lambda entry: abs(entry.row()["confidence"] - THRESHOLD))
     clear = [(entry, entry.result["found"]) for entry in entries if entry.result and not entry.doubtful]
     return render(
         "cohort.html",

@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from afsep.arrays import Floats
+from afsep.constants import RATE, THRESHOLD
 from afsep.ecg.filters import resample
 from afsep.measures.indices import INDICES
 from afsep.measures.spectra import welch
 from afsep.report.page import write_page
 
 # These bound a source to 6 kB of the page.
-MAX_FS, MAX_SECONDS, MAX_HZ = 100.0, 10.0, 25.0
+MAX_FS, MAX_SECONDS, MAX_HZ = RATE, 10.0, 25.0
 MARK = '<meta name="afsep-page" content="label">'
 
 
@@ -30,7 +31,8 @@ def write_label_page(
 ) -> None:
     """`sources` are rows of a data set with an `id` and a `probability`. Their names and labels stay off the page."""
     rows = zip(sources.to_dict("records"), weights.to_dict("records"), strict=True)
-    data = {"dataset": dataset_id, "labeller": labeller, "labels": labels, "sources": [_card(*row) for row in rows]}
+    data: dict[str, Any] = {"dataset": dataset_id, "labeller": labeller, "labels": labels, "threshold": THRESHOLD}
+    data["sources"] = [_card(*row) for row in rows]
     write_page(path, "label/page.html", title="Label sources", mark=MARK, labels=labels, data=data)
 
 

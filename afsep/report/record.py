@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from afsep.constants import THRESHOLD
+from afsep.constants import RATE, THRESHOLD
 from afsep.ecg.segments import runs
 from afsep.measures.spectra import ATRIAL_BAND
 from afsep.pipeline.result import Result, Source, percent
@@ -137,7 +137,7 @@ def _sources(extraction: Result, shown: Strip) -> dict[str, Any]:
 
 def _source_chart(source: Source, extraction: Result) -> Chart:
     sign = -1 if source.weights[extraction.leads.index(extraction.usual_lead)] < 0 else 1
-    signal = sign * source.signal[:: max(int(source.fs / 100), 1)]
+    signal = sign * source.signal[:: max(int(source.fs / RATE), 1)]
     size = 1.05 * np.fmax.reduce(abs(signal), initial=0) or 1.0
     style = _style(extraction) if source.selected else "ecg faint"
     return Chart((0, max(len(signal) - 1, 1)), (-size, size)).line(np.arange(len(signal)), signal, style)

@@ -114,7 +114,7 @@ def _mistakes(comparison: Comparison, name: str) -> dict[str, list[dict[str, Any
     sources = comparison.sources.assign(probability=comparison.scores[name])[comparison.main]
     atrial = sources["label"] == "atrial"
     wrong = sources[atrial != (sources["probability"] >= THRESHOLD)]
-    wrong = wrong.iloc[np.argsort(-np.abs(wrong["probability"].to_numpy() - 0.5))]
+    wrong = wrong.iloc[np.argsort(-np.abs(wrong["probability"].to_numpy() - THRESHOLD))]
     return {
         title: [
             {**row, "picture": figure_image(plots.source(row), "A source under its ECG lead")}

@@ -91,7 +91,7 @@ def _garbled(name: str) -> bool:
 
 
 def _news(rows: pd.DataFrame, log: pd.DataFrame, ids: dict[str, str], merged: Merged) -> pd.DataFrame:
-    """The rows that say something new; `merged` hears about each. Of one person's labels, the last given stands."""
+    """The rows that say something new; each is counted in `merged`. Of one person's labels, the last given stands."""
     rows = rows.sort_values("time", kind="stable").drop_duplicates(["source", "labeller", "time", "label"])
     if len(torn := rows[rows.duplicated(["source", "labeller", "time"], keep=False)]):
         first, second = torn.sort_values(["source", "labeller"], kind="stable")["place"].iloc[:2]

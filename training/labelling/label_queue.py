@@ -11,6 +11,7 @@ import pandas as pd
 from afsep.classify.features import FEATURES_VERSION
 from afsep.classify.rules import RULES
 from afsep.classify.selectors import load_selector
+from afsep.constants import THRESHOLD
 from afsep.errors import InputError
 from afsep.training.datasets.store import WEIGHT, load_dataset, read_labels, standing_labels
 
@@ -60,7 +61,7 @@ def least_certain(folder: str | os.PathLike[str], count: int, selector: str, lab
     judged = todo.reindex(columns=list(getattr(judge, "features", ()))).notna().all(axis=1)
     if judged.any():
         todo.loc[judged, "probability"] = judge.probabilities(todo[judged])
-    certainty = abs(todo["probability"].fillna(0.5).to_numpy() - 0.5)
+    certainty = abs(todo["probability"].fillna(THRESHOLD).to_numpy() - THRESHOLD)
     chosen = todo.iloc[np.lexsort([todo["id"].to_numpy(str), certainty])[:count]]
     weights = chosen.filter(regex=f"^{WEIGHT}").rename(columns=lambda name: name.removeprefix(WEIGHT))
     return Queue(chosen, weights, _id("set", "".join(sorted(ids)).encode()), len(todo))

@@ -55,7 +55,7 @@ def _has_beats(x: Floats, fs: float) -> bool:
 
 
 def _beat_level(envelopes: Floats, fs: float) -> Floats:
-    """A typical beat's height in each lead: the median of the maxima of 1.5 s stretches."""
+    """A typical beat's height in each lead: the median of the maxima of 1.5 s windows."""
     count = max(1, int(envelopes.shape[1] / fs / 1.5))
     length, longer = divmod(envelopes.shape[1], count)
     starts = length * np.arange(count) + np.minimum(np.arange(count), longer)

@@ -31,7 +31,7 @@ def beat_limits(x: Floats, fs: float, beats: Ints, shapes: Ints) -> Ints:
 
 
 def tq_intervals(limits: Ints, valid: Mask, fs: float) -> Ints:
-    """(start, stop) of each `valid` stretch from a T end to the next QRS onset."""
+    """(start, stop) of each `valid` interval from a T end to the next QRS onset."""
     busy = covered(limits[:, [0, 2]], len(valid)) | ~valid
     # An unseen beat may lie just before the first sample, or start within the last few.
     busy[: round(float(median(limits[:, 2] - limits[:, 1])))] = True

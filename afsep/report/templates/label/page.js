@@ -1,5 +1,5 @@
 // The page: who is labelling, which source is shown, and what the keys do.
-const { dataset, labeller, labels, sources } = JSON.parse(byId("data").textContent);
+const { dataset, labeller, labels, threshold, sources } = JSON.parse(byId("data").textContent);
 const places = new Map(sources.map((source, at) => [source.id, at]));
 const buttons = [...document.querySelectorAll("[data-label]")];
 let work = null;
@@ -59,7 +59,7 @@ function show(place) {
   }
   if (!source) return;
   const p = source.probability;
-  const verdict = p === null ? "none" : `${p >= 0.5 ? "" : "not "}atrial, P(atrial) = ${p.toFixed(2)}`;
+  const verdict = p === null ? "none" : `${p >= threshold ? "" : "not "}atrial, P(atrial) = ${p.toFixed(2)}`;
   byId("suggestion").textContent = work.state.suggest ? `Suggestion: ${verdict}` : "";
   byId("place").textContent = `Source ${at + 1} · ${source.id}`;
   byId("given").textContent = label ? `Your label: ${label}` : "";
