@@ -69,7 +69,7 @@ def prepared(excerpt: Excerpt) -> Iterator[tuple[Frame, Ecg] | InputError]:
     usable = _between_gaps(gaps, fs) if len(faults) < len(rows) else []
     if not usable:
         causes = set(faults.values()) if len(faults) == len(rows) else {"broken up by gaps or noise"}
-        yield InputError(f"no usable signal: every lead is {' or '.join(sorted(causes))}; give another part of the record")
+        yield InputError(f"no usable signal: every lead is {' or '.join(sorted(causes))}; give another part of it")
     live = np.delete(np.arange(len(rows)), list(faults))
     notes = [f"Lead {leads[rows[row]]} is {fault}: it was left out." for row, fault in faults.items()]
     for a, b in usable:

@@ -10,12 +10,12 @@ import numpy as np
 from afsep.arrays import Floats, Ints, Mask
 from afsep.constants import FS
 from afsep.ecg.beats.detection import detect_beats, qrs_envelopes
+from afsep.ecg.beats.intervals import beat_limits, tq_intervals, widen_gaps
+from afsep.ecg.beats.shapes import by_frequency, group_beats
 from afsep.ecg.filters import bridge, clean_band, remove_mains, remove_spikes, resample
 from afsep.ecg.independent import independent_leads, reference_lead
-from afsep.ecg.beats.intervals import beat_limits, tq_intervals, widen_gaps
 from afsep.ecg.quality import detached
 from afsep.ecg.segments import covered, runs
-from afsep.ecg.beats.shapes import by_frequency, group_beats
 from afsep.ecg.statistics import median
 from afsep.errors import InputError
 from afsep.leads import LIMB_LEADS, standard_name

@@ -9,10 +9,10 @@ import pandas as pd
 
 from afsep.arrays import Floats, Ints
 from afsep.constants import FS, THRESHOLD
+from afsep.ecg.beats.rhythm import locked
 from afsep.ecg.disturbances import Disturbances
 from afsep.ecg.independent import ecg_rows
 from afsep.ecg.prepare import Ecg
-from afsep.ecg.beats.rhythm import locked
 from afsep.ecg.segments import windows
 from afsep.io.units import POSSIBLE_MV
 from afsep.measures.spectra import ATRIAL_BAND

@@ -5,12 +5,12 @@ import pytest
 
 from afsep import InputError, read
 from afsep.ecg.beats.detection import detect_beats
-from afsep.ecg.filters import band
 from afsep.ecg.beats.intervals import tq_intervals, widen_gaps
-from afsep.ecg.prepare import clean, prepare
 from afsep.ecg.beats.rhythm import locked
-from afsep.ecg.segments import runs
 from afsep.ecg.beats.shapes import by_frequency, group_beats
+from afsep.ecg.filters import band
+from afsep.ecg.prepare import clean, prepare
+from afsep.ecg.segments import runs
 from afsep.leads import STANDARD_LEADS
 from afsep.simulate import simulate
 
