@@ -1,4 +1,4 @@
-"""Kills, Ctrl-C, a full disk, hangs and lost workers: no finished record is lost, and a rerun ends as a calm run."""
+"""Kills, Ctrl-C, a full disk, hangs and lost workers: no finished record is lost, and a rerun ends as a clean run."""
 
 import io
 import os
@@ -27,9 +27,9 @@ def ecgs(tmp_path_factory, small_record):
 
 
 @pytest.fixture(scope="module")
-def calm(ecgs, tmp_path_factory, contents):
+def undisturbed(ecgs, tmp_path_factory, contents):
     """All that a serial run writes."""
-    out = tmp_path_factory.mktemp("calm")
+    out = tmp_path_factory.mktemp("undisturbed")
     assert main(["extract", str(ecgs), "--out", str(out)]) == 0
     return contents(out)
 
@@ -51,12 +51,12 @@ def finished(out):
     return sorted(path.parent.name for path in out.glob("r*/result.json"))
 
 
-def test_two_jobs_equal_one(afsep_command, ecgs, calm, contents, tmp_path):
+def test_two_jobs_equal_one(afsep_command, ecgs, undisturbed, contents, tmp_path):
     assert afsep_command("extract", ecgs, "--out", tmp_path, "--jobs", 2).status == 0
-    assert contents(tmp_path) == calm
+    assert contents(tmp_path) == undisturbed
 
 
-def test_a_cluster_that_loses_a_worker_midway_equals_the_serial_run(cluster, ecgs, calm, contents, tmp_path):
+def test_a_cluster_that_loses_a_worker_midway_equals_the_serial_run(cluster, ecgs, undisturbed, contents, tmp_path):
     victim = psutil.Process(cluster.workers[0].pid)
     with start(ecgs, "--out", tmp_path, "--scheduler", cluster.address) as run:
         wait_for(victim.children)
@@ -67,11 +67,11 @@ def test_a_cluster_that_loses_a_worker_midway_equals_the_serial_run(cluster, ecg
         victim.kill()
         child.kill()
         assert run.wait(300) == 0
-    assert contents(tmp_path) == calm
+    assert contents(tmp_path) == undisturbed
 
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
-def test_a_stopped_run_goes_on_from_where_it_was(afsep_command, ecgs, calm, contents, tmp_path, how):
+def test_a_stopped_run_goes_on_from_where_it_was(afsep_command, ecgs, undisturbed, contents, tmp_path, how):
     handler = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"  # background jobs ignore it
     with start(ecgs, "--out", tmp_path, before=handler) as run:
         wait_for(lambda: len(finished(tmp_path)) >= 2)
@@ -80,12 +80,12 @@ def test_a_stopped_run_goes_on_from_where_it_was(afsep_command, ecgs, calm, cont
     done = finished(tmp_path)
     assert 2 <= len(done) < COUNT
     for name in done:
-        assert contents(tmp_path / name).items() == {(k[3:], v) for k, v in calm.items() if k.startswith(name)}
+        assert contents(tmp_path / name).items() == {(k[3:], v) for k, v in undisturbed.items() if k.startswith(name)}
     if how == signal.SIGINT:
         assert (run.returncode, complaints.count("\n")) == (130, 1)
         assert set(read_table(tmp_path / "summary.csv")["status"]) == {"ok", "pending"}
     assert f"{len(done)} skipped" in afsep_command("extract", ecgs, "--out", tmp_path).out
-    assert contents(tmp_path) == calm
+    assert contents(tmp_path) == undisturbed
 
 
 def test_a_failed_write_leaves_the_earlier_result_whole(afsep_command, ecgs, contents, tmp_path):

@@ -91,8 +91,13 @@ def test_the_best_choice_is_the_best_of_all_subsets_across_overlapping_segments(
     truth = 0.7 * on_leads([1, 0, 1, 0, 1, 0]) + 0.45 * on_leads([1, 1, 0, 0, 0, 1])
     subsets = list(product([False, True], repeat=6))
     scores = pd.DataFrame(against_truth(in_band(on_leads(each), FS), in_band(truth, FS), FS, 2) for each in subsets)
-    closest, likest = best_choices(ecg, piece.separation, truth, np.zeros(6, bool))
-    assert tuple(closest) == subsets[scores["nmse_db"].idxmin()] != tuple(likest) == subsets[scores["v1_rho"].idxmax()]
+    closest, most_correlated = best_choices(ecg, piece.separation, truth, np.zeros(6, bool))
+    assert (
+        tuple(closest)
+        == subsets[scores["nmse_db"].idxmin()]
+        != tuple(most_correlated)
+        == subsets[scores["v1_rho"].idxmax()]
+    )
 
 
 def test_the_best_choice_finds_the_true_sources_among_many():
