@@ -45,7 +45,9 @@ def measure(name, solver, cases, dense_seconds=None):
         found += match(estimates, waves)[0][0] >= 0.95
     line = f"{name}: median {np.median(seconds):.3f} s; sawtooth found (|rho| >= 0.95) in {found} of {len(cases)}"
     if dense_seconds:
-        line += f"; times as fast as dense: {np.divide(dense_seconds, seconds[: len(dense_seconds)]).round()}"
+        own = seconds[: len(dense_seconds)]
+        line += f"; {sum(dense_seconds) / sum(own):.1f} times as fast as dense"
+        line += f", by case {np.divide(dense_seconds, own).round()}"
     print(line, flush=True)
     return seconds
 

@@ -17,6 +17,7 @@ MEASURES = ("df_hz", "sc", "amplitude_mv", "organisation", "sample_entropy")
 MOST_PARTS = 20  # sample entropy and periodicity are medians over so many parts, evenly spread
 MIN_ENTROPY_SAMPLES, ENTROPY_SAMPLES = 50, 1000  # of each part: fewer give next to no matches; the work is quadratic
 ENTROPY_TOLERANCE = 0.2  # standard deviations within which samples agree: the customary r, with m = 2
+SILENCE_SECONDS = 1 / 3  # one cycle at 3 Hz: f-waves never stay within that tolerance of zero for so long
 PERIODICITY_LAGS = (1.0, 1.34)  # s: far enough for f-waves to lose their phase, and one cycle at 3 Hz wide
 LAGS_PER_PART = 3  # at least, so that two thirds of a part enter the correlation
 WINDOW_SECONDS, STEP_SECONDS, MOST_WINDOWS = 4.0, 1.0, 3000  # of `over_time`: three spectral frames, once a second
@@ -88,13 +89,23 @@ def over_time(lead: Floats, fs: float) -> pd.DataFrame:
 
 
 def sample_entropy(x: Floats) -> float:
-    """-log of the chance that two runs which agree for two samples agree for a third too (Richman and Moorman)."""
+    """-log of the chance that two runs which agree for two samples agree for a third too (Richman and Moorman).
+
+    `x` is at `RATE`. Its silences are left out: where no source was selected, all runs would agree.
+    """
+    x = _without_silences(x) if len(x) >= MIN_ENTROPY_SAMPLES else x
     spread = x.std() if len(x) >= MIN_ENTROPY_SAMPLES else 0.0
     if not spread > 0:
         return np.nan
     order = np.argsort(x[:-2])
     pairs, triples = _count_matches(x[order], x[order + 1], x[order + 2], ENTROPY_TOLERANCE * spread)
     return float(np.log(pairs / triples)) if triples else np.nan
+
+
+def _without_silences(x: Floats) -> Floats:
+    window = np.ones(round(SILENCE_SECONDS * RATE))
+    starts = np.convolve(abs(x) > ENTROPY_TOLERANCE * x.std(), window, "valid") == 0
+    return x[np.convolve(starts, window) == 0] if starts.any() else x
 
 
 @compiled

@@ -44,6 +44,12 @@ def test_sample_entropy_of_gaussian_noise_has_its_closed_form():
     assert sample_entropy(tone(6, 100)) < 0.4
 
 
+def test_a_silence_does_not_pass_for_order():
+    x = noise(800)
+    assert sample_entropy(np.hstack([x, x[:200] / 50])) == pytest.approx(sample_entropy(x), abs=0.02)
+    assert np.isnan(sample_entropy(np.zeros(500)))
+
+
 def test_gaps_and_missing_leads_do_not_bias_the_measures():
     x = np.array([0.1 * tone(7, 500), 0.1 * tone(7, 500), np.full(4000, np.nan)])
     x[1, 1000:2500] = np.nan
