@@ -34,6 +34,7 @@ def _forest(rows: pd.DataFrame, name: str) -> Markup:
     axes.set_yticks(range(len(rows)), list(rows["method"]))
     axes.set_title(score.label, fontsize=10)
     axes.set_xlabel("← better" if score.better < 0 else "better →", fontsize=9, color=GREY)
+    axes.locator_params("x", nbins=4)  # more labels would run into each other
     axes.tick_params(labelsize=9)
     axes.grid(axis="y", alpha=0.2)
     axes.spines[["top", "right"]].set_visible(False)
