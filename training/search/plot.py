@@ -21,8 +21,9 @@ def plot_search(state: State) -> Figure:
         axes.step(minutes, np.array(best, float), where="post", color=colour, label=f"{title}: best {best[-1]:.3f}")
         for at, trial in zip(minutes, own, strict=True):
             if trial.auc is not None:
-                look = {"color": GREY if trial.search == SHARED else colour, "marker": "ov"[int(trial.auc < floor)]}
-                axes.scatter(at, max(trial.auc, floor), AREA_PER_EPOCH * max(trial.aucs), alpha=0.6, **look)
+                shade, area = GREY if trial.search == SHARED else colour, AREA_PER_EPOCH * max(trial.aucs)
+                marker = "v" if trial.auc < floor else "o"
+                axes.scatter(at, max(trial.auc, floor), area, color=shade, marker=marker, alpha=0.6)
     axes.plot([], [], "o", color=GREY, alpha=0.6, label="Common to both; larger dots trained longer")
     axes.plot([], [], "v", color=GREY, alpha=0.6, label="Below the axis")
     if failed := len(state.trials) - len(aucs):

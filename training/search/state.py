@@ -105,7 +105,8 @@ def _trial(stored: dict[str, Any], version: int) -> Trial:
     if version == 1:  # a trial had one stage, whose epochs were a dimension of the space
         epochs, auc = stored["point"].pop(_EPOCHS_IN_VERSION_1), stored.pop("auc")
         stored["aucs"] = {} if auc is None else {epochs: auc}
-    return Trial(**stored | {"aucs": {int(epochs): auc for epochs, auc in stored["aucs"].items()}})
+    stored["aucs"] = {int(epochs): auc for epochs, auc in stored["aucs"].items()}
+    return Trial(**stored)
 
 
 def _is_whole(state: State) -> bool:
