@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from math import ceil
+from math import ceil, inf
 
 import numpy as np
 import torch
@@ -10,10 +10,11 @@ from torch import nn
 
 from afsep.arrays import Mask
 from afsep.classify.cnn.network import Layer, lengths
-from afsep.classify.cnn.windows import Windows, oversample
+from afsep.classify.cnn.windows import Windows, draw_epoch
 from afsep.classify.modelfile import Arrays
 
 DROPOUT = 0.1  # the thesis gives no rate
+WHITENING_WINDOWS, WHITENING_FLOOR = 2000, 1e-3  # the floor is a share of the variance
 
 
 class Network(nn.Module):
@@ -36,15 +37,30 @@ class Network(nn.Module):
         self.norms = nn.ModuleList(nn.BatchNorm2d(layer.channels) for layer in layers)
         for norm in self.norms:
             norm.get_parameter("weight").requires_grad_(False)  # a negative gain would not commute with the pooling
+        self.whitening = torch.eye(layers[0].kernel)
         self.hidden = nn.Linear(lengths(window, layers)[-1] * inputs[-1], hidden)
         self.output = nn.Linear(hidden, 1)
         for module in (*self.convolutions, self.hidden):
             nn.init.kaiming_normal_(module.get_parameter("weight"), nonlinearity="relu")
 
+    def whiten(self, windows: torch.Tensor) -> None:
+        """Learn the first kernels in a basis in which such windows are white.
+
+        Most of a source's power lies at 3 to 9 Hz, and the descent would be slow to find what the other bands tell.
+        """
+        patches = windows.unfold(1, self.layers[0].kernel, self.layers[0].kernel).flatten(0, 1).double()
+        powers, axes = torch.linalg.eigh(patches.T @ patches / len(patches))
+        self.whitening = (axes * (powers.clamp(min=0) + WHITENING_FLOOR).rsqrt() @ axes.T).float()
+
+    def _kernels(self, n: int) -> torch.Tensor:
+        weight = self.convolutions[n].get_parameter("weight")
+        return weight if n else weight @ self.whitening
+
     def forward(self, windows: torch.Tensor) -> torch.Tensor:
         x = self.norm(windows[:, None])[:, :, None]
-        for layer, convolution, norm in zip(self.layers, self.convolutions, self.norms, strict=True):
-            x = convolution(x).contiguous(memory_format=torch.channels_last)
+        for n, (layer, convolution, norm) in enumerate(zip(self.layers, self.convolutions, self.norms, strict=True)):
+            x = nn.functional.conv2d(x, self._kernels(n), convolution.get_parameter("bias"), (1, layer.stride))
+            x = x.contiguous(memory_format=torch.channels_last)
             x = norm(nn.functional.max_pool2d(x, (1, layer.pool), (1, layer.pool_stride))).relu()
         x = self.hidden(self._drop(x.permute(0, 2, 3, 1).flatten(1))).relu()
         return self.output(self._drop(x))[:, 0]
@@ -63,7 +79,7 @@ class Network(nn.Module):
 
         for n, layer in enumerate(self.layers):
             gain, offset = affine(f"norms.{n}")
-            weight = state[f"convolutions.{n}.weight"].transpose(0, 2, 3, 1).reshape(layer.channels, -1)
+            weight = self._kernels(n).detach().numpy().transpose(0, 2, 3, 1).reshape(layer.channels, -1)
             arrays[f"conv{n}.weight"] = gain[:, None] * weight
             arrays[f"conv{n}.bias"] = gain * state[f"convolutions.{n}.bias"] + offset
         (gain, offset), first = affine("norm"), arrays["conv0.weight"]
@@ -100,9 +116,11 @@ def descend(
     settings, and less by where their last step happened to land.
     """
     rng, labels = np.random.default_rng(seed), atrial[windows.owners]
+    count = max(min(2 * max(labels.sum(), (~labels).sum()), epoch_windows or inf), 2)
+    network.whiten(torch.from_numpy(windows.take(draw_epoch(windows, atrial, WHITENING_WINDOWS, rng))))
     adam = torch.optim.Adam(network.parameters(), learning_rate, fused=True)
     for epoch in range(epochs):
-        order = oversample(labels, rng)[: epoch_windows and max(epoch_windows, 2)]
+        order = draw_epoch(windows, atrial, int(count), rng)
         steps = max(min(ceil(len(order) / batch), len(order) // 2), 1)  # one window alone cannot be normalised
         for step, which in enumerate(np.array_split(order, steps)):
             adam.param_groups[0]["lr"] = learning_rate * min(1, 3 * (1 - (epoch + step / steps) / epochs))

@@ -61,3 +61,14 @@ def oversample(atrial: Mask, rng: np.random.Generator) -> Ints:
     """Every position once, and random repeats from the smaller class until the classes are equal; shuffled."""
     fewer, more = sorted((np.flatnonzero(atrial), np.flatnonzero(~atrial)), key=len)
     return rng.permutation(np.concatenate([more, fewer, rng.choice(fewer, len(more) - len(fewer))]))
+
+
+def draw_epoch(windows: Windows, atrial: Mask, count: int, rng: np.random.Generator) -> Ints:
+    """`count` windows, as many from each class and about as many from each of its sources, whatever their lengths.
+
+    Taken as they come, the windows of a few long sources would outnumber all the others.
+    """
+    sizes = np.bincount(windows.owners)
+    rounds = [oversample(atrial, rng) for _ in range(-(-count // len(atrial)))]
+    owners = np.concatenate(rounds)[:count]
+    return np.cumsum(sizes)[owners] - 1 - rng.integers(sizes[owners])

@@ -13,7 +13,7 @@ from afsep import InputError
 from afsep.classify.cnn import torch_network
 from afsep.classify.cnn.estimator import Cnn
 from afsep.classify.cnn.network import Layer, forward, lengths, multiply_adds, score_signals
-from afsep.classify.cnn.windows import oversample, slice_windows, standardised
+from afsep.classify.cnn.windows import draw_epoch, oversample, slice_windows, standardised
 from afsep.classify.modelfile import load_model, save_model
 
 SMALL = {"layers": [(6, 5, 1, 2, 2), (8, 5, 1, 4, 3)], "hidden": 16, "window_stride": 24, "epochs": 6, "batch": 32}
@@ -59,7 +59,8 @@ def test_numpy_equals_torch(layers):
         expected = network(torch.from_numpy(x)).detach().numpy()
     assert expected.std() > 1e-3
     np.testing.assert_allclose(forward(network.arrays(), layers, x), expected, atol=2e-5)
-    assert counter.get_total_flops() == 2 * len(x) * multiply_adds(48, layers, 20)
+    whitening = layers[0].channels * layers[0].kernel ** 2  # once a batch, and only in torch
+    assert counter.get_total_flops() == 2 * (len(x) * multiply_adds(48, layers, 20) + whitening)
 
 
 def test_it_learns_and_its_probabilities_are_calibrated(fitted):
@@ -126,6 +127,13 @@ def test_oversampling_balances_and_drops_nothing():
     order = oversample(atrial, np.random.default_rng(0))
     assert set(order) == set(range(50))
     assert atrial[order].sum() == (~atrial[order]).sum() == 43
+
+
+def test_an_epoch_takes_as_much_of_a_short_source_as_of_a_long_one():
+    windows = slice_windows([np.zeros(10), np.zeros(100), np.zeros(30)], 10, 10)
+    drawn = draw_epoch(windows, np.array([True, True, False]), 400, np.random.default_rng(0))
+    assert np.bincount(windows.owners[drawn]).tolist() == [100, 100, 200]
+    assert set(drawn) == set(range(14))
 
 
 def test_the_patients_who_calibrate_are_not_oversampled_or_trained_on(monkeypatch):
