@@ -1,6 +1,7 @@
 # Each target sets up what it needs. The targets use these variables:
 PYTHON ?= python3
-RECORDS ?= ../shared/ecg
+RECORDS ?= ../shared/ecg ../shared/holter
+SCORED ?= $(wildcard ../shared/mixtures/index.csv ../shared/spliced/index.csv)
 JOBS ?= 2
 LOWEST ?= build/lowest
 TESTS ?= tests
@@ -39,7 +40,7 @@ browser:
 	echo "Install Chromium to test the pages."
 
 models: .venv/ready
-	$(BIN)/python -m afsep.training.shipped $(RECORDS)
+	$(BIN)/python -m afsep.training.shipped $(RECORDS) --jobs $(JOBS) --scored $(SCORED)
 
 constraints: .venv/ready
 	$(BIN)/pip freeze --exclude-editable --exclude uv | sed 's/+.*//' > constraints.txt

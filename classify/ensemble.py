@@ -1,10 +1,11 @@
-"""The `default` classifier: small neural networks on all the features, averaged."""
+"""The `default` classifier: small neural networks and boosted trees on all the features, averaged."""
 
 import warnings
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from scipy.special import logit
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPClassifier
 
@@ -13,14 +14,17 @@ from afsep.classify.estimator import SourceClassifier, balanced, is_named, platt
 from afsep.classify.features import FEATURES, PUBLISHED
 from afsep.classify.modelfile import Model
 from afsep.classify.scaling import feature_matrix, fit_knots, normal_scores
+from afsep.classify.trees import fit_trees
 
-BATCH, MIN_STEPS = 256, 400  # a small data set gets more epochs
+BATCH, MIN_STEPS, MOST_STEPS = 256, 400, 5000  # a small data set gets more epochs, and a large one fewer
 
 
 class Ensemble(SourceClassifier):
-    """Each of five networks leaves out its own fifth of the patients, and those scores calibrate the mean of all five.
+    """Each of five members leaves out its own fifth of the patients, and those scores calibrate the mean of all five.
 
-    `features` defaults to all that the table has; `alpha` is the weight decay.
+    A member is a network and a number of boosted `trees`. Networks alone stray on disturbances unlike those they have
+    seen, where trees keep to what they know. `features` defaults to all that the table has; `alpha` is the weight
+    decay; `prior` is the share of atrial sources that the probabilities assume.
     """
 
     kind = "default"
@@ -34,7 +38,10 @@ class Ensemble(SourceClassifier):
         alpha: float = 0.5,
         epochs: int = 25,
         seed: int = 0,
+        trees: int = 100,
+        prior: float = 0.5,
     ) -> None:
+        self.trees, self.prior = trees, prior
         self.features, self.hidden, self.alpha, self.epochs, self.seed = features, hidden, alpha, epochs, seed
 
     def _calibrated(self, sources: pd.DataFrame, atrial: Mask, fold: Ints) -> Model:
@@ -49,23 +56,27 @@ class Ensemble(SourceClassifier):
             alone = Model(self.kind, {key: array[None] for key, array in members[-1].items()} | {"knots": knots}, names)
             held[fold == n] = alone.scores(sources[fold == n])
         arrays = {key: np.stack([member[key] for member in members]) for key in members[0]}
-        return Model(self.kind, arrays | {"knots": knots}, names, self.get_params(), platt(held, atrial))
+        slope, offset = platt(held, atrial)
+        calibration = (slope, offset + float(logit(self.prior)))
+        return Model(self.kind, arrays | {"knots": knots}, names, self.get_params(), calibration)
 
     def _member(self, x: Floats, atrial: Mask, number: int) -> dict[str, np.ndarray]:
         batches = -(-len(x) // BATCH)
-        epochs = max(self.epochs, MIN_STEPS // batches)
+        epochs = max(min(self.epochs, MOST_STEPS // batches), MIN_STEPS // batches, 1)
+        x, weights, seed = x.astype(np.float32), balanced(atrial).astype(np.float32), (self.seed + number) % 2**32
         network = MLPClassifier(
             tuple(self.hidden),
             alpha=self.alpha,
             batch_size=min(BATCH, len(x)),
             max_iter=epochs,
             n_iter_no_change=epochs,
-            random_state=(self.seed + number) % 2**32,
+            random_state=seed,
         )
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)  # the number of epochs is the regulariser
-            network.fit(x.astype(np.float32), atrial, sample_weight=balanced(atrial).astype(np.float32))
-        return {
+            network.fit(x, atrial, sample_weight=weights)
+        trees = fit_trees(x, atrial, weights, self.trees, seed) if self.trees else {}
+        return trees | {
             f"{name}{layer}": array
             for name, arrays in (("weights", network.coefs_), ("bias", network.intercepts_))
             for layer, array in enumerate(arrays)

@@ -36,13 +36,13 @@ KINDS = {
     "qda": Kind("scores:discriminant", "published:Qda"),
     "svm": Kind("scores:support_vectors", "published:Svm"),
     "cnn": Kind("cnn.network:scores", "cnn.estimator:Cnn"),
-    "default": Kind("scores:perceptrons", "ensemble:Ensemble"),
+    "default": Kind("scores:ensemble", "ensemble:Ensemble"),
 }
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """A selector: probability = expit(slope × score + offset), with both classes taken as equally likely."""
+    """A selector: probability = expit(slope × score + offset)."""
 
     kind: str
     arrays: Arrays = field(repr=False)

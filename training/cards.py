@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 from afsep.classify.modelfile import Model
 from afsep.cohort.catalogue import Entry
@@ -23,14 +24,18 @@ CREDITS = {
     "cpsc2018": f"China Physiological Signal Challenge 2018: {_CHALLENGE}",
     "cpsc2018_extra": f"China Physiological Signal Challenge 2018: {_CHALLENGE}",
     "georgia": f"Emory University: {_CHALLENGE}",
+    "aftdb": "AF Termination Challenge Database: Moody, Computers in Cardiology 31, 2004. ODC-By 1.0†",
+    "mitdb": "MIT-BIH Arrhythmia Database: Moody and Mark, IEEE Eng. Med. Biol. 20(3), 2001. ODC-By 1.0†",
     "nstdb": "MIT-BIH Noise Stress Test Database: Moody, Muldrow and Mark, doi:10.13026/C2HS3T. ODC-By 1.0†",
 }
+_KINDS = {"af": "AF", "sinus": "Sinus", "other": "Annotated", "noise": "Noise"}  # by an `Entry`'s rhythm
 _WHAT = {
     "lda": "Linear discriminant analysis on SC, spectral kurtosis and NMSE-TQ.",
     "qda": "Quadratic discriminant analysis on SC, spectral kurtosis and NMSE-TQ.",
     "svm": "A support vector machine with a Gaussian kernel on SC, spectral kurtosis and NMSE-TQ.",
     "cnn": "A shallow convolutional network on windows of the source's waveform. It runs without torch.",
-    "default": "The mean of five small neural networks on {n} features of the source, its lead weights and its record.",
+    "default": "The mean of five small neural networks and as many sets of boosted trees, on {n} features of the "
+    "source, its lead weights and its record.",
 }
 _THREE_FEATURES = (
     "Three features cannot tell f-waves from every narrow-band noise or P wave. NMSE-TQ needs a TQ interval in the "
@@ -42,28 +47,31 @@ _OWN_WEAKNESS = {
     "keep mixed sources too, so its probability is that of being at least 40% atrial, and it lets some noise through.",
 }
 _WEAKNESSES = (
-    "No cardiologist labelled a source. The f-waves of a mixture are what afsep's own attenuation leaves of a calm AF "
-    "record, so faint or disturbed f-waves are under-represented, and real AF is harder than these scores suggest.",
+    "No cardiologist labelled a source. The f-waves of a mixture come from calm AF records, so real AF with faint or "
+    "disturbed f-waves is harder than these scores suggest.",
     "Mixed sources (40 to 60% atrial) are not scored, except as a segment's top source.",
-    "The records are 10 s resting ECGs. Flutter, atrial tachycardia, Holter and body-surface maps are not among them, "
-    "and paced rhythms hardly. The same few recordings of noise serve for fitting and testing.",
-    "Probabilities assume that atrial and other sources are equally common.",
+    "Tremor and periodic artefacts are simulated. The same few recordings of noise serve for fitting and testing.",
+    "Few Holter patients are in AF. Flutter, atrial tachycardia, children and body-surface maps are not among the "
+    "records, and paced rhythms hardly.",
+    "Probabilities assume that atrial and other sources are equally common, unless the settings name a `prior`.",
 )
+_NETWORK_WEAKNESSES = (
+    "It gives what is likely, so it shrinks f-waves of which it is unsure: under the QRS, in noise, and on one beat.",
+    "One beat says little of whether the atria fibrillate: it leaves more on one sinus beat than on a whole record.",
+    "It knows the standard leads by name, and up to three unnamed ones. With more it stands aside.",
+    "It has seen no flutter, no children's ECGs and hardly any pacing. It relies on gains that are right.",
+)
+_INTENDED = "For research; not a medical device. `make models` writes the model and this card."
 
 
-def card(model: Model, left_out: Model, entries: Sequence[Entry]) -> str:
-    """`left_out` is the same estimator, fitted without one database. `entries` are the data set's records."""
+def card(model: Model, twin: Model, entries: Sequence[Entry]) -> str:
+    """`twin` is the same estimator, fitted without the held-out patients. `entries` are the data set's records."""
     about, fitted = model.about, model.about["fitted"]
-    rhythms = ("af", "sinus", "noise")
-    records = [
-        (name, *(sum((e.database, e.rhythm) == (name, rhythm) for e in entries) for rhythm in rhythms), credit)
-        for name, credit in _credits(entries).items()
-    ]
     sections = [
         f"# Model card: `{model.kind}`",
         _WHAT[model.kind].format(n=len(model.features))
         + f" It gives the probability that a source is fibrillatory atrial activity: `--selector {model.kind}`."
-        " For research; not a medical device. `make models` writes the model and this card.",
+        f" {_INTENDED}",
         about.get("search", ""),
         f"Settings: `{model.settings}`. Data set SHA-256: `{about['dataset_sha256']}`.",
         "## Data and labels",
@@ -73,32 +81,79 @@ def card(model: Model, left_out: Model, entries: Sequence[Entry]) -> str:
             ("Labels", "Fitted", "Where they come from"),
             [(name, f"{fitted['origin'].get(name, 0):,}", ORIGINS[name]) for name in about["scores"]],
         ),
-        "The records, test patients included, are from PhysioNet (Goldberger et al., Circulation 101(23), 2000), with "
-        "their makers' rhythm labels. [records.md](records.md) names each.",
-        _table(("Database", "AF", "Sinus", "Noise", "Made and labelled by"), records),
-        "† As other projects state the licence.",
+        *_records("The records, test patients included,", entries),
         "## Scores",
         "In brackets are 95% intervals from resampling patients.",
         "### Unseen patients",
         _scores(about["scores"]),
-        f"### A database left out: {left_out.about['left_out']}",
-        f"The same settings, fitted on {left_out.about['fitted']['sources']:,} sources of the other databases alone."
+        f"### A database left out: {twin.about['left_out']}",
+        f"The same settings, fitted on {twin.about['fitted']['sources']:,} sources of the other databases alone."
         + (" The search that chose the settings did see patients of this database." if "search" in about else ""),
-        _scores(left_out.about["scores"]),
+        _scores(twin.about["scores"]),
         "## Weaknesses",
-        "\n".join(f"- {line}" for line in (_OWN_WEAKNESS.get(model.kind, _THREE_FEATURES), *_WEAKNESSES)),
+        _items([_OWN_WEAKNESS.get(model.kind, _THREE_FEATURES), *_WEAKNESSES]),
     ]
     return "\n\n".join(filter(None, sections)) + "\n"
+
+
+def network_card(about: Mapping[str, Any], entries: Sequence[Entry]) -> str:
+    """`about` is what the attenuation network's file says of itself. `entries` are the records that it learned from."""
+
+    def rows(with_waves: bool) -> list[tuple[str, ...]]:
+        return [
+            (name, f"{x['n']:.0f}", *(f"{x[when]:.1f} ({x[when + '_p90']:.1f})" for when in ("before", "after")))
+            for name, x in about["scores"].items()
+            if ("f-waves" in name) == with_waves
+        ]
+
+    sections = [
+        "# Model card: `attenuation`",
+        "The network that estimates the f-waves from what the subtraction of the beats leaves: "
+        f"[stage 2 of `auto`](../docs/auto.md). {_INTENDED}",
+        f"Settings: `{about['settings']}`.",
+        "## Data",
+        f"It learned from {about['fitted']['mixtures']:,} [mixtures](../docs/datasets.md#mixtures) of both kinds, with "
+        "f-waves, with P waves and with no atrial activity; whole, as strips and as single beats.",
+        *_records("Their parts' records", entries),
+        "## Scores",
+        "On 12-lead mixtures of other patients, with the same disturbances as in training. Each figure is a median, "
+        "with the 90th percentile in brackets.",
+        _table(("NMSE (dB)", "Cases", "Before the network", "After it"), rows(True)),
+        "Where there are no f-waves, it should leave nothing:",
+        _table(("RMS in V1 (µV)", "Cases", "Before the network", "After it"), rows(False)),
+        "## Weaknesses",
+        _items(_NETWORK_WEAKNESSES),
+    ]
+    return "\n\n".join(sections) + "\n"
 
 
 def record_list(entries: Sequence[Entry]) -> str:
     lines = ["# The records behind the shipped models", "", "The cards give each database's credit and licence."]
     for database in _credits(entries):
         lines += ["", f"## {database}"]
-        for rhythm in ("af", "sinus", "noise"):
-            if names := [e.path.stem for e in entries if (e.database, e.rhythm) == (database, rhythm)]:
-                lines += ["", textwrap.fill(f"**{rhythm}**: {' '.join(names)}", 120)]
+        for kind, chosen in _by_kind(entries, database).items():
+            if chosen:
+                lines += ["", textwrap.fill(f"**{kind}**: {' '.join(entry.path.stem for entry in chosen)}", 120)]
     return "\n".join(lines) + "\n"
+
+
+def _records(subject: str, entries: Sequence[Entry]) -> list[str]:
+    rows = [(name, *map(len, _by_kind(entries, name).values()), by) for name, by in _credits(entries).items()]
+    return [
+        f"{subject} are from PhysioNet (Goldberger et al., Circulation 101(23), 2000), with their makers' rhythm "
+        "labels. [records.md](records.md) names each.",
+        _table(("Database", *_KINDS.values(), "Made and labelled by"), rows),
+        "† As other projects state the licence.",
+    ]
+
+
+def _by_kind(entries: Sequence[Entry], database: str) -> dict[str, list[Entry]]:
+    own = [entry for entry in entries if entry.database == database]
+    return {kind: [entry for entry in own if entry.rhythm == rhythm] for rhythm, kind in _KINDS.items()}
+
+
+def _items(lines: Iterable[str]) -> str:
+    return "\n".join(f"- {line}" for line in lines)
 
 
 def _credits(entries: Sequence[Entry]) -> dict[str, str]:

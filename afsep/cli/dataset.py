@@ -39,16 +39,18 @@ def dataset(
     """Separate records, and mixtures of their parts, into labelled sources to train on.
 
     Without records, a small data set comes from the simulator. An index.csv beside the records, with the columns path,
-    rhythm, patient and database, says what they are.
+    rhythm, patient and database, says what they are. A WFDB record with rhythm annotations (.atr) gives excerpts of its
+    AF and of its sinus rhythm.
 
     Example: afsep dataset ecgs/ --method auto --method ica --out sources
     """
     from afsep.cohort.catalogue import catalogue
     from afsep.separation import check_method
     from afsep.separation.base import Options
-    from afsep.training.datasets import building
+    from afsep.training.datasets import building, pairing
     from afsep.training.datasets.labels import ORIGINS
     from afsep.training.datasets.own_sources import own_sources
+    from afsep.training.datasets.records import notices, record_cases
     from afsep.training.datasets.store import check_free, save_dataset
 
     methods = dict.fromkeys((name for given in method or ["auto"] for name in split_names(given) or ()), 1.0)
@@ -64,11 +66,12 @@ def dataset(
     tables = own_sources(sources, **reading) if sources else []
     if records:
         entries = catalogue(records, (rhythm or "").lower())
-        cases = building.record_cases(entries, **reading)
-        for notice in building.notices(entries):
+        cases = record_cases(entries, **reading)
+        for notice in notices(entries, cases):
             complain(notice)
-        count = len(cases) if mixtures is None else mixtures
-        cases += building.mixture_cases(entries, count, seed, **running, **reading)
+        if count := sum(entry.rhythm != "noise" for entry in entries) if mixtures is None else mixtures:
+            donors = pairing.find_donors(entries, **running, **reading)
+            cases += pairing.mixture_cases(donors, pairing.recorded_noise(entries), count, seed, complain)
     else:
         cases = building.simulated_cases((0 if sources else SIMULATED) if mixtures is None else mixtures, seed)
     about = {}

@@ -22,16 +22,15 @@ TOL = 2e-2  # iterating on to the solver's own tolerance changes the f-waves' NM
 
 
 def separate(ecg: Ecg, options: Options) -> Separation:
-    attenuated, step = attenuate(ecg), STEP
-    x, noise = (attenuated.signals, _noise(attenuated.signals)) if len(ecg.beats) > 1 else (attenuated.wide, None)
+    x = attenuate(ecg).signals
     length = round((options.segment or SEGMENT_SECONDS) * RATE)
-    spans = [(a, b) for a, b in overlapping(x.shape[1], length, length // 2) if ecg.valid[a * step : b * step].any()]
+    spans = [(a, b) for a, b in overlapping(x.shape[1], length, length // 2) if ecg.valid[a * STEP : b * STEP].any()]
     fit = coupled_cagl(
         [x[:, start:stop] for start, stop in spans],
         blocks=options.blocks,
         rank=options.rank or RANK,
         gamma=options.gamma,
-        noise=noise,
+        noise=_noise(x),
         tol=TOL,
     )
     return Separation(as_segments(ecg, fit, spans, RATE))

@@ -1,16 +1,19 @@
 """What the classifiers know about a candidate source.
 
 Stored data sets and models rely on each definition, so none ever changes: add a feature under a new name, and raise
-`FEATURES_VERSION`. None depends on a source's sign or scale, on the order of the leads, or on the RR intervals.
+`FEATURES_VERSION`. None depends on a source's sign or scale, or on the order of the leads, and none measures how
+irregular the beats are. For a method that takes a beat as its segment, `duration` is that beat's RR interval; `auto`,
+which makes the finding, takes segments of one length.
 """
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 
 from afsep.arrays import Floats
-from afsep.classify.features import lead_features, record_features, wave_features
+from afsep.classify.features import evidence_features, lead_features, record_features, wave_features
 from afsep.classify.features.record_features import Context
 from afsep.classify.features.wave_features import log_ratio
 from afsep.constants import FS, RATE
@@ -19,52 +22,75 @@ from afsep.ecg.prepare import Ecg
 from afsep.measures.indices import INDICES, source_indices
 from afsep.separation.base import Segment
 
-FEATURES_VERSION = 1
+FEATURES_VERSION = 2
 PUBLISHED = ("sc", "kurtosis", "nmse_tq")
 OWN = ("log_kurtosis", "log_nmse_tq", "amplitude", "v1_amplitude", "block_rank", "duration", "n_sources")
-FEATURES = (*INDICES, *OWN, *wave_features.NAMES, *lead_features.NAMES, *record_features.NAMES)
+FEATURES = (
+    *(*INDICES, *OWN, *wave_features.NAMES, *lead_features.NAMES, *record_features.WHOLE, *record_features.LOCAL),
+    *(*evidence_features.WHOLE, *evidence_features.LOCAL),
+)
+Columns = dict[str, Floats]
 
 _context = lru_cache(maxsize=1)(Context)
 
 
 def describe(ecg: Ecg, segments: list[Segment]) -> pd.DataFrame:
     """A row a source, segment after segment: `segment` (its number), `signal`, `fs`, and the `FEATURES`, all finite."""
-    filled = [(number, segment) for number, segment in enumerate(segments) if len(segment.sources)]
+    filled = [segment for segment in segments if len(segment.sources)]
     if not filled:
         return pd.DataFrame(columns=["segment", "signal", "fs", *FEATURES])
-    context = _context(ecg)
-    parts = [_features(context, segment) for _, segment in filled]
-    return pd.DataFrame(
-        {
-            "segment": [number for number, segment in filled for _ in segment.sources],
-            "signal": [source for _, segment in filled for source in segment.sources],
-            "fs": [segment.fs for _, segment in filled for _ in segment.sources],
-        }
-        | {name: np.concatenate([part[name] for part in parts]) for name in FEATURES}
+    context, counts = _context(ecg), [len(segment.sources) for segment in filled]
+    sizes = [np.linalg.norm(segment.mixing, axis=0) + 1e-30 for segment in filled]
+    axes = [segment.mixing / size for segment, size in zip(filled, sizes, strict=True)]
+    filters = np.vstack([np.linalg.pinv(own, rcond=1e-4) for own in axes])
+    columns = _of_directions(context, np.hstack(axes).T, filters) | _of_indices(ecg, filled)
+
+    # Sources of one length and rate are described together.
+    kinds = np.repeat([(segment.sources.shape[1], segment.fs) for segment in filled], counts, axis=0)
+    signals = [source for segment in filled for source in segment.sources]
+    starts, scales = np.repeat([round(segment.start * RATE / FS) for segment in filled], counts), np.concatenate(sizes)
+    for kind in np.unique(kinds, axis=0):
+        rows = np.flatnonzero((kinds == kind).all(1))
+        sources = resample(np.array([signals[row] for row in rows]) * scales[rows, None], kind[1], RATE)
+        for name, values in _of_sources(context, sources, starts[rows], filters[rows]).items():
+            columns.setdefault(name, np.zeros(len(signals)))[rows] = values
+    numbers = np.repeat(np.arange(len(segments)), [len(segment.sources) for segment in segments])
+    table = pd.DataFrame(np.transpose([columns[name] for name in FEATURES]), columns=list(FEATURES))
+    return pd.concat([pd.DataFrame({"segment": numbers, "signal": signals, "fs": kinds[:, 1]}), table], axis=1)
+
+
+def _of_directions(context: Context, axes: Floats, filters: Floats) -> Columns:
+    """What follows from a source's lead weights and the row that unmixes it. Coupled segments share both."""
+    distinct, place = np.unique(np.hstack([axes, filters]), axis=0, return_inverse=True)
+    axes, filters = np.split(distinct, 2, axis=1)
+    columns = (
+        lead_features.of_axes(axes.T, filters, context.ecg.leads, context.beat_axes)
+        | record_features.of_traces(context, filters)
+        | evidence_features.of_traces(context, filters, axes)
     )
+    return {name: values[place] for name, values in columns.items()}
 
 
-def _features(context: Context, segment: Segment) -> dict[str, Floats]:
-    ecg, at, count = context.ecg, segment.samples, len(segment.sources)
-    v1 = segment.mixing[ecg.reference]
-    indices = source_indices(segment.sources, segment.fs, v1, ecg.signals[ecg.reference, at], ecg.tq[at])
-    sizes = np.linalg.norm(segment.mixing, axis=0) + 1e-30
-    axes, sources = segment.mixing / sizes, resample(segment.sources * sizes[:, None], segment.fs, RATE)
-    times = np.minimum(round(segment.start * RATE / FS) + np.arange(sources.shape[1]), len(context.tq) - 1)
-    filters = np.linalg.pinv(axes, rcond=1e-4)
-    own = {
-        "log_kurtosis": np.arcsinh(indices["kurtosis"]),
-        "log_nmse_tq": np.arcsinh(10 * (indices["nmse_tq"] - 1)),
-        "amplitude": log_ratio(sources.var(1), 1e-4),
-        "v1_amplitude": log_ratio(indices["v1_power"], 1e-4),
-        "block_rank": np.log1p(segment.ranks or np.zeros(count)),
-        "duration": np.full(count, np.log(len(times) / RATE)),
-        "n_sources": np.full(count, float(count)),
+def _of_indices(ecg: Ecg, segments: Sequence[Segment]) -> Columns:
+    parts = []
+    for segment in segments:
+        at, count, v1 = segment.samples, len(segment.sources), segment.mixing[ecg.reference]
+        own = {"block_rank": np.log1p(segment.ranks or np.zeros(count)), "n_sources": np.full(count, float(count))}
+        parts.append(own | source_indices(segment.sources, segment.fs, v1, ecg.signals[ecg.reference, at], ecg.tq[at]))
+    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    return columns | {
+        "log_kurtosis": np.arcsinh(columns["kurtosis"]),
+        "log_nmse_tq": np.arcsinh(10 * (columns["nmse_tq"] - 1)),
+        "v1_amplitude": log_ratio(columns["v1_power"], 1e-4),
     }
+
+
+def _of_sources(context: Context, sources: Floats, starts: np.ndarray, filters: Floats) -> Columns:
+    """`sources` are in mV at `RATE`, and each begins at its sample of `starts`."""
+    times = np.minimum(starts[:, None] + np.arange(sources.shape[1]), len(context.tq) - 1)
     return (
-        indices
-        | own
+        {"amplitude": log_ratio(sources.var(1), 1e-4), "duration": np.full(len(times), np.log(times.shape[1] / RATE))}
         | wave_features.of_waves(sources, context.qrs[times], context.tq[times], context.df)
-        | lead_features.of_axes(axes, filters, ecg.leads, context.beat_axes)
-        | record_features.in_record(context, sources, times, filters)
+        | record_features.in_segments(context, sources, times, filters)
+        | evidence_features.in_segments(context, sources, times, filters)
     )

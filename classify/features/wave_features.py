@@ -3,7 +3,7 @@
 from itertools import pairwise
 
 import numpy as np
-from scipy import fft, signal
+from scipy import fft
 
 from afsep.arrays import Floats, Mask
 from afsep.constants import RATE
@@ -23,7 +23,7 @@ def log_ratio(power: Floats, reference: Floats | float) -> Floats:
 
 
 def of_waves(x: Floats, qrs: Mask, tq: Mask, record_df: float) -> dict[str, Floats]:
-    """The `NAMES` for each row of `x`, at `RATE`."""
+    """The `NAMES` for each row of `x`, at `RATE`. The masks are one for all rows, or one for each."""
     x = x - x.mean(1, keepdims=True)
     x = x / (x.std(1, keepdims=True) + 1e-20)
     f, power = welch(x, RATE)
@@ -31,7 +31,7 @@ def of_waves(x: Floats, qrs: Mask, tq: Mask, record_df: float) -> dict[str, Floa
     shares = power / (power.sum(1, keepdims=True) + 1e-20)
     echoes = fft.irfft(power)[:, :40]
     echoes = echoes / (echoes[:, :1] + 1e-20)
-    envelope = abs(signal.hilbert(x))
+    envelope, squares = _envelope(x), x**2
     values = [
         *(np.log(power_share(f, power, low, high - 1e-6) + 2e-3) for low, high in BANDS),
         peak,
@@ -42,9 +42,28 @@ def of_waves(x: Floats, qrs: Mask, tq: Mask, record_df: float) -> dict[str, Floa
         -(shares * np.log(shares + 1e-12)).sum(1),
         echoes[:, 10:30].max(1),
         echoes[:, 4:16].min(1),
-        np.log((x**4).mean(1) + 0.1),
-        np.arcsinh(abs((x**3).mean(1))),
+        np.log((squares**2).mean(1) + 0.1),
+        np.arcsinh(abs((squares * x).mean(1))),
         envelope.std(1),
-        *(np.log(((x[:, mask] ** 2).sum(1) + 2) / (mask.sum() + 2)) for mask in (qrs, ~qrs & ~tq, tq)),
+        *(np.log(((squares * mask).sum(1) + 2) / (mask.sum(-1) + 2)) for mask in (qrs, ~qrs & ~tq, tq)),
     ]
     return dict(zip(NAMES, values, strict=True))
+
+
+def unit(x: Floats) -> Floats:
+    return x / (np.linalg.norm(x, axis=-1, keepdims=True) + 1e-30)
+
+
+def within(x: Floats, low: float, high: float, turn: complex = 1) -> Floats:
+    """The part of `x` from `low` to `high` Hz, with its phase turned."""
+    f = fft.rfftfreq(x.shape[1], 1 / RATE)
+    return fft.irfft(fft.rfft(x) * (turn * ((f >= low) & (f < high))), x.shape[1])
+
+
+def mean_power(x: Floats) -> Floats:
+    return (x**2).mean(-1)
+
+
+def _envelope(x: Floats) -> Floats:
+    """The magnitude of the analytic signal."""
+    return np.hypot(x, within(x, 1e-9, RATE / 2, turn=1j))

@@ -12,7 +12,7 @@ from afsep.classify.estimator import UngroupedWarning
 from afsep.classify.features import PUBLISHED
 from afsep.classify.modelfile import KINDS, load_model
 
-SMALL = {"default": {"hidden": (64,), "epochs": 1}}
+SMALL = {"default": {"hidden": (64,), "epochs": 1, "trees": 5}}
 INAPPLICABLE = {
     "qda": {"check_n_features_in_after_fitting": "its 15 samples leave a class too few for a covariance in 4 features"},
 }

@@ -3,8 +3,10 @@ import shutil
 
 import pytest
 
+from afsep.simulate import simulate
 from afsep.training.datasets import building
 from afsep.training.datasets.store import load_dataset, save_dataset
+from afsep.training.mixtures.parts import harvest
 
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"  # some tests import MLflow before afsep does
 
@@ -47,3 +49,10 @@ def last_run(shared_store, monkeypatch):
         return run, {item.path for item in client.list_artifacts(run.info.run_id)}
 
     return last
+
+
+@pytest.fixture(scope="session")
+def donors():
+    """A simulated patient who gives beats, and one who gives f-waves."""
+    sinus, af = simulate(0, rhythm="sinus", rate_bpm=65), simulate(1, rate_bpm=60)
+    return harvest(sinus.recording, False), harvest(af.recording, True)

@@ -16,7 +16,7 @@ from afsep.training.fitting import assess, fit, usable, with_mixed
 from afsep.training.metrics import decided, measure
 from afsep.training.splits import folds, hold_out
 
-QUICK = {"cnn": {"epochs": 1, "epoch_windows": 200, "hidden": 8}, "default": {"hidden": (8,)}}
+QUICK = {"cnn": {"epochs": 1, "epoch_windows": 200, "hidden": 8}, "default": {"hidden": (8,), "trees": 5}}
 
 
 def patients(sources):
@@ -113,7 +113,7 @@ def test_reference_labels_are_fitted_only_for_want_of_exact_ones(labelled):
         (lambda t: t.assign(patient=np.arange(len(t)) % 2).astype({"patient": str}), "qda", "too few patients"),
         (lambda t: t.assign(atrial_patient="one donor"), "default", "too few patients"),
         (lambda t: t.assign(sc=t["sc"].where(t.index != 9)), "default", "NaN.*sc of source simulated-0"),
-        (lambda t: t.assign(signal=[s[:50] for s in t["signal"]]), "cnn", "window"),
+        (lambda t: t.assign(signal=[s[:0] for s in t["signal"]]), "cnn", "source simulated-.* is empty"),
     ],
 )
 def test_a_bad_data_set_gets_a_clear_message(labelled, change, kind, message):

@@ -4,14 +4,16 @@ from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from afsep.classify.modelfile import KINDS, load_model
 from afsep.classify.selectors import load_selector
 from afsep.cohort.catalogue import Entry
 from afsep.training import shipped
-from afsep.training.datasets.store import load_dataset
+from afsep.training.datasets.store import load_dataset, save_dataset
 from afsep.training.fitting import usable
+from afsep.training.held_out import held_out_patients
 from afsep.training.metrics import measure, with_interval
 
 MODELS = Path(str(files("afsep.models") / "default.md")).parent
@@ -35,17 +37,32 @@ def test_the_shipped_models_are_small():
     assert sum((MODELS / f"{kind}.safetensors").stat().st_size for kind in KINDS) < 10e6
 
 
-def test_the_recipe_writes_a_model_its_card_and_a_twin_without_one_database(labelled, last_run, tmp_path):
-    number = labelled.sources["record"].str.extract(r"(\d+)")[0].astype(int)
-    dataset = replace(labelled, sources=labelled.sources.assign(database=np.where(number < 10, "chapman", "ludb")))
+def test_the_recipe_writes_a_model_its_card_and_a_twin_without_the_held_out_and_resumes(labelled, last_run, tmp_path):
+    sources, work = labelled.sources, tmp_path / "work"
+    number = sources["record"].str.extract(r"(\d+)")[0].astype(int)
+    dataset = replace(labelled, sources=sources.assign(database=np.where(number < 10, "chapman", "ludb")))
+    save_dataset(dataset, work / "dataset")
     entries = [Entry(Path("x"), "x", name, "x", "af") for name in ("chapman", "ludb")]
-    shipped.make_model("qda", dataset, entries, tmp_path / "work", tmp_path)
-    twin = load_model(tmp_path / "work" / "qda-no-chapman.safetensors").about
-    assert (twin["fitted"]["patients"], twin["scores"]["exact"]["patients"]) == (20, 10)
+    recipe = shipped.Recipe(entries, set(sources["patient"][number < 13]), work, tmp_path)
+    recipe.classifier("qda")
+    twin = load_model(work / "qda-no-chapman.safetensors").about
+    assert (twin["fitted"]["patients"], twin["scores"]["exact"]["patients"]) == (17, 10)
     unseen, left_out = (tmp_path / "qda.md").read_text(encoding="utf-8").split("left out: chapman")
     assert with_interval(load_model(tmp_path / "qda.safetensors").about["scores"]["exact"], "accuracy") in unseen
     assert with_interval(twin["scores"]["exact"], "accuracy") in left_out
     assert "Kalyakulina" in unseen
+    run = last_run()[0].info.run_id
+    recipe.classifier("qda")
+    assert last_run()[0].info.run_id == run
+
+
+def test_the_recipe_takes_noise_and_holters_but_no_paced_record_as_sinus_and_holds_out_the_scored(data):
+    entries = shipped.chosen_records([data / "ecg", data / "holter"])
+    assert {"nstdb", "mitdb", "aftdb"} <= {entry.database for entry in entries}
+    assert not any(entry.rhythm == "sinus" and "paced" in entry.tags for entry in entries)
+    held_out, index = held_out_patients(entries, [data / "spliced/index.csv"]), pd.read_csv(data / "spliced/index.csv")
+    scored = {*index["beats_from"], *index["f_waves_from"]}
+    assert {e.patient for e in entries if e.name in scored or e.database == "chapman"} < held_out
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -19,6 +19,7 @@ ORIGINS = {
 }
 BAND = (2.0, 30.0)  # Hz
 ATRIAL, NOT_ATRIAL = 0.6, 0.4  # shares; between them a source is mixed
+LEAST_MIXED = 0.1  # of the shortest sources
 COMPONENTS = 4  # of the true atrial signals, or of the beat-free activity
 LONG_SECONDS, BANDWIDTH = 2.0, 8.0  # a source has about 2 × BANDWIDTH degrees of freedom a second
 MIN_TQ_SECONDS = 0.3
@@ -36,7 +37,9 @@ def exact_labels(segment: Segment, atrial: Floats, ventricular: Floats, noise: F
     seconds = sources.shape[1] / segment.fs
     chance = np.clip(COMPONENTS / (2 * BANDWIDTH) * (1 / seconds - 1 / LONG_SECONDS), 0, 0.5)
     shares = np.clip((share(atrial, COMPONENTS) - chance) / (1 - chance), 0, 1)
-    return _named(shares, share(ventricular, 8) >= share(noise, 8)), shares
+    # A short source's share is unsure too, so more of them are left undecided.
+    mixed_from = max(NOT_ATRIAL - 2 * chance, LEAST_MIXED)
+    return _named(shares, share(ventricular, 8) >= share(noise, 8), mixed_from), shares
 
 
 def sinus_labels(ecg: Ecg, segment: Segment) -> Labels:
@@ -69,6 +72,6 @@ def _tq_level(ecg: Ecg, segment: Segment) -> Floats:
     return (quiet**2).sum(1) / max(quiet.shape[1], 1) / (segment.sources.var(1) + 1e-30)
 
 
-def _named(shares: Floats, follows_beats: np.ndarray) -> list[str]:
-    conditions = [shares > ATRIAL, shares >= NOT_ATRIAL, follows_beats]
+def _named(shares: Floats, follows_beats: np.ndarray, mixed_from: float = NOT_ATRIAL) -> list[str]:
+    conditions = [shares > ATRIAL, shares >= mixed_from, follows_beats]
     return [str(label) for label in np.select(conditions, ["atrial", "mixed", "ventricular"], "noise")]

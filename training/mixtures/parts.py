@@ -1,34 +1,55 @@
-"""Real parts for mixtures: one patient's beats, another's f-waves and RR intervals, and recorded noise."""
+"""Real parts for mixtures: what a record in AF gives of its f-waves, and one in sinus rhythm of its beats."""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import linalg
 
-from afsep.arrays import Floats
-from afsep.constants import FS, RATE
+from afsep.arrays import Floats, Ints
+from afsep.constants import FS, RATE, STEP
 from afsep.ecg.filters import band, resample
 from afsep.ecg.prepare import Ecg, prepare
 from afsep.ecg.segments import windows
 from afsep.errors import InputError
 from afsep.leads import INDEPENDENT_LEADS, standard_name
 from afsep.recording import Recording
-from afsep.separation.attenuation import attenuate
+from afsep.separation.attenuation import subtract_beats
 
 BEFORE, AFTER = round(0.3 * FS), round(0.64 * FS)  # samples around a beat
 SECONDS = 10.0  # of a record that are used
-WAVE_COMPONENTS = 4
-FAINTEST_MV = 0.007  # RMS in the best lead
+WAVE_BAND = (2.5, 25.0)  # Hz, of the true f-waves
+FAINTEST_MV = 0.006  # RMS in the best lead
+LEAST_PERIODIC = 0.42  # the share of the best component's power that lies around the DF
+QRS_RATIOS = (0.6, 1.3)  # f-waves that are smaller or larger under the QRS than outside it are the canceller's work
+SHORTEST_BARE, LEAST_BARE = 0.26, 1.6  # seconds: of a TQ interval that can be spliced, and of all of them
 
 
 @dataclass(frozen=True, eq=False)
-class Donor:
-    """What a record gives: `beats` if it is in sinus rhythm, `waves` if it is in AF; on I, II and V1 to V6, in mV."""
+class WaveDonor:
+    """A record in AF, on I, II and V1 to V6, in mV."""
 
-    rr: Floats  # seconds
-    beats: Floats | None = field(default=None, repr=False)  # (beats, leads, BEFORE + AFTER) at `FS`: QRST alone
-    p_wave: Floats | None = field(default=None, repr=False)  # (leads, BEFORE + AFTER)
-    waves: Floats | None = field(default=None, repr=False)  # (2 readings, leads, samples) at `FS`
+    signals: Floats = field(repr=False)  # cleaned, at `FS`
+    beats: Ints = field(repr=False)
+    cancelled: Floats = field(
+        repr=False
+    )  # (readings, leads, samples) at `RATE`: what is atrial once the beats are gone
+    bare: tuple[Floats, ...] = field(repr=False)  # its long TQ intervals at `RATE`; none if they are too few
+
+
+@dataclass(frozen=True, eq=False)
+class BeatDonor:
+    """A record in sinus rhythm, on I, II and V1 to V6, in mV at `FS`. Cuts are (leads, BEFORE + AFTER)."""
+
+    signals: Floats = field(repr=False)  # cleaned
+    beats: Ints = field(repr=False)
+    limits: Ints = field(repr=False)  # as in `Ecg`
+    normal: np.ndarray = field(repr=False)  # for each beat, whether it has the commonest shape
+    qrst: Floats = field(repr=False)  # a cut for each whole normal beat; none if the P waves lie on the T waves
+    p_wave: Floats = field(repr=False)  # their mean P wave
+    ectopic: Floats = field(repr=False)  # a cut for each whole beat of another shape
+
+
+Donor = WaveDonor | BeatDonor
 
 
 def harvest(recording: Recording, af: bool) -> Donor:
@@ -40,23 +61,25 @@ def harvest(recording: Recording, af: bool) -> Donor:
     if not np.isfinite(signals).all() or signals.shape[1] < 0.8 * SECONDS * recording.fs:
         raise InputError("a mixture's parts need 8 s without gaps")
     ecg = prepare(signals, recording.fs, INDEPENDENT_LEADS)
-    if ecg.leads != INDEPENDENT_LEADS or not ecg.valid.all() or (ecg.shapes == 0).sum() < 6:
-        raise InputError("a mixture's parts need eight good leads, no bursts of noise, and six beats of one shape")
-    rr = np.diff(ecg.positions) / FS
-    return Donor(rr, waves=_waves(ecg)) if af else Donor(rr, *_beats(ecg))
+    if ecg.leads != INDEPENDENT_LEADS or not ecg.valid.all() or (ecg.shapes == 0).sum() < 5:
+        raise InputError("a mixture's parts need eight good leads, no bursts of noise, and five beats of one shape")
+    return WaveDonor(ecg.signals.astype(np.float32), ecg.beats, _cancelled(ecg), _bare(ecg)) if af else _beats(ecg)
 
 
-def _beats(ecg: Ecg) -> tuple[Floats, Floats]:
-    whole = (ecg.shapes == 0) & (ecg.beats >= BEFORE) & (ecg.beats + AFTER < ecg.n_samples)
-    if whole.sum() < 4:
+def _beats(ecg: Ecg) -> BeatDonor:
+    x, normal = ecg.signals.astype(np.float32), ecg.shapes == 0
+    whole = (ecg.beats >= BEFORE) & (ecg.beats + AFTER < ecg.n_samples)
+    if (whole & normal).sum() < 3:
         raise InputError("too few whole beats to take")
-    onset, _, end = np.median(ecg.limits[whole] - ecg.beats[whole, None], axis=0).astype(int) + BEFORE
-    next_p = BEFORE + round(np.median(np.diff(ecg.beats)) - 0.24 * FS)
-    if next_p < end - 0.02 * FS:
-        raise InputError("the P waves lie on the T waves")
-    cuts = windows(ecg.signals, ecg.beats[whole], BEFORE, AFTER)
-    stop = min(max(next_p, end), end + round(0.12 * FS), BEFORE + AFTER - 1)
-    return _lifted(cuts, onset - 5, stop), _lifted(cuts.mean(0), onset - round(0.22 * FS), onset - 5)
+    cuts, limits = windows(x, ecg.beats, BEFORE, AFTER), ecg.limits - ecg.beats[:, None] + BEFORE
+    next_p = BEFORE + np.diff(ecg.beats, append=2 * ecg.n_samples) - round(0.24 * FS)
+    stops = np.minimum(np.clip(next_p, limits[:, 2], limits[:, 2] + round(0.12 * FS)), BEFORE + AFTER - 1)
+    apart = whole & (next_p >= limits[:, 2] - 0.02 * FS)  # the next P wave does not lie on this T wave
+    onset, stop = int(np.median(limits[normal, 0])), int(np.median(stops[whole & normal]))
+    qrst = _lifted(cuts[apart & normal], onset - 5, stop) if (apart & normal).sum() >= 4 else cuts[:0]
+    p_wave = _lifted(cuts[whole & normal].mean(0), onset - round(0.22 * FS), onset - 5)
+    ectopic = [_lifted(cuts[n], limits[n, 0] - 5, stops[n]) for n in np.flatnonzero(apart & ~normal)]
+    return BeatDonor(x, ecg.beats, ecg.limits, normal, qrst, p_wave, np.array(ectopic))
 
 
 def _lifted(cuts: Floats, start: int, stop: int) -> Floats:
@@ -65,16 +88,16 @@ def _lifted(cuts: Floats, start: int, stop: int) -> Floats:
     start = max(start, 0)
     first, last = cuts[..., start : start + 4].mean(-1)[..., None], cuts[..., stop - 10 : stop].mean(-1)[..., None]
     fade = np.sin(np.pi / 2 * np.interp(at, [start, start + 8, stop - 25, stop], [0, 1, 1, 0])) ** 2
-    return (cuts - first - (last - first) * (at - start) / (stop - start)) * fade
+    return ((cuts - first - (last - first) * (at - start) / (stop - start)) * fade).astype(np.float32)
 
 
-def _waves(ecg: Ecg) -> Floats:
-    """Two readings of what is atrial in the attenuated record, each of four spatial components.
+def _cancelled(ecg: Ecg) -> Floats:
+    """Three readings of what is atrial in the record less its beats.
 
-    One is the components most concentrated around the dominant frequency. In the other the last of them gives way to
-    the rest of V1, so that disorganised f-waves are among the truths too.
+    The first is the four components most concentrated around the dominant frequency. In the others three or five of
+    these come with the whole of V1, so that disorganised f-waves are among the truths too.
     """
-    x = band(attenuate(ecg).signals, RATE, 2.5, 25)
+    x = band(subtract_beats(ecg).cleaned, RATE, *WAVE_BAND)
     power = abs(np.fft.rfft(x / x.std(1, keepdims=True))) ** 2
     frequencies = np.fft.rfftfreq(x.shape[1], 1 / RATE)
     smooth = np.convolve(power.sum(0), np.hanning(13), "same")
@@ -82,10 +105,20 @@ def _waves(ecg: Ecg) -> Floats:
     narrow = band(x, RATE, 0.75 * df, 1.3 * df)
     total = x @ x.T
     shares, filters = linalg.eigh(narrow @ narrow.T, total + 1e-6 * np.trace(total) * np.eye(len(x)))
-    periodic = filters[:, -WAVE_COMPONENTS:].T @ x
-    spans = [np.linalg.qr(rows.T)[0] for rows in (periodic, np.vstack([periodic[1:], x[ecg.reference]]))]
-    waves = resample(np.array([x @ span @ span.T for span in spans]), RATE, FS, ecg.n_samples)
-    faint = shares[-1] < 0.45 or waves[0].std(1).max() < FAINTEST_MV
-    if faint or not 0.65 < waves[0][:, ecg.qrs].std() / waves[0][:, ~ecg.qrs].std() < 1.3:
+    periodic, v1 = filters.T @ x, x[ecg.reference]
+    readings = (periodic[-4:], np.vstack([periodic[-3:], v1]), np.vstack([periodic[-5:], v1]))
+    waves = np.array([x @ span @ span.T for span in (np.linalg.qr(rows.T)[0] for rows in readings)])
+    faint, qrs = shares[-1] < LEAST_PERIODIC or waves[0].std(1).max() < FAINTEST_MV, ecg.qrs[::STEP]
+    if faint or not QRS_RATIOS[0] < waves[0][:, qrs].std() / waves[0][:, ~qrs].std() < QRS_RATIOS[1]:
         raise InputError("the f-waves are too faint, or too disturbed, to stand as the truth")
     return waves
+
+
+def _bare(ecg: Ecg) -> tuple[Floats, ...]:
+    """The TQ intervals less their trend, and less a margin for the tail of the T wave."""
+    x, found = resample(ecg.signals, FS, RATE), []
+    for start, stop in ecg.tq_intervals // STEP + [4, -1]:
+        if stop - start >= SHORTEST_BARE * RATE:
+            trend = np.polynomial.legendre.legvander(np.linspace(-1, 1, stop - start), 1 + (stop - start) // 50)
+            found.append(x[:, start:stop] - (trend @ np.linalg.lstsq(trend, x[:, start:stop].T)[0]).T)
+    return tuple(found) if len(found) >= 4 and sum(part.shape[1] for part in found) >= LEAST_BARE * RATE else ()

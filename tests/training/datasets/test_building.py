@@ -8,8 +8,8 @@ from afsep.cli import main
 from afsep.cohort.catalogue import Entry, catalogue
 from afsep.io import write
 from afsep.simulate import simulate
-from afsep.training.datasets.building import _circles, _pools
 from afsep.training.datasets.own_sources import own_sources
+from afsep.training.datasets.pairing import _groups, _pools
 from afsep.training.datasets.store import load_dataset
 
 
@@ -37,15 +37,15 @@ def test_the_index_wins_over_the_header_and_the_header_over_the_flag(tmp_path):
     assert [entry.rhythm for entry in catalogue([tmp_path], "sinus")] == ["af", "af", "sinus", "other", "sinus"]
 
 
-def test_circles_share_no_patient_and_the_largest_database_keeps_to_itself():
+def test_groups_share_no_patient_and_the_largest_database_keeps_to_itself():
     rng = np.random.default_rng(0)
     names = rng.choice(["big", "small", "tiny"], 300, p=[0.6, 0.3, 0.1])
     entries = [Entry(None, str(n), db, f"{db}{rng.integers(90)}", ("af", "sinus")[n % 2]) for n, db in enumerate(names)]
-    found = [circle for pool in _pools([(entry, None) for entry in entries]) for circle in _circles(pool, rng)]
-    patients = [{entry.patient for side in circle for entry, _ in side} for circle in found]
+    found = [group for pool in _pools([(entry, None) for entry in entries]) for group in _groups(pool, rng)]
+    patients = [{entry.patient for side in group for entry, _ in side} for group in found]
     assert len(found) >= 10
     assert sum(map(len, patients)) == len(set().union(*patients)) == len({entry.patient for entry in entries})
-    assert all(len({name.startswith("big") for name in circle}) == 1 for circle in patients)
+    assert all(len({name.startswith("big") for name in group}) == 1 for group in patients)
     assert all(beats and waves for beats, waves in found)
 
 

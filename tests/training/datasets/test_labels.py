@@ -41,6 +41,16 @@ def test_a_short_source_is_rarely_atrial_by_chance():
     assert labels.count("atrial") <= 3
 
 
+def test_a_partly_atrial_source_is_left_undecided_only_if_it_is_short():
+    noise = np.random.default_rng(0).standard_normal(5000)
+    (whole, whole_share), (short, short_share) = (
+        exact_labels(segment(unit(MIXTURE.atrial[6, span]) + 1.5 * unit(noise[span]), start=span.start), *PARTS)
+        for span in (slice(0, 5000), slice(2000, 2500))
+    )
+    assert 0.15 < min(*whole_share, *short_share) <= max(*whole_share, *short_share) < 0.4
+    assert short == ["mixed"] != whole
+
+
 def test_reference_and_sinus_labels():
     recording = MIXTURE.recording
     ecg = prepare(recording.signals, FS, recording.leads)

@@ -22,16 +22,17 @@ def test_the_page_holds_the_least_certain_sources_in_order(made, dataset, write_
     assert [card["id"] for card in cards] == list(source_ids(sources).iloc[np.argsort(doubt)[:20]])
 
 
-def test_a_source_is_drawn_as_its_part_of_v1_whatever_its_sign(dataset, write_page, tmp_path):
+def test_a_source_is_drawn_as_its_part_of_the_lead_shown_whatever_its_sign(dataset, write_page, tmp_path):
     sources = load_dataset(dataset).sources
     sources.index = source_ids(sources)
     cards = write_page(dataset, tmp_path / "label.html", "--count", "40")
     assert sources.loc[[card["id"] for card in cards], "weight_V1"].min() < 0
     for card in cards:
         row = sources.loc[card["id"]]
-        assert unpacked(card["part"]) == pytest.approx(row["weight_V1"] * row["signal"], abs=1e-4)
+        assert card["lead"] == row["trace_lead"]
+        assert unpacked(card["part"]) == pytest.approx(row[f"weight_{card['lead']}"] * row["signal"], abs=1e-4)
         assert unpacked(card["trace"]) == pytest.approx(row["trace"], abs=1e-3)
-        assert dict(card["weights"])["V1"] >= 0
+        assert dict(card["weights"])[card["lead"]] >= 0
 
 
 def test_nothing_on_the_page_names_a_record_or_its_label(dataset, write_page, tmp_path):
