@@ -31,7 +31,7 @@ SEED = 0
 MIXTURES = 5000
 DISTURBED = 0.25  # real sinus records under the mixtures' disturbances and set-ups, for each mixture
 # Most sources are not atrial, and a finding takes each segment's likeliest: even odds would make false findings.
-PARAMETERS = {"default": {"prior": 0.35}}
+PARAMETERS = {"default": {"prior": 0.375}}
 # The share of the records and mixtures that each method separates.
 METHODS = {
     "auto": 1.0,

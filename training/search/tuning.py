@@ -89,7 +89,7 @@ def tune(
         with atomic_file(files.plot) as draft:
             plot_search(state).savefig(draft, dpi=120, metadata={"Software": None})
         run.file(files.plot)
-        winner, about = Cnn(**parameters(best.point) | FINAL, seed=seed), {"search": _summary(state, best)}
+        winner, about = Cnn(seed=seed).set_params(**parameters(best.point), **FINAL), {"search": _summary(state, best)}
         model = fitting.train(dataset, winner, out, seed, run, about=about, register=register, logged=logged)
         run.file(out)
     return Tuned(model, table)
