@@ -4,10 +4,11 @@ Each step leaves its result in the work folder, and a step whose result is there
 """
 
 import argparse
+import math
 import shutil
 import sys
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -21,6 +22,7 @@ from afsep.errors import InputError
 from afsep.separation.attenuation import network
 from afsep.training import cards
 from afsep.training.datasets import building, pairing, records
+from afsep.training.datasets.cases import Case
 from afsep.training.datasets.store import Dataset, load_dataset, save_dataset
 from afsep.training.fitting import train
 from afsep.training.held_out import LEFT_OUT, held_out_patients, set_apart
@@ -30,8 +32,9 @@ from afsep.training.tracking import require
 SEED = 0
 MIXTURES = 5000
 DISTURBED = 0.25  # real sinus records under the mixtures' disturbances and set-ups, for each mixture
+ORGANISED = 0.2  # mixtures with nearly periodic f-waves, for each mixture
 # Most sources are not atrial, and a finding takes each segment's likeliest: even odds would make false findings.
-PARAMETERS = {"default": {"prior": 0.375}}
+PARAMETERS = {"default": {"prior": 0.4}}
 # The share of the records and mixtures that each method separates.
 METHODS = {
     "auto": 1.0,
@@ -98,16 +101,22 @@ class Recipe:
         if not folder.exists():
             rng, count = np.random.default_rng(SEED), round(self.size * MIXTURES)
             cases = [case for case in records.record_cases(self.entries) if rng.random() < self.size]
-            cases += pairing.mixture_cases(self.donors, self.tracks, count, SEED)
-            cases += pairing.disturbed_cases(self.donors, round(DISTURBED * count), SEED)
-            reasons: Counter[str] = Counter()
-            made = building.build_dataset(
-                cases, METHODS, SEED, jobs=self.jobs, tell=lambda line: reasons.update([line.partition(": ")[2]])
-            )
-            for reason, times in reasons.most_common():
-                print(f"{times} times: {reason}")
-            save_dataset(made, folder)
+            mixtures = pairing.mixture_cases(self.donors, self.tracks, count, SEED)
+            cases += mixtures + pairing.disturbed_cases(self.donors, round(DISTURBED * count), SEED)
+            organised = pairing.organised_cases(mixtures, math.ceil(ORGANISED * count), SEED)
+            main, more = self._built(cases, METHODS), self._built(organised, {"auto": 1.0})
+            about = main.about | {"refused": main.about["refused"] + more.about["refused"]}
+            save_dataset(building.assemble([main.sources, more.sources], about), folder)
         return load_dataset(folder)
+
+    def _built(self, cases: Sequence[Case], methods: Mapping[str, float]) -> Dataset:
+        reasons: Counter[str] = Counter()
+        made = building.build_dataset(
+            cases, methods, SEED, jobs=self.jobs, tell=lambda line: reasons.update([line.partition(": ")[2]])
+        )
+        for reason, times in reasons.most_common():
+            print(f"{times} times: {reason}")
+        return made
 
     def classifier(self, kind: str) -> None:
         """The model and its card go to `out`. Its twin, which has seen nobody of `held_out`, stays in `work`."""

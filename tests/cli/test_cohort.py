@@ -102,7 +102,7 @@ def test_what_a_user_put_in_the_folder_is_kept(afsep_command, small_record):
     afsep_command("extract", path, "--out", "out", "--format", "csv")
     mine = ["a/report.html", "index-kept1.html", "a-2/notes.txt", "summary-kept1.csv"]
     assert [Path("out", name).read_text() for name in mine] == ["my report", "my page", "my notes", "my columns"]
-    assert set(os.listdir("out/a-2")) == {"atrial.csv", "notes.txt", "report.html", "result.json"}
+    assert set(os.listdir("out/a-2")) == {"atrial.af", "atrial.csv", "notes.txt", "report.html", "result.json"}
 
 
 def test_results_inside_the_input_folder_are_not_taken_for_records(afsep_command, small_record):

@@ -36,9 +36,8 @@ def test_frequent_ectopy_is_not_af_and_af_with_it_still_is(seed):
 
 def test_the_irregularity_of_the_beats_makes_no_finding():
     assert not afsep.extract(simulate(0, atrial_mv=0).recording).found
-    regular = simulate(0, rhythm="sinus").recording.signals
-    mixture = simulate(0)
-    assert found(regular + mixture.atrial, mixture.recording.leads)
+    regular, mixture = simulate(0, rhythm="flutter").ventricular, simulate(0)
+    assert found(regular + mixture.atrial + mixture.noise, mixture.recording.leads)
 
 
 @pytest.mark.parametrize(("name", "start", "af"), [("101", 60, False), ("223", 1371, False), ("201", 30, True)])

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -16,6 +17,7 @@ from afsep.training.mixtures import mixing
 from afsep.training.mixtures.draws import pick
 from afsep.training.mixtures.noise import Tracks, noise_tracks
 from afsep.training.mixtures.parts import SECONDS, BeatDonor, Donor, harvest
+from afsep.training.mixtures.waves import organised_waves
 
 Tell = Callable[[str], None]
 Donors = list[tuple[Entry, Donor]]
@@ -68,6 +70,15 @@ def mixture_cases(donors: Donors, tracks: Tracks, count: int, seed: int, tell: T
     return cases
 
 
+def organised_cases(mixtures: Sequence[Case], count: int, seed: int) -> list[Case]:
+    """Some of the mixtures with f-waves again, with nearly periodic ones in their place."""
+    chosen = [case for case in mixtures if case.atrial_patient][:count]
+    return [
+        replace(case, record=f"organised-{n}", load=partial(_organised, case.load, [seed, 4, n]))
+        for n, case in enumerate(chosen)
+    ]
+
+
 def disturbed_cases(donors: Donors, count: int, seed: int) -> list[Case]:
     """The sinus donors' own records, each under a disturbance and a set-up of the mixtures."""
     rng, cases = np.random.default_rng([seed, 3]), []
@@ -87,6 +98,11 @@ def _seeded(make: Callable[..., Mixture], seed: int, more_disturbed: float, *don
     rng = np.random.default_rng(seed)
     mixture = make(rng, *donors)
     return mixing.disturbed(rng, mixture) if rng.random() < more_disturbed else mixture
+
+
+def _organised(load: Callable[[], Any], seed: list[int]) -> Mixture:
+    mixture: Mixture = load()
+    return replace(mixture, atrial=organised_waves(np.random.default_rng(seed), mixture.atrial))
 
 
 def _noise_excerpt(track: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -33,3 +33,8 @@ def coloured(rng: Rng, rows: int, n: int, low: float, high: float, slope: float 
 def drift(rng: Rng, n: int, hz: float = 0.5) -> Floats:
     """A slow signal of unit variance."""
     return coloured(rng, 1, n, 0.05, hz)[0]
+
+
+def harmonics(rng: Rng, phase: Floats, decay: float) -> Floats:
+    """A periodic waveform, each of whose four harmonics is `decay` times the last."""
+    return np.sum([decay**k * np.sin((k + 1) * phase + rng.uniform(0, 2 * np.pi)) for k in range(4)], axis=0)

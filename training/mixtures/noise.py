@@ -9,7 +9,7 @@ from afsep.constants import FS
 from afsep.ecg.filters import band, resample
 from afsep.recording import Recording
 from afsep.simulate.mixture import from_electrodes
-from afsep.training.mixtures.draws import Rng, coloured, drift, log_uniform
+from afsep.training.mixtures.draws import Rng, coloured, drift, harmonics, log_uniform
 from afsep.training.mixtures.parts import SECONDS
 
 Tracks = dict[str, list[Floats]]
@@ -58,7 +58,7 @@ def tremor(rng: Rng, n: int) -> Floats:
         if rng.random() < 0.7:
             phase = _phase(rng, n, hz * np.exp(rng.normal(0, 0.15)), rng.uniform(0, 0.1))
         turned = phase + rng.uniform(0, 2 * np.pi)
-        wave = _harmonics(rng, turned, rng.uniform(0, 0.6)) if rng.random() < 0.85 else coloured(rng, 1, n, hz, hz)[0]
+        wave = harmonics(rng, turned, rng.uniform(0, 0.6)) if rng.random() < 0.85 else coloured(rng, 1, n, hz, hz)[0]
         bursts = coloured(rng, 1, n, 20, 120)[0] * (1 + np.cos(turned)) * max(rng.uniform(-0.15, 0.45), 0)
         potentials[limb] = level * np.exp(rng.normal(0, 0.4)) * _envelope(rng, n) * (wave + bursts)
     if rng.random() < 0.25:  # the trunk shakes a little too
@@ -82,7 +82,7 @@ def periodic(rng: Rng, n: int) -> Floats:
     """A pump, a tape drive or a stimulator: one steady waveform in a lead or two, or at an electrode."""
     phase = _phase(rng, n, log_uniform(rng, 1.5, 12), rng.uniform(0, 0.015))
     sawtooth, pulses = phase / np.pi % 2 - 1, 2 * np.exp(rng.uniform(2, 12) * (np.cos(phase) - 1))
-    shapes = [_harmonics(rng, phase, rng.uniform(0, 0.9)), sawtooth, np.tanh(4 * np.sin(phase)), pulses]
+    shapes = [harmonics(rng, phase, rng.uniform(0, 0.9)), sawtooth, np.tanh(4 * np.sin(phase)), pulses]
     wave = log_uniform(rng, 0.008, 0.15) * shapes[rng.choice(4, p=[0.55, 0.15, 0.15, 0.15])] * _envelope(rng, n, 0.1)
     weights = np.zeros(ELECTRODES)
     weights[rng.choice(ELECTRODES, rng.integers(1, 3), p=_EXPOSED)] = rng.choice([-1, 1]) * rng.uniform(0.5, 1)
@@ -119,10 +119,6 @@ def one_disturbance(rng: Rng, n: int) -> Floats:
 
 def _phase(rng: Rng, n: int, hz: float, jitter: float) -> Floats:
     return 2 * np.pi * (np.cumsum(hz * (1 + jitter * drift(rng, n, log_uniform(rng, 0.3, 2)))) / FS + rng.random())
-
-
-def _harmonics(rng: Rng, phase: Floats, decay: float) -> Floats:
-    return np.sum([decay**k * np.sin((k + 1) * phase + rng.uniform(0, 2 * np.pi)) for k in range(4)], axis=0)
 
 
 def _envelope(rng: Rng, n: int, most: float = 0.5) -> Floats:

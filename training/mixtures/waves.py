@@ -6,13 +6,14 @@ from scipy import fft
 from afsep.arrays import Floats
 from afsep.constants import FS, RATE
 from afsep.ecg.filters import band, resample
-from afsep.training.mixtures.draws import Rng, drift, log_uniform
+from afsep.training.mixtures.draws import Rng, drift, harmonics, log_uniform
 from afsep.training.mixtures.parts import WAVE_BAND, WaveDonor
 
 OVERLAP = 8  # samples at `RATE` over which two bare intervals are matched, and faded into each other
 GAIN = 1.5  # what a canceller leaves in a few components is smaller than the f-waves were, and many donors' are fine
 FINE = 0.15  # the share of the mixtures whose f-waves are made fine
 LEAST_MV = 0.007  # RMS in the best lead
+ORGANISED_HZ, ORGANISED_MV = (3.8, 9.0), (0.025, 0.16)
 
 
 def cancelled_waves(rng: Rng, donor: WaveDonor, n: int) -> Floats:
@@ -42,6 +43,25 @@ def spliced_waves(rng: Rng, donor: WaveDonor, n: int) -> Floats:
         part = donor.bare[last][:, at:]
         x = np.hstack([x[:, :-OVERLAP], x[:, -OVERLAP:] * (1 - fade) + part[:, :OVERLAP] * fade, part[:, OVERLAP:]])
     return _varied(rng, band(x, RATE, *WAVE_BAND), n)
+
+
+def organised_waves(rng: Rng, waves: Floats) -> Floats:
+    """Nearly periodic waves, as in coarse AF and flutter, along the main axes of a donor's `waves`.
+
+    Few donors have such waves, and without them whatever is steady would pass for a machine's artefact.
+    """
+    axes, sizes, _ = np.linalg.svd(waves, full_matrices=False)
+    n, count = waves.shape[1], int(rng.integers(1, 5))
+    disorder, decay = log_uniform(rng, 0.03, 1.2), max(rng.uniform(-0.1, 0.55), 0)
+    rate = rng.uniform(*ORGANISED_HZ) * (1 + 0.05 * disorder * drift(rng, n))
+    sources = []
+    for _ in range(count):
+        own_rate = rng.uniform(*ORGANISED_HZ) if rng.random() < 0.15 else rate
+        phase = 2 * np.pi * np.cumsum(own_rate * np.ones(n)) / FS + 0.6 * disorder * drift(rng, n, 1.0)
+        sources.append(harmonics(rng, phase, decay) * np.exp(0.2 * disorder * drift(rng, n)))
+    turn = np.eye(4, count) + rng.normal(0, 0.4, (4, count))
+    x: Floats = axes[:, :4] * sizes[:4] @ turn @ np.array(sources)
+    return x * log_uniform(rng, *ORGANISED_MV) / x.std(1).max()
 
 
 def _varied(rng: Rng, x: Floats, n: int) -> Floats:
