@@ -17,6 +17,7 @@ from afsep.classify.patients import patient_groups
 from afsep.constants import THRESHOLD
 from afsep.errors import InputError
 from afsep.training import plots
+from afsep.training.datasets.labels import NOT_ATRIAL
 from afsep.training.datasets.store import Dataset
 from afsep.training.importance import importance
 from afsep.training.metrics import decided, measure
@@ -45,6 +46,9 @@ def with_mixed(estimator: SourceClassifier, rows: pd.DataFrame, sources: pd.Data
     if not estimator.keeps_mixed:
         return rows
     mixed = sources[(sources["label"] == "mixed") & sources["origin"].isin(rows["origin"])]
+    # A short source is mixed from a low share. Where the beats were not attenuated, the rest of it is a whole QRS.
+    costly = (mixed["origin"] == "exact") & (mixed["share"] < NOT_ATRIAL) & (mixed["method"] != "auto")
+    mixed = mixed.assign(label=mixed["label"].mask(costly, "ventricular"))
     patients = {*rows["patient"], *rows["atrial_patient"], ""}
     return pd.concat([rows, mixed[mixed["patient"].isin(patients) & mixed["atrial_patient"].isin(patients)]])
 

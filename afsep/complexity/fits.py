@@ -50,8 +50,7 @@ def published_fit(signals: Floats, gamma: float, seed: int) -> Decomposition:
 def lead_rank(lead: Floats, gamma: float) -> int | None:
     """The rank of one lead's f-waves, as a single block at the sweep's last γ.
 
-    The lead is a fixed projection. Among the blocks of all leads, the strongest changes direction from beat to beat,
-    and its rank repeats less well. γ is not taken from the noise, as it is in extraction: the rank would then grow as
-    the record gets cleaner.
+    The lead is a fixed projection, so no selector has to choose a block; docs/complexity.md compares the two.
+    γ is not taken from the noise, as it is in extraction: the rank would then grow as the record gets cleaner.
     """
     return next(iter(cagl(lead, rank=RANK, gamma=gamma).ranks), None)

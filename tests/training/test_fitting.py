@@ -155,8 +155,16 @@ def test_only_default_takes_mixed_sources_and_only_from_the_patients_it_fits(lin
     assert len(with_mixed(make_estimator("svm"), rows, sources)) == len(rows) < len(taken)
 
 
+def test_a_barely_atrial_source_is_kept_only_where_the_beats_were_attenuated(linked):
+    rows = usable(linked).query("origin == 'exact'")
+    mixed = rows.iloc[[0, 0, 0]].assign(label="mixed", method=["auto", "cagl", "cagl"], share=[0.2, 0.2, 0.5])
+    taken = with_mixed(make_estimator("default"), rows, mixed)
+    assert taken["label"].iloc[len(rows) :].tolist() == ["mixed", "ventricular", "mixed"]
+
+
 def test_only_the_default_learns_from_mixed_sources_and_none_is_scored(linked):
     table = linked.sources.assign(label=linked.sources["label"].mask(linked.sources.index % 8 == 5, "mixed"))
+    table["share"] = table["share"].mask(table["label"] == "mixed", 0.5)
     rows = usable(dataset := replace(linked, sources=table))
     tested = table["patient"].isin(rows["patient"][hold_out(rows)])
     lda, default = (assess(make_estimator(kind, **QUICK.get(kind, {})), dataset).about for kind in ("lda", "default"))
