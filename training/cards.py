@@ -50,7 +50,8 @@ _WEAKNESSES = (
     "No cardiologist labelled a source. The f-waves of a mixture come from calm AF records, so real AF with faint or "
     "disturbed f-waves is harder than these scores suggest.",
     "Mixed sources (40 to 60% atrial) are not scored, except as a segment's top source.",
-    "Tremor, periodic artefacts and nearly periodic f-waves are simulated. The same few recordings of noise serve for fitting and testing.",
+    "Tremor, periodic artefacts and nearly periodic f-waves are simulated. The same few recordings of noise serve "
+    "for fitting and testing.",
     "Few Holter patients are in AF. Real flutter, atrial tachycardia, children and body-surface maps are not among the "
     "records, and paced rhythms hardly.",
     "Probabilities assume that atrial and other sources are equally common, unless the settings name a `prior`.",
