@@ -38,12 +38,13 @@ def of_traces(context: Context, filters: Floats, axes: Floats) -> dict[str, Floa
     drawn, recorded = np.split(between_beats(np.vstack([estimate, filters @ context.recorded]), context.tq), 2)
     lines = np.sort(abs(fft.rfft(within(trace, *WAVES))) ** 2)
     limbs = electrode_patterns(ecg.leads)[:, :3] if len(ecg.leads) > 3 else np.zeros((len(x), 1))
-    by_lead, seconds = log_ratio(mean_power(kept), mean_power(x)), np.array_split(kept, max(x.shape[1] // 100, 1), 1)
+    kept_power, whole_power = mean_power(kept), mean_power(x)
+    by_lead, seconds = log_ratio(kept_power, whole_power), np.array_split(kept, max(int(x.shape[1] // RATE), 1), 1)
     common = [
-        log_ratio(mean_power(kept).sum(), mean_power(x).sum()),
+        log_ratio(kept_power.sum(), whole_power.sum()),
         by_lead.max(),
         by_lead[ecg.reference],
-        *log_ratio(np.array([mean_power(kept).max(), mean_power(kept[ecg.reference])]), 1e-4),
+        *log_ratio(np.array([kept_power.max(), kept_power[ecg.reference]]), 1e-4),
         log_ratio(np.min([np.mean(second**2) for second in seconds]), float(np.mean(kept**2))),
         *_p_waves(context),
         "V1" in ecg.leads,

@@ -14,7 +14,7 @@ from afsep.arrays import Floats
 from afsep.constants import FS
 from afsep.errors import InputError
 from afsep.io.atomic import atomic_file
-from afsep.leads import STANDARD_LEADS
+from afsep.leads import INDEPENDENT_LEADS, STANDARD_LEADS
 from afsep.recording import Recording
 from afsep.separation.attenuation.network import SLOTS, VERSION, Weights, encode, forward, read_weights
 from afsep.simulate import Mixture
@@ -29,7 +29,7 @@ from afsep.training.tracking import track
 from afsep.version import __version__
 
 MIXTURES, TESTS = 7000, 100  # to learn from; and of each kind, to test on
-V1 = 2  # its slot
+V1 = INDEPENDENT_LEADS.index("V1")  # its slot
 
 
 def train_network(

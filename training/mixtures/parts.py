@@ -30,9 +30,7 @@ class WaveDonor:
 
     signals: Floats = field(repr=False)  # cleaned, at `FS`
     beats: Ints = field(repr=False)
-    cancelled: Floats = field(
-        repr=False
-    )  # (readings, leads, samples) at `RATE`: what is atrial once the beats are gone
+    cancelled: Floats = field(repr=False)  # (readings, leads, samples) at `RATE`: what is atrial, less the beats
     bare: tuple[Floats, ...] = field(repr=False)  # its long TQ intervals at `RATE`; none if they are too few
 
 

@@ -41,12 +41,12 @@ class Inputs:
     setting: Floats  # for each slot whether it is filled; whether the leads are unnamed; whether there is one beat
 
 
-def correct(ecg: Ecg, subtracted: Subtracted, weights: Weights | None = None) -> Floats:
+def correct(ecg: Ecg, subtracted: Subtracted) -> Floats:
     """The f-waves on the `Ecg`'s leads. The network stands aside for many unnamed leads."""
     if (slots := lead_slots(ecg.leads)) is None:
         return subtracted.cleaned
     features, signals, scale = encode(inputs(ecg, subtracted, slots))
-    return np.linalg.pinv(slots) @ (scale * forward(weights or shipped_weights(), features, signals).T)
+    return np.linalg.pinv(slots) @ (scale * forward(shipped_weights(), features, signals).T)
 
 
 def lead_slots(leads: Sequence[str]) -> Floats | None:
