@@ -30,16 +30,17 @@ def write_page(path: str | os.PathLike[str], template: str, **context: Any) -> N
     """Render a page to a file, which appears whole or not at all."""
     from afsep.io.atomic import atomic_file
 
-    with atomic_file(path) as draft:
-        draft.write_bytes(render(template, **context).encode("utf-8", "replace"))
+    with atomic_file(path) as draft, draft.open("wb") as file:
+        _environment().get_template(template).stream(context).dump(file, "utf-8", "replace")
 
 
 def figure_image(figure: "Figure", description: str) -> Markup:
     """An <img> that holds a `matplotlib.figure.Figure()`. Equal figures give equal bytes."""
-    png = io.BytesIO()
-    figure.savefig(png, format="png", dpi=144, metadata={"Software": None})
-    tag = Markup('<img src="data:image/png;base64,{}" alt="{}" width="{:.0f}">')
-    return tag.format(base64.b64encode(png.getvalue()).decode(), description, 96 * figure.get_figwidth())
+    from afsep.report.figures import write_figure
+
+    write_figure(figure, svg := io.BytesIO(), "svg")
+    tag = Markup('<img src="data:image/svg+xml;base64,{}" alt="{}" width="{:.0f}">')
+    return tag.format(base64.b64encode(svg.getvalue()).decode(), description, 96 * figure.get_figwidth())
 
 
 def number(value: Any, digits: int = 2) -> Any:
