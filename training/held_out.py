@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Sequence
 from dataclasses import replace
+from importlib.resources import files
 from pathlib import Path
 
 from afsep.cohort.catalogue import Entry
@@ -38,3 +39,8 @@ def set_apart(dataset: Dataset, patients: set[str]) -> Dataset:
     sources = dataset.sources
     theirs = sources["patient"].isin(patients) | sources["atrial_patient"].isin(patients)
     return replace(dataset, sources=sources[~theirs | (sources["database"] == LEFT_OUT)].reset_index(drop=True))
+
+
+def test_patients() -> frozenset[str]:
+    """The patients whom no shipped model has seen. All published figures are measured on them."""
+    return frozenset((files("afsep.models") / "test_patients.txt").read_text(encoding="utf-8").split())
