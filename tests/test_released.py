@@ -144,10 +144,10 @@ def test_the_solvers():
         assert np.linalg.norm(fit.mixing @ fit.sources - data) < 0.01 * np.linalg.norm(data)
         assert len(fit.ranks) == len(fit.factors[0]) == len(fit.sources)
         assert min(fit.cost, fit.gamma, fit.n_iter, *fit.costs) > -1e-9
-        assert fit.converged in (True, False)
+        assert fit.converged
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        btd.btd(tensor, (2, 1), start="random", max_iter=1)
+        assert not btd.btd(tensor, (2, 1), start="random", max_iter=1).converged
         swept = btd.cagl(SIGNALS, blocks=2, start="random", gamma=btd.PUBLISHED_GAMMAS)
     assert btd.ConvergenceWarning in [warning.category for warning in caught]
     assert swept.gamma == pytest.approx(btd.PUBLISHED_GAMMAS[-1])
