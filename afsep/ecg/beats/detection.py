@@ -1,11 +1,12 @@
 """Finding the QRS complexes in all leads at once."""
 
 import numpy as np
+from scipy.signal import find_peaks
 
 from afsep.arrays import Floats, Ints
 from afsep.ecg.filters import band, smooth
 from afsep.ecg.segments import covered
-from afsep.ecg.statistics import find_peaks, median, quantile
+from afsep.ecg.statistics import median, quantile
 
 # QRS level over background, of all leads together or of the best alone. Noise and bare f-waves stay below both.
 MIN_POOLED_CONTRAST, MIN_LEAD_CONTRAST = 4.2, 10.0
@@ -35,7 +36,7 @@ def detect_beats(x: Floats, fs: float, envelopes: Floats | None = None) -> Ints:
 
     # Wide ectopic beats have little power in the QRS band, but as much as any beat just below it.
     score = np.maximum(strength, np.sqrt(strength * width))
-    peaks = find_peaks(np.pad(score, 1), height=0.25, distance=round(0.2 * fs)) - 1
+    peaks = find_peaks(np.pad(score, 1), height=0.25, distance=round(0.2 * fs))[0] - 1
     if not len(peaks):
         return peaks
     # Large ectopic beats must not set the level that ordinary beats are held to.
@@ -78,7 +79,7 @@ def _without_p_and_t(peaks: Ints, strength: Floats, width: Floats, fs: float) ->
 
 def _smooth_beats(beats: Ints, width: Floats, fs: float) -> Ints:
     """Ectopic beats as blunt as a T wave: large waves where the other `beats` have no P wave and no such T wave."""
-    peaks = find_peaks(width, height=max(0.22, 7 * float(quantile(width, 0.1))), distance=round(0.2 * fs))
+    peaks = find_peaks(width, height=max(0.22, 7 * float(quantile(width, 0.1))), distance=round(0.2 * fs))[0]
     found: list[int] = []
     for peak in peaks[~covered(beats[:, None] + np.round([-0.3 * fs, 0.26 * fs]).astype(int), len(width))[peaks]]:
         last = max([0, *beats[beats < peak], *found])  # an unseen beat may lie just before the first sample

@@ -1,7 +1,6 @@
 """The compiled inner loops of the filters. They stand in for `scipy.signal`, against which they are tested.
 
-On seconds of ECG, SciPy spends most of its time in checking and setting up each call; and it takes longer to import
-than a record takes to analyse.
+On seconds of ECG, SciPy spends most of its time in checking and setting up each call.
 """
 
 from functools import partial
