@@ -13,7 +13,7 @@ print(ramp(4).sum(), "loaded" if ramp.stats.cache_hits else "compiled")
 """
 
 
-def test_a_damaged_cache_is_compiled_again_and_repaired(tmp_path, monkeypatch):
+def test_an_emptied_cache_is_compiled_again_and_repaired(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
     (tmp_path / "program.py").write_text(PROGRAM)
 
