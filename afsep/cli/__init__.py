@@ -6,27 +6,26 @@ Every module in the table is imported at each start, so it imports heavy librari
 import io
 import os
 import sys
-from collections.abc import Sequence
-from importlib import import_module
+from collections.abc import Callable, Sequence
 from typing import Annotated
 
 import typer
 
-from afsep.cli.extract import HEAVY, LIGHT
+from afsep.cli import compare_classifiers, compare_methods, complexity, dataset, demo, extract, label, train, tune
 from afsep.cli.terminal import complain
 from afsep.parallel.worker import Failure, warm_up
 from afsep.version import __version__
 
-COMMANDS: dict[str, str] = {  # what the user types: "module:function"
-    "extract": "extract:extract",
-    "demo": "demo:demo",
-    "complexity": "complexity:complexity",
-    "dataset": "dataset:dataset",
-    "label": "label:label",
-    "train": "train:train",
-    "tune": "tune:tune",
-    "compare methods": "compare_methods:methods",
-    "compare classifiers": "compare_classifiers:classifiers",
+COMMANDS: dict[str, Callable[..., object]] = {  # by what the user types
+    "extract": extract.extract,
+    "demo": demo.demo,
+    "complexity": complexity.complexity,
+    "dataset": dataset.dataset,
+    "label": label.label,
+    "train": train.train,
+    "tune": tune.tune,
+    "compare methods": compare_methods.methods,
+    "compare classifiers": compare_classifiers.classifiers,
 }
 GROUPS = {"compare": "Compare separation methods, or classifiers.\n\nExample: afsep compare methods --help"}
 
@@ -39,7 +38,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         if words[:1] in (["extract"], ["demo"]) and "--help" not in words:
             # A worker's imports outlast its first record, so they start before the parser is built.
-            warm_up(LIGHT if any(word.startswith("--jobs") for word in words) else HEAVY)
+            warm_up(extract.LIGHT if any(word.startswith("--jobs") for word in words) else extract.HEAVY)
         return _app()(words or ["--help"], prog_name="afsep", standalone_mode=False) or (0 if words else 2)
     except (KeyboardInterrupt, typer.Abort):
         return 130
@@ -63,13 +62,12 @@ def _app() -> typer.Typer:
     )
     app.callback()(_afsep)
     groups = {"": app}
-    for words, place in COMMANDS.items():
+    for words, function in COMMANDS.items():
         group, _, name = words.rpartition(" ")
-        module, _, function = place.partition(":")
         if group not in groups:
             groups[group] = typer.Typer(help=GROUPS[group], rich_markup_mode=None)
             app.add_typer(groups[group], name=group)
-        groups[group].command(name)(getattr(import_module(f"{__name__}.{module}"), function))
+        groups[group].command(name)(function)
     return app
 
 

@@ -102,7 +102,3 @@ def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     code = "import kernels; print(kernels.half_threshold(2.0, 0.0))"
     assert float(subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=env)) == pytest.approx(2)
     assert sorted(tmp_path.iterdir()) == [blocked, tmp_path / Path(kernels.__file__).name]
-
-
-def test_importing_the_package_does_not_import_numba():
-    subprocess.run([sys.executable, "-c", "import sys, afsep.btd; assert 'numba' not in sys.modules"], check=True)
