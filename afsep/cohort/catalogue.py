@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from afsep.errors import InputError
@@ -11,6 +11,7 @@ from afsep.io import find_records
 from afsep.io.discovery import main_file
 from afsep.io.formats.wfdb_header import read_header
 from afsep.io.text.encoding import decode, head
+from afsep.io.text.names import one_spelling
 from afsep.io.text.tables import read_table
 
 # Abbreviations, plain words, and the SNOMED CT codes of the PhysioNet Challenge headers.
@@ -31,6 +32,7 @@ class Entry:
     patient: str  # the record's name, if the index names no patient
     rhythm: str  # af, flutter, sinus, noise (a recording of noise alone), other, or "" if nothing states it
     tags: str = ""
+    names_patient: bool = True  # whether an index does
 
 
 def catalogue(inputs: Sequence[str | os.PathLike[str]], rhythm: str = "") -> list[Entry]:
@@ -53,8 +55,10 @@ def catalogue(inputs: Sequence[str | os.PathLike[str]], rhythm: str = "") -> lis
             name = path.relative_to(root).as_posix()
         database = row.get("database") or (name.split("/")[0] if "/" in name else path.parent.name)
         stated = _rhythm(row.get("rhythm", "")) or _in_header(path) or rhythm
-        entries[name] = Entry(path, name, database, row.get("patient") or name, stated, row.get("tags", ""))
-    return list(entries.values())
+        patient = row.get("patient")
+        entries[name] = Entry(path, name, database, patient or name, stated, row.get("tags", ""), bool(patient))
+    patients = one_spelling(entry.patient for entry in entries.values())  # several indexes may name one patient
+    return [replace(entry, patient=patient) for entry, patient in zip(entries.values(), patients, strict=True)]
 
 
 def _index(folder: Path) -> dict[Path, dict[str, str]]:

@@ -4,8 +4,6 @@ A hidden ledger remembers this between runs, so that a later input of the same n
 """
 
 import os
-import re
-import shutil
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -13,7 +11,7 @@ from itertools import count
 from pathlib import Path
 
 from afsep.cohort.job import Job, identify
-from afsep.io.atomic import atomic_file
+from afsep.io.atomic import atomic_file, atomic_files, locked, prepare, sweep
 from afsep.io.discovery import main_file
 from afsep.report.cohort import cohort_page
 from afsep.results.document import (
@@ -74,18 +72,22 @@ class Cohort:
                 names[path] = next(name for name in candidates if _folded(name) not in taken)
                 taken.add(_folded(names[path]))
         self.entries |= {names[path]: Entry(names[path], path) for path in inputs}
-        self._save_ledger()
+        with atomic_file(self.folder / LEDGER) as draft:
+            draft.write_bytes(self._ledger(self._written))
         return [Job(Path(path), self.folder.absolute() / names[path]) for path in inputs]
 
     def save(self) -> None:
         """Write the table and the index page."""
         entries = list(self.entries.values())
-        for name, text in ((SUMMARY, summary_csv(entries)), (INDEX, cohort_page(entries))):
-            with atomic_file(self.folder / name) as draft:
-                draft.write_bytes(text.encode(errors="backslashreplace"))  # a file's name need not be UTF-8
+        texts = {SUMMARY: summary_csv(entries), INDEX: cohort_page(entries)}
+        with atomic_files(self.folder) as drafts:
+            for name, text in texts.items():
+                (drafts / name).write_bytes(text.encode(errors="backslashreplace"))  # a file's name need not be UTF-8
+            written = self._written | {name: digest([drafts / name]) for name in texts}
+            (drafts / LEDGER).write_bytes(self._ledger(written))
+            for name in texts:
                 self._set_aside(name)
-            self._written[name] = digest([self.folder / name])
-        self._save_ledger()
+        self._written = written
 
     def _stored(self, name: str) -> dict | None:
         with suppress(NewerFormatError):  # refused when its turn comes
@@ -114,55 +116,25 @@ class Cohort:
             kept = path.rename(next(copy for copy in copies if not copy.exists()))
             self._notify(f"{path} had other content than afsep left there; it is kept as {kept.name}")
 
-    def _save_ledger(self) -> None:
+    def _ledger(self, written: dict[str, str]) -> bytes:
         entries = self.entries.values()
         ledger = heading("cohort", VERSION) | {
             "inputs": {entry.name: entry.input for entry in entries},
             "problems": {entry.name: [entry.problem, entry.cause] for entry in entries if entry.problem},
-            "written": self._written,
+            "written": written,
         }
-        with atomic_file(self.folder / LEDGER) as draft:
-            draft.write_bytes(as_json(ledger).encode())
+        return as_json(ledger).encode()
 
 
 @contextmanager
 def open_cohort(folder: Path, notify: Callable[[str], None]) -> Iterator[Cohort]:
     """The cohort in `folder`, for this run alone: another run waits for its turn."""
-    folder.mkdir(parents=True, exist_ok=True)
-    with _lock(folder, notify):
-        cohort = Cohort(folder, notify)
-        _sweep(folder)
+    with locked(folder, lambda: notify(f"waiting for another run that writes to {folder}")):
+        prepare(folder)
         try:
-            yield cohort
+            yield Cohort(folder, notify)
         finally:
-            _sweep(folder)
-
-
-@contextmanager
-def _lock(folder: Path, notify: Callable[[str], None]) -> Iterator[None]:
-    if os.name != "posix":
-        yield
-        return
-    import fcntl
-
-    handle = os.open(folder, os.O_RDONLY)
-    try:
-        with suppress(OSError):  # some network file systems have no locks
-            try:
-                fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                notify(f"waiting for another run that writes to {folder}")
-                fcntl.flock(handle, fcntl.LOCK_EX)
-        yield
-    finally:
-        os.close(handle)
-
-
-def _sweep(folder: Path) -> None:
-    """Remove the folders that killed workers left half written."""
-    for entry in folder.iterdir():
-        if re.fullmatch(r"\..+\.[0-9a-f]{8}\.partial", entry.name, re.DOTALL):
-            shutil.rmtree(entry, ignore_errors=True)
+            sweep(folder)  # of workers that were killed
 
 
 def _absolute(path: Path) -> str:

@@ -1,24 +1,31 @@
-"""Files and folders that appear whole or not at all. Work in progress is hidden beside its target."""
+"""Files and folders that appear whole or not at all, and what a kill leaves of the attempt.
 
+Each target has one hidden work folder beside it. Its writer holds a lock on that folder, so writers of one target take
+turns, and a work folder without a lock is a dead writer's. Whoever comes next undoes it.
+"""
+
+import json
 import os
+import re
 import shutil
+import tempfile
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+
+from afsep.errors import InputError
+
+_JOURNAL, _OLD = "moving.json", "old"  # in a work folder, while several renames are under way
 
 
 @contextmanager
 def atomic_file(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Yield a path to write to, with the same suffix, which replaces `path` if the block ends without an error."""
+    """Yield a path to write to, of the same name, which replaces `path` if the block ends without an error."""
     target = Path(path)
-    draft = _beside(target, "partial" + target.suffix[:16])
-    try:
-        yield draft
-        _flush(draft)
-        draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)
+    with _drafts(target.parent, target.name) as drafts:
+        yield drafts / target.name
 
 
 @contextmanager
@@ -27,28 +34,165 @@ def atomic_folder(path: str | os.PathLike[str]) -> Iterator[Path]:
     target = Path(path).resolve()
     if target.is_file():
         raise FileExistsError(f"{path} is a file, where a folder is to be written")
-    draft, old = _beside(target, "partial"), _beside(target, "old")
-    draft.mkdir()
-    try:
+    with atomic_file(target) as draft:
+        draft.mkdir()
         yield draft
-        for file in filter(Path.is_file, draft.rglob("*")):
-            _flush(file)
-        if target.exists():
-            target.rename(old)  # no system replaces a full folder in one step
-        draft.rename(target)
+
+
+@contextmanager
+def atomic_files(folder: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield an empty folder whose files then appear in `folder`, all or none. Files of other names stay as they are."""
+    target = Path(folder).resolve()
+    if target.is_dir():
+        with _drafts(target, "") as drafts:
+            yield drafts
+    else:
+        with atomic_folder(target) as drafts:
+            yield drafts
+            if target.exists():
+                raise FileExistsError(f"something else has made {folder} meanwhile; choose another name")
+
+
+def prepare(path: str | os.PathLike[str]) -> None:
+    """Undo what a killed run left of the file or folder `path`, and refuse now if it cannot be written.
+
+    A command calls this before its work, and before it asks whether `path` is free.
+    """
+    try:
+        target = Path(os.path.realpath(path))
+        _clear(_work(target.parent, target.name))
+        if target.is_dir():
+            sweep(target)
+        nearest = target if target.is_dir() else next(folder for folder in target.parents if folder.exists())
+        with tempfile.TemporaryFile(dir=nearest, buffering=0) as probe:
+            probe.write(b"\0")
+    except OSError as error:
+        raise InputError(f"cannot write {path} ({error.strerror}); choose another place") from None
+
+
+def sweep(folder: Path) -> None:
+    """Undo what killed writers left in `folder`."""
+    for entry in folder.iterdir():
+        if re.fullmatch(r"\..*\.[0-9a-f]{8}\.partial", entry.name, re.DOTALL):
+            _clear(entry)
+
+
+@contextmanager
+def locked(folder: Path, waiting: Callable[[], None] = lambda: None) -> Iterator[None]:
+    """Hold `folder`, made if need be, until the block or the process ends. `waiting` is called before any wait."""
+    if os.name != "posix":
+        folder.mkdir(parents=True, exist_ok=True)
+        yield
+        return
+    while (handle := _lock(folder, waiting)) is None:
+        pass
+    try:
+        yield
     finally:
-        if old.exists() and not target.exists():
+        os.close(handle)
+
+
+def _lock(folder: Path, waiting: Callable[[], None]) -> int | None:
+    """A handle that holds the lock, or None if the last holder has removed the folder."""
+    import fcntl
+
+    folder.mkdir(parents=True, exist_ok=True)
+    with suppress(FileNotFoundError):
+        handle = os.open(folder, os.O_RDONLY)
+        try:
+            try:
+                fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                waiting()
+                fcntl.flock(handle, fcntl.LOCK_EX)
+            except OSError:
+                pass  # some network file systems have no locks
+            return os.dup(handle) if os.path.samestat(os.fstat(handle), folder.stat()) else None
+        finally:
+            os.close(handle)
+    return None
+
+
+def _work(folder: Path, name: str) -> Path:
+    return folder / f".{name[:40]}.{zlib.crc32(os.fsencode(name)):08x}.partial"
+
+
+@contextmanager
+def _drafts(folder: Path, name: str) -> Iterator[Path]:
+    """Yield a hidden folder, whose entries then move into `folder`."""
+    work = _work(folder, name)
+    drafts = work / uuid.uuid4().hex[:8]  # where there are no locks, two writers must still not mix their bytes
+    try:
+        with locked(work):
+            try:
+                _undo(work)
+                drafts.mkdir()
+                yield drafts
+                _publish(drafts, folder)
+            finally:
+                _undo(work)
+                shutil.rmtree(work, ignore_errors=True)
+    except OSError as error:
+        if error.errno and str(error.filename or work).startswith(str(work)):
+            error.filename = str(folder / name)  # the user knows of no draft
+        raise
+
+
+def _publish(drafts: Path, folder: Path) -> None:
+    for file in filter(Path.is_file, drafts.rglob("*")):
+        _flush(file)
+    moves = {draft: folder / draft.name for draft in sorted(drafts.iterdir())}
+    if blocked := [target for draft, target in moves.items() if target.is_dir() and not draft.is_dir()]:
+        raise InputError(f"{blocked[0]} is a folder, where a file is to be written; move it, or choose another name")
+    # No system replaces several files, or a full folder, in one step. A journal lets those steps be undone.
+    journal, old = drafts.with_name(_JOURNAL), drafts.with_name(_OLD)
+    stepwise = len(moves) > 1 or any(target.is_dir() for target in moves.values())
+    if stepwise:
+        old.mkdir()
+        journal.write_text(json.dumps({draft.name: _identity(draft) for draft in moves}))
+        _flush(journal)
+    for draft, target in moves.items():
+        if stepwise and os.path.lexists(target):
+            target.rename(old / target.name)
+        draft.replace(target)
+    journal.unlink(missing_ok=True)
+
+
+def _undo(work: Path) -> None:
+    """Take back the moves that the journal lists, and empty the work folder."""
+    try:
+        moving = json.loads((work / _JOURNAL).read_bytes())
+    except (FileNotFoundError, ValueError):  # nothing moves until the journal is whole
+        moving = {}
+    for name, identity in moving.items():
+        target, old = (folder / Path(name).name for folder in (work.parent, work / _OLD))
+        if os.path.lexists(target) and _identity(target) == identity:  # not if someone has changed it since
+            target.rename(work / uuid.uuid4().hex)
+        if os.path.lexists(old) and not os.path.lexists(target):
             old.rename(target)
-        for leftover in (draft, old):
-            shutil.rmtree(leftover, ignore_errors=True)
+    (work / _JOURNAL).unlink(missing_ok=True)
+    for entry in work.iterdir():
+        shutil.rmtree(entry, ignore_errors=True)
 
 
-def _beside(target: Path, ending: str) -> Path:
-    target.parent.mkdir(parents=True, exist_ok=True)
-    return target.with_name(f".{target.name[:40]}.{uuid.uuid4().hex[:8]}.{ending}")
+def _clear(work: Path) -> None:
+    """Undo and remove a work folder, unless its writer is alive."""
+
+    def leave() -> None:
+        raise BlockingIOError
+
+    if work.is_dir():
+        with suppress(BlockingIOError), locked(work, leave):
+            _undo(work)
+            shutil.rmtree(work, ignore_errors=True)
+
+
+def _identity(path: Path) -> list[int]:
+    status = path.lstat()
+    return [status.st_ino, status.st_mtime_ns]
 
 
 def _flush(path: Path) -> None:
     """Put the bytes on the disk before the name, or a power cut could leave an empty file."""
-    with path.open("rb+") as file:
+    with path.open("rb" if os.name == "posix" else "rb+") as file:
         os.fsync(file.fileno())

@@ -1,5 +1,8 @@
 """Whatever goes wrong while a file is read reaches the user as one line."""
 
+import errno
+import os
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -24,10 +27,23 @@ def refusing(path: Path, kind: str = "") -> Iterator[None]:
         elif isinstance(error, ImportError):
             raise
         elif isinstance(error, OSError) and error.errno:
-            cause = f"the file cannot be read: {error.strerror}"
+            cause = f"the file cannot be read: {os.strerror(error.errno)}"
         elif isinstance(error, MemoryError):
             cause = "the file claims more samples than fit in memory; if it is sound, save it as WFDB or EDF"
         else:
             cause = f"the {kind} file is damaged or cut short; copy or export it again"
         line = cause if cause.startswith(f"{path.name} is ") else f"{path.name or path}: {cause}"
         raise InputError(one_line(line)) from None
+
+
+@contextmanager
+def temporary_space() -> Iterator[None]:
+    """Around writes to the system's temporary folder, whose lack of room is the fault of neither input nor output."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        raise InputError(
+            f"the temporary folder {tempfile.gettempdir()} has too little room; set TMPDIR to a folder with more"
+        ) from None

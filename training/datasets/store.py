@@ -1,9 +1,9 @@
 """The data set of labelled sources: a folder that pandas and NumPy read. docs/datasets.md gives the format."""
 
-import csv
 import hashlib
 import json
 import os
+import shutil
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
@@ -16,8 +16,9 @@ import pandas as pd
 
 from afsep.classify.features import FEATURES_VERSION
 from afsep.errors import InputError
-from afsep.io.atomic import atomic_folder
+from afsep.io.atomic import atomic_file, atomic_files, prepare
 from afsep.io.text import cells
+from afsep.io.text.names import one_spelling
 from afsep.io.text.tables import read_table, write_table
 
 FORMAT, VERSION = "afsep-dataset", 1
@@ -53,7 +54,7 @@ class Dataset:
 
 def check_free(folder: str | os.PathLike[str]) -> None:
     """A data set may hold people's labels, so nothing is ever written over one."""
-    path = Path(folder)
+    prepare(path := Path(folder))
     if path.is_file() or (path.is_dir() and any(path.iterdir())):
         raise InputError(f"{folder} exists and is not an empty folder; choose another name, or remove it")
 
@@ -83,7 +84,7 @@ def save_dataset(dataset: Dataset, folder: str | os.PathLike[str]) -> None:
         "features": list(dataset.features),
         "about": dataset.about,
     }
-    with atomic_folder(folder) as draft:
+    with atomic_files(folder) as draft:
         write_table(table, draft / "sources.csv")
         np.save(draft / "signals.npy", np.frombuffer(b"".join(stored), "<f4"))
         (draft / "dataset.json").write_text(json.dumps(header, indent=1) + "\n", encoding="utf-8")
@@ -97,6 +98,8 @@ def load_dataset(folder: str | os.PathLike[str], *, people: bool = True) -> Data
         plain = {"keep_default_na": False, "na_values": [""]}
         table = pd.read_csv(path / "sources.csv", dtype=dict.fromkeys(TEXTS, str), **plain)
         table[list(TEXTS)] = table[list(TEXTS)].fillna("").map(cells.from_text)
+        who = table[["patient", "atrial_patient"]]  # they may come from several tables
+        table[list(who)] = np.array(one_spelling(who.to_numpy().ravel()), object).reshape(-1, 2)
         numeric = [*NUMBERS, *_PLACES, *header["features"]]
         table = table[[*TEXTS, *numeric, *(name for name in table if name.startswith(WEIGHT))]]
         table = table.astype(dict.fromkeys(numeric, float) | dict.fromkeys(("segment", *_PLACES), int))
@@ -143,23 +146,21 @@ def standing_labels(log: pd.DataFrame) -> pd.DataFrame:
 
 
 def add_labels(
-    folder: str | os.PathLike[str], labels: Sequence[tuple[str, str]], labeller: str, times: Sequence[str] | None = None
+    folder: str | os.PathLike[str],
+    labels: Sequence[tuple[str, str]],
+    labeller: str | Sequence[str],
+    times: Sequence[str] | None = None,
 ) -> None:
-    """Append (source, label) pairs to labels.csv, and see them onto the disk. `times` (ISO) say when each was given."""
+    """Add (source, label) pairs to labels.csv, all or none. One labeller gave them, or one each, at `times` (ISO)."""
     if wrong := [label for _, label in labels if label not in (*LABELS, "")]:
         raise InputError(f"unknown label {wrong[0]!r}; use {', '.join(LABELS)}")
-    file, header = Path(folder) / "labels.csv", ",".join(_LOG).encode() + b"\r\n"
-    old = file.read_bytes() if file.exists() else b""
-    if not (old.startswith(header) and old.endswith(b"\n") and old.decode(errors="ignore").encode() == old):
-        log = read_labels(folder)  # none yet, or saved by a spreadsheet in its own way
-        extra = [name for name in log if name not in _LOG]
-        write_table(log[[*_LOG, *extra]], file)
-    times = times or [datetime.now(UTC).isoformat(timespec="seconds")] * len(labels)
-    rows = [list(map(cells.as_text, (*pair, labeller, time))) for pair, time in zip(labels, times, strict=True)]
-    with file.open("a", encoding="utf-8", newline="") as out:
-        csv.writer(out).writerows(rows)
-        out.flush()
-        os.fsync(out.fileno())
+    now = datetime.now(UTC).isoformat(timespec="seconds")
+    new = pd.DataFrame(list(labels), columns=list(_LOG[:2])).assign(labeller=labeller, time=times or now)
+    file = (Path(folder) / "labels.csv").resolve()
+    with atomic_file(file) as draft:  # which makes another import wait, so the log is read inside it
+        write_table(pd.concat([new[:0], read_labels(folder), new]), draft)
+        if file.exists():
+            shutil.copymode(file, draft)
 
 
 def check_labels(column: pd.Series, file: str) -> pd.Series:

@@ -10,9 +10,11 @@ from pathlib import Path
 import pandas as pd
 
 from afsep.errors import InputError
+from afsep.io.text.encoding import encoding_of, head
+from afsep.io.text.names import one_spelling
 from afsep.io.text.tables import read_table
 from afsep.training.datasets.store import add_labels, check_labels, load_dataset, read_labels, standing_labels
-from afsep.training.labelling.label_queue import person, source_ids
+from afsep.training.labelling.label_queue import source_ids
 
 
 @dataclass
@@ -50,11 +52,10 @@ def import_labels(folder: str | os.PathLike[str], files: Sequence[Path], labelle
         tables.append(rows.assign(source=known).dropna(subset="source"))
 
     rows = pd.concat(tables)
-    spellings = {person(name): name for name in reversed([*log["labeller"], *rows["labeller"]])}
-    rows["labeller"] = rows["labeller"].map(person).map(spellings)
-    for name, fresh in _news(rows, log, ids, merged).groupby("labeller", sort=False):
-        pairs = list(zip(fresh["source"], fresh["label"], strict=True))
-        add_labels(folder, pairs, name, [time or _stamp(datetime.now(UTC)) for time in fresh["time"]])
+    rows["labeller"] = one_spelling([*log["labeller"], *rows["labeller"]])[len(log) :]
+    if len(fresh := _news(rows, log, ids, merged)):
+        pairs, now = list(zip(fresh["source"], fresh["label"], strict=True)), _stamp(datetime.now(UTC))
+        add_labels(folder, pairs, list(fresh["labeller"]), [time or now for time in fresh["time"]])
     _compare(folder, ids, merged)
     return merged
 
@@ -70,7 +71,7 @@ def _read(file: Path, labeller: str | None) -> pd.DataFrame:
     people = table.get("labeller", blank).map(lambda name: " ".join((name or labeller or "").split()))
     if (people == "").any():
         raise InputError(f"line {people.eq('').idxmax()} of {file.name} names no labeller; add one, or give --labeller")
-    if (garbled := people.map(_garbled)).any():
+    if (garbled := table.get("labeller", blank).apply(_garbled, encoding=encoding_of(head(file)))).any():
         line = garbled.idxmax()
         raise InputError(f"line {line} of {file.name}: the name {people[line]!r} is garbled; save as CSV UTF-8")
     return pd.DataFrame(
@@ -84,10 +85,13 @@ def _read(file: Path, labeller: str | None) -> pd.DataFrame:
     )
 
 
-def _garbled(name: str) -> bool:
+def _garbled(name: str, encoding: str) -> bool:
     """Whether a legacy code page has ruined a name, which would then count as another person's."""
-    western = name.encode("cp1252", "ignore")
-    return "\ufffd" in name or "??" in name or sum(byte > 127 for byte in western) > max(len(name) / 2, 2)
+    if encoding == "utf-8-sig":  # as the page exports it, so the name is as it was typed
+        return False
+    # Another alphabet's code page, when read as the Western one, gives little but accented letters.
+    is_foreign = encoding == "cp1252" and sum(not letter.isascii() for letter in name) > max(len(name) / 2, 2)
+    return "\ufffd" in name or "??" in name or is_foreign
 
 
 def _news(rows: pd.DataFrame, log: pd.DataFrame, ids: dict[str, str], merged: Merged) -> pd.DataFrame:

@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +12,7 @@ from afsep.classify.rules import RULES
 from afsep.classify.selectors import load_selector
 from afsep.constants import THRESHOLD
 from afsep.errors import InputError
+from afsep.io.text.names import folded
 from afsep.training.datasets.store import WEIGHT, load_dataset, read_labels, standing_labels
 
 _LETTERS = str.maketrans("0123456789abcdef", "bcdfghjkmnpqrstv")
@@ -36,11 +36,6 @@ def source_ids(sources: pd.DataFrame) -> pd.Series:
     return pd.Series([_id("src", name.encode() + np.asarray(x, "<f4").tobytes()) for name, x in pairs], sources.index)
 
 
-def person(name: str) -> str:
-    """A labeller's name in a form that ignores case and spacing."""
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
-
-
 def least_certain(folder: str | os.PathLike[str], count: int, selector: str, labeller: str | None = None) -> Queue:
     """The `count` sources whose probability is nearest to a half, less those that `labeller`, or anyone, labelled."""
     if selector in RULES:
@@ -50,7 +45,7 @@ def least_certain(folder: str | os.PathLike[str], count: int, selector: str, lab
         raise InputError(f"{folder} has the features of a newer afsep; upgrade afsep, or make the data set again")
     given = standing_labels(read_labels(folder))
     if labeller is not None:
-        given = given[given["labeller"].map(person) == person(labeller)]
+        given = given[given["labeller"].map(folded) == folded(labeller)]
     done = dataset.sources["source"].isin(given["source"])
     done |= (dataset.sources["origin"] == "person") & (labeller is None)
     ids = source_ids(dataset.sources)

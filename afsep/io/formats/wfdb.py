@@ -16,7 +16,7 @@ import numpy as np
 
 from afsep.arrays import Floats, Ints
 from afsep.errors import InputError
-from afsep.io.atomic import atomic_file
+from afsep.io.atomic import atomic_files
 from afsep.io.chunks import CHUNK_VALUES, chunks, peaks
 from afsep.io.formats.frames import FrameReader, at_one_rate
 from afsep.io.formats.wfdb_header import Header, Signal, read_header
@@ -242,7 +242,8 @@ def write(record: Record, stem: Path, comment: str) -> list[Path]:
         9 - math.log10(peak)
     )
     checksums, firsts = np.zeros(len(record.leads), np.int64), None
-    with atomic_file(header) as header_draft, atomic_file(signal_file) as draft, draft.open("wb") as file:
+    header.parent.mkdir(parents=True, exist_ok=True)
+    with atomic_files(header.parent) as drafts, (drafts / signal_file.name).open("wb") as file:
         for _, signals in chunks(record):
             digital = np.nan_to_num(np.round(signals * gain), nan=-(2 ** (bits - 1))).astype(f"<i{bits // 8}")
             file.write(digital.T.tobytes())
@@ -254,7 +255,7 @@ def write(record: Record, stem: Path, comment: str) -> list[Path]:
             lines.append(f"{signal_file.name} {bits} {gain:.17g}(0)/mV {bits} 0 {first} {checksum} 0 {one_line(lead)}")
         # The WFDB library reads lines of up to 255 characters.
         lines += [f"# {line[n : n + 250]}" for line in comment.splitlines() for n in range(0, len(line), 250)]
-        header_draft.write_bytes("".join(line + "\n" for line in lines).encode(errors="replace"))
+        (drafts / header.name).write_bytes("".join(line + "\n" for line in lines).encode(errors="replace"))
     return [header, signal_file]
 
 

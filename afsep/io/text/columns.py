@@ -13,6 +13,7 @@ import numpy as np
 
 from afsep.arrays import Floats, Mask
 from afsep.errors import InputError
+from afsep.io.refusals import temporary_space
 from afsep.io.stored import Channel, Stored
 from afsep.io.text import cells
 from afsep.io.text.clocks import is_rate, is_time, without_clocks
@@ -240,7 +241,9 @@ class _Spool:
         weakref.finalize(self, self._file.close)
 
     def append(self, block: Floats) -> None:
-        self._file.write(block.tobytes())
+        with temporary_space():
+            self._file.write(block.tobytes())
+            self._file.flush()
         self.n_rows += len(block)
 
     def read(self, start: int, stop: int) -> Floats:

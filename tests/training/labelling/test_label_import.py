@@ -46,6 +46,13 @@ def test_a_table_that_a_spreadsheet_saved(dataset, ids, merge, encoding):
     assert set(read_labels(dataset)["labeller"]) == {"Zoë"}
 
 
+@pytest.mark.parametrize(("name", "encoding"), [("Éáíóú", "utf-8-sig"), ("Éáíóú", "utf-8"), ("Who??", "utf-8-sig")])
+def test_a_name_in_unicode_is_taken_as_typed(dataset, ids, merge, name, encoding):
+    assert merge(f'{ids[0]},noise,"{name}",{EARLY}', encoding=encoding)[0] == 0
+    assert merge(f"{ids[1]},noise,{name.upper()}\u200b,{LATE}", encoding=encoding)[0] == 0
+    assert list(read_labels(dataset)["labeller"]) == [name, name]
+
+
 def test_a_change_of_mind_is_kept_beside_the_earlier_label_and_an_old_export_does_not_undo_it(dataset, ids, merge):
     merge(f"{ids[0]},noise,Ana,{EARLY}", f"{ids[1]},noise,Ana,{EARLY}")
     assert "Ana changed noise to atrial" in merge(f"{ids[0]},atrial,Ana,{LATE}")[1]
@@ -90,12 +97,13 @@ def test_a_table_made_by_hand_may_use_the_data_sets_names(dataset, merge):
         (["{0},noise,Ana,", "{1},noise,,"], "line 3 of export.csv names no labeller"),
         (["{0},noise,Ana,", "{0},mixed,Ana,"], "line 2 of export.csv and line 3"),
         (["src-bbbb,noise,Ana,"], "none of the sources"),
-        (["{0},noise,Èâàí,"], "'Èâàí' is garbled"),
+        (["{0},noise,Иван,"], "'Èâàí' is garbled"),
+        (["{0},noise,????,"], "'????' is garbled"),
         ([], "holds no labels"),
     ],
 )
 def test_a_faulty_table_is_refused_whole(dataset, ids, merge, rows, cause):
-    status, text = merge(*(row.format(*ids) for row in rows))
+    status, text = merge(*(row.format(*ids) for row in rows), encoding="cp1251")
     assert status == 1
     assert cause in text
     assert not (dataset / "labels.csv").exists()
