@@ -4,6 +4,7 @@ Each target has one hidden work folder beside it. Its writer holds a lock on tha
 turns, and a work folder without a lock is a dead writer's. Whoever comes next undoes it.
 """
 
+import errno
 import json
 import os
 import re
@@ -68,6 +69,19 @@ def prepare(path: str | os.PathLike[str]) -> None:
             probe.write(b"\0")
     except OSError as error:
         raise InputError(f"cannot write {path} ({error.strerror}); choose another place") from None
+
+
+@contextmanager
+def temporary_space() -> Iterator[None]:
+    """Around writes to the system's temporary folder, whose lack of room is the fault of neither input nor output."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        raise InputError(
+            f"the temporary folder {tempfile.gettempdir()} has too little room; set TMPDIR to a folder with more"
+        ) from None
 
 
 def sweep(folder: Path) -> None:

@@ -1,8 +1,6 @@
 """Whatever goes wrong while a file is read reaches the user as one line."""
 
-import errno
 import os
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -34,16 +32,3 @@ def refusing(path: Path, kind: str = "") -> Iterator[None]:
             cause = f"the {kind} file is damaged or cut short; copy or export it again"
         line = cause if cause.startswith(f"{path.name} is ") else f"{path.name or path}: {cause}"
         raise InputError(one_line(line)) from None
-
-
-@contextmanager
-def temporary_space() -> Iterator[None]:
-    """Around writes to the system's temporary folder, whose lack of room is the fault of neither input nor output."""
-    try:
-        yield
-    except OSError as error:
-        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-            raise
-        raise InputError(
-            f"the temporary folder {tempfile.gettempdir()} has too little room; set TMPDIR to a folder with more"
-        ) from None

@@ -13,7 +13,7 @@ import numpy as np
 
 from afsep.arrays import Floats, Mask
 from afsep.errors import InputError
-from afsep.io.refusals import temporary_space
+from afsep.io.atomic import temporary_space
 from afsep.io.stored import Channel, Stored
 from afsep.io.text import cells
 from afsep.io.text.clocks import is_rate, is_time, without_clocks

@@ -5,6 +5,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+from afsep.io.atomic import temporary_space
 from afsep.io.formats.groups import Trace
 from afsep.io.stored import Channel, checksum_note
 
@@ -13,7 +14,8 @@ def parse(parser: Any, content: bytes) -> tuple[Any, list[str]]:
     """The library's record, and notes on what it warned of."""
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        Path(folder, "ecg").write_bytes(content)
+        with temporary_space():
+            Path(folder, "ecg").write_bytes(content)
         record = parser.parse(Path(folder, "ecg"))
     notes = []
     if any(warning.category.__name__ == "ChecksumWarning" for warning in caught):
