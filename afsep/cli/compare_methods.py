@@ -1,7 +1,7 @@
 """`afsep compare methods`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
@@ -9,9 +9,6 @@ from afsep.cli import options as flags
 from afsep.cli.terminal import complain, progress_bar, say
 from afsep.errors import InputError
 from afsep.parallel import TIME_LIMIT, Failure
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 SIMULATED = 24
 
@@ -46,7 +43,8 @@ def methods(
 ) -> None:
     """Compare the separation methods on the same records.
 
-    Writes DIR/report.html and CSV tables. A record NAME with NAME_atrial beside it is scored against that truth.
+    Writes DIR/report.html, CSV tables, and vector figures and LaTeX tables in DIR/paper.
+    A record NAME with NAME_atrial beside it is scored against that truth.
     A method's failure counts against it. Exit status: 0 done, 1 some record was unusable, 2 wrong call.
 
     Example: afsep compare methods ecgs/ --methods auto,stc,ica --out comparison --jobs 2
@@ -56,6 +54,7 @@ def methods(
     from afsep.cohort.job import Settings, stated
     from afsep.evaluation import compare_methods, runs, subjects
     from afsep.evaluation.page import write_comparison
+    from afsep.io.atomic import atomic_files
     from afsep.io.text.tables import write_table
     from afsep.training.datasets.store import check_free
 
@@ -81,32 +80,19 @@ def methods(
         complain(f"{name} is left out: {cause}")
     if not (todo := compare_methods.plan(profiles, chosen, stability)):
         raise typer.Exit(1)
-    out.mkdir(parents=True, exist_ok=True)  # now, so that a folder that cannot be made costs no run
     with progress_bar("Comparing", len(todo)) as advance:
         comparison = compare_methods.compare(profiles, todo, setup, advance, **workers)
 
-    for name, table in comparison.tables.items():
-        write_table(table, out / f"{name}.csv")
     about = {
         "selector": identify_selector(selector)[0],
         "trained": load_selector(selector).kind != "rule",
         "seed": seed,
     }
     about |= {"simulated": not records, "notes": notes, "trace_rate": runs.TRACE_RATE}
-    write_comparison(out / "report.html", comparison.tables, comparison.traces, about)
-    for line in [*_lines(comparison.tables["summary"]), *notes, f"See {out / 'report.html'}"]:
+    with atomic_files(out) as drafts:
+        for name, table in comparison.tables.items():
+            write_table(table, drafts / f"{name}.csv")
+        lines = write_comparison(drafts, comparison.tables, comparison.traces, about)
+    for line in [*lines, *notes, f"See {out / 'report.html'}"]:
         say(line)
     raise typer.Exit(bool(unusable))
-
-
-def _lines(summary: "pd.DataFrame") -> list[str]:
-    from afsep.evaluation.page import TITLES, overview
-
-    lines = []
-    for kind, rows in summary[summary["group"] == "all"].groupby("kind"):
-        lines += [
-            f"{TITLES[kind]} ({rows['records'].max()}), medians:",
-            *overview(rows).to_string(index=False).split("\n"),
-            "",
-        ]
-    return lines

@@ -4,44 +4,44 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
-from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from afsep.arrays import Floats
 from afsep.evaluation.scores import SCORES
-from afsep.report.page import ATRIAL, BLUE, GREY, INK, figure_image
+from afsep.report.page import ATRIAL, BLUE, GREY, INK
 
 
-def differences(table: pd.DataFrame, names: Sequence[str]) -> list[Markup]:
-    """For each score, every method's paired difference from the baseline, with its interval."""
-    return [_forest(rows, name) for name in names if len(rows := table[table["score"] == name])]
-
-
-def _forest(rows: pd.DataFrame, name: str) -> Markup:
+def forest(rows: pd.DataFrame, name: str) -> Figure:
+    """Every method's paired difference from the baseline in one score. An unbounded one runs out in an arrow."""
     score, values = SCORES[name], rows[["difference", "low", "high"]].to_numpy(float)
     shown = np.append(values[np.isfinite(values)], 0)
-    margin = 0.08 * np.ptp(shown) or 1
-    limits = shown.min() - margin, shown.max() + margin
-    figure = Figure((3.7, 0.85 + 0.2 * len(rows)), layout="constrained")
+    margins = (np.ptp(shown) or 1) * np.array([0.4 if (values == end).any() else 0.08 for end in (-np.inf, np.inf)])
+    limits = shown.min() - margins[0], shown.max() + margins[1]
+    figure = Figure((3.7, 0.95 + 0.2 * len(rows)), layout="constrained")
     axes = figure.subplots()
-    for y, (median, low, high) in enumerate(np.clip(values, *limits)):
+    for y, (median, low, high) in enumerate(values):
         side = score.better * np.sign(median) if low > 0 or high < 0 else 0
         colour = {1: BLUE, -1: ATRIAL, 0: GREY}[side]
-        axes.plot([low, high], [y, y], color=colour, linewidth=1.5)
-        axes.plot(median, y, "o" if np.isfinite(values[y, 0]) else "x", color=colour, markersize=4.5, clip_on=False)
+        axes.plot(np.clip([low, high], *limits), [y, y], color=colour, linewidth=1.5)
+        axes.plot(median, y, "o", color=colour, markersize=4.5)
+        for end, edge, arrow, shift in ((-np.inf, limits[0], "<", 10), (np.inf, limits[1], ">", -10)):
+            if end in values[y]:
+                axes.plot(edge, y, arrow, color=colour, markersize=6, clip_on=False)
+                axes.annotate("∞", (edge, y), (shift, 1), textcoords="offset points", ha="center", color=colour)
     axes.axvline(0, color=INK, linewidth=0.7)
     axes.set(xlim=limits, ylim=(len(rows) - 0.4, -0.6))
     axes.set_yticks(range(len(rows)), list(rows["method"]))
     axes.set_title(score.label, fontsize=10)
-    axes.set_xlabel("← better" if score.better < 0 else "better →", fontsize=9, color=GREY)
+    direction = "lower" if score.better < 0 else "higher"
+    axes.set_xlabel(f"Minus {rows['baseline'].iloc[0]}; {direction} is better", fontsize=9, color=GREY)
     axes.locator_params("x", nbins=4)  # more labels would run into each other
     axes.tick_params(labelsize=9)
     axes.grid(axis="y", alpha=0.2)
     axes.spines[["top", "right"]].set_visible(False)
-    return figure_image(figure, f"{score.label}: each method less the baseline, with 95% intervals")
+    return figure
 
 
-def traces(record: str, methods: Sequence[str], found: Mapping[tuple[str, str], Floats], fs: float) -> Markup:
+def traces(record: str, methods: Sequence[str], found: Mapping[tuple[str, str], Floats], fs: float) -> Figure:
     """The ECG, then each method's estimate on one common scale, over the truth if that is known."""
     recorded, truth = found[record, "recorded"], found.get((record, "truth"))
     estimates = [found.get((record, method)) for method in methods]
@@ -65,4 +65,4 @@ def traces(record: str, methods: Sequence[str], found: Mapping[tuple[str, str], 
     for each in (top, axes):
         each.tick_params(labelsize=9)
         each.spines[["top", "right"]].set_visible(False)
-    return figure_image(figure, f"Each method's atrial signal for {record}")
+    return figure

@@ -1,16 +1,21 @@
 """The page that compares the separation methods."""
 
-import os
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from markupsafe import Markup
+from matplotlib.figure import Figure
 
 from afsep.arrays import Floats
 from afsep.evaluation import figures as figures
-from afsep.evaluation.scores import SCORES
-from afsep.report.page import number, write_page
+from afsep.evaluation.conclusion import conclusions, unbounded
+from afsep.evaluation.paper import write_latex, write_vectors
+from afsep.evaluation.ranking import with_penalties
+from afsep.evaluation.scores import SCORES, with_interval
+from afsep.report.page import figure_image, number, write_page
 
 TITLES = {"known": "Records with a known atrial part", "real": "Real records"}
 SHOWN = {
@@ -21,15 +26,15 @@ PAIRED = {"known": ("nmse_db", "v1_rho", "df_error_hz"), "real": ("qrs_imbalance
 
 
 def write_comparison(
-    path: str | os.PathLike[str],
-    tables: Mapping[str, pd.DataFrame],
-    traces: Mapping[tuple[str, str], Floats],
-    about: Mapping[str, Any],
-) -> None:
-    """`tables` and `traces` are a `Comparison`'s; `about` has selector, trained, seed, simulated, notes, trace_rate."""
+    folder: Path, tables: Mapping[str, pd.DataFrame], traces: Mapping[tuple[str, str], Floats], about: Mapping[str, Any]
+) -> list[str]:
+    """Write report.html, and its figures and main tables in paper/. Returns the conclusion and those tables as lines.
+
+    `tables` and `traces` are a `Comparison`'s; `about` has selector, trained, seed, simulated, notes and trace_rate.
+    """
     scores, records = tables["scores"], tables["records"]
     sections = [
-        _section(kind, {name: table[table["kind"] == kind] for name, table in tables.items()}, traces, about)
+        _section(kind, {name: t[t["kind"] == kind] for name, t in tables.items()}, traces, about, folder / "paper")
         for kind in tables["summary"]["kind"].unique()
     ]
     failures = scores.dropna(subset="message").assign(whole=scores["window"] == "whole")
@@ -37,7 +42,7 @@ def write_comparison(
         whole=("whole", "sum"), all=("whole", "size"), example=("record", "first")
     )
     write_page(
-        path,
+        folder / "report.html",
         "comparison.html",
         title="Comparison of methods",
         sections=sections,
@@ -47,9 +52,20 @@ def write_comparison(
         files=[f"{name}.csv" for name in tables],
         **about,
     )
+    lines = []
+    for each in sections:
+        table = each["overview"].to_string(index=False).split("\n")
+        lines += [
+            f"{each['title']} ({each['records']}), medians:",
+            *table,
+            *each["conclusions"],
+            *each["unbounded"],
+            "",
+        ]
+    return lines
 
 
-def overview(summary: pd.DataFrame) -> pd.DataFrame:
+def _overview(summary: pd.DataFrame) -> pd.DataFrame:
     """The summary's rows for one kind and group, as text."""
     names = SHOWN[summary["kind"].iloc[0]]
     shown = {SCORES[name].label: [_text(value, name) for value in summary[name]] for name in names}
@@ -57,29 +73,50 @@ def overview(summary: pd.DataFrame) -> pd.DataFrame:
 
 
 def _section(
-    kind: str, tables: dict[str, pd.DataFrame], traces: Mapping[tuple[str, str], Floats], about: Mapping[str, Any]
+    kind: str,
+    tables: dict[str, pd.DataFrame],
+    traces: Mapping[tuple[str, str], Floats],
+    about: Mapping[str, Any],
+    paper: Path,
 ) -> dict[str, Any]:
     summary, used = tables["summary"], tables["records"].query("left_out == ''")
     paired = tables["differences"].query("group == 'all'")
     whole = tables["scores"].query("window == 'whole'")
     methods = list(summary["method"].unique())
     examples = _examples(whole, PAIRED[kind][0])
+    patients = used.set_index("record")["patient_group"]
+    overview, in_numbers = _overview(summary[summary["group"] == "all"]), _paired(paired, (*PAIRED[kind], "cpu_s"))
+    write_latex(overview, paper / f"{kind}-medians.tex")
+    if len(paired):
+        write_latex(in_numbers, paper / f"{kind}-differences.tex")
+
+    def shown(figure: Figure, name: str, description: str) -> Markup:
+        write_vectors(figure, paper / f"{kind}-{name}")
+        return figure_image(figure, description)
+
     return {
         "kind": kind,
         "title": TITLES[kind],
         "records": len(used),
         "patients": used["patient_group"].nunique(),
         "stand_ins": int((used["lead"] != "V1").sum()),
-        "overview": overview(summary[summary["group"] == "all"]),
-        "forest": figures.differences(paired, PAIRED[kind]) if len(paired) else None,
+        "overview": overview,
+        "conclusions": conclusions(with_penalties(whole), patients, kind, about["seed"]),
+        "unbounded": unbounded(paired[paired["score"].isin(PAIRED[kind])]),
+        "forest": [
+            shown(figures.forest(rows, name), name, f"{SCORES[name].label}: each method less the baseline")
+            for name in PAIRED[kind]
+            if len(rows := paired[paired["score"] == name])
+        ],
         "intervals": paired["low"].notna().any(),
-        "paired": _paired(paired, (*PAIRED[kind], "cpu_s")),
+        "paired": in_numbers,
         "splits": {
             SCORES[name].label: _split(summary, name) for name in SHOWN[kind] if name[:4] not in ("best", "cpu_")
         },
         "examples": [
-            (f"{caption}: {record}", figures.traces(record, methods, traces, about["trace_rate"]))
-            for record, caption in examples.items()
+            (f"{caption}: {record}", shown(drawn, f"example-{n}", f"Each method's atrial signal for {record}"))
+            for n, (record, caption) in enumerate(examples.items(), 1)
+            for drawn in [figures.traces(record, methods, traces, about["trace_rate"])]
         ],
         "stability": _stability(tables["stability"], kind) if "stability" in tables else {},
     }
@@ -90,14 +127,10 @@ def _text(value: float, name: str, extra_digits: int = 0) -> str:
 
 
 def _paired(differences: pd.DataFrame, names: tuple[str, ...]) -> pd.DataFrame:
-    def cell(row: Any) -> str:
-        median, low, high = (
-            number(float(value), SCORES[row.score].digits).replace("inf", "∞")
-            for value in (row.difference, row.low, row.high)
-        )
-        return median if np.isnan(row.low) else f"{median} ({low} to {high})"
-
-    cells = {(row.method, row.score): cell(row) for row in differences.itertuples()}
+    cells = {
+        (row.method, row.score): with_interval(row.difference, row.low, row.high, SCORES[row.score].digits)
+        for row in differences.itertuples()
+    }
     rows = [[method, *(cells.get((method, name), "–") for name in names)] for method in differences["method"].unique()]
     return pd.DataFrame(rows, columns=["Method", *(SCORES[name].label for name in names)])
 

@@ -1,6 +1,6 @@
 """From a row a run to the tables that rank the methods."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -40,27 +40,39 @@ def summary(scores: pd.DataFrame, records: pd.DataFrame) -> pd.DataFrame:
     for kind, group, runs in _groups(scores, records):
         for method, own in runs.groupby("method", sort=False):
             counts = {"records": len(own), "failed": _failures(own), "empty": int(own["status"].eq("empty").sum())}
-            medians = {name: float(_unbounded(own[name].median())) for name in SCORES}
+            medians = {name: float(infinite(own[name].median())) for name in SCORES}
             rows.append({"kind": kind, "group": group, "method": method, **counts, **medians})
     return pd.DataFrame(rows)
 
 
 def differences(scores: pd.DataFrame, records: pd.DataFrame, baseline: str, seed: int) -> pd.DataFrame:
-    """For each score, the median over records of a method's less the baseline's, with a 95% interval over patients."""
-    rows, patients = [], records.set_index("record")["patient_group"]
+    """The `paired` differences in every score, for each kind of record and group."""
+    patients = records.set_index("record")["patient_group"]
     names = [name for name, score in SCORES.items() if score.better]
-    for kind, group, runs in _groups(scores, records):
-        wide = runs.pivot(index="record", columns="method", values=names)
-        pairs = [(name, method) for method in runs["method"].unique() if method != baseline for name in names]
-        changes = wide[pairs].to_numpy(float) - wide[[(name, baseline) for name, _ in pairs]].to_numpy(float)
-        there = ~np.isnan(changes).all(0)
-        changes, groups = changes[:, there], patients[wide.index]
-        low, high = interval(lambda drawn, x=changes: _median(x[drawn]), groups, seed=seed)  # type: ignore[misc]
-        figures = _unbounded(np.transpose([_median(changes), low, high]))
-        for at, (median, *ends) in zip(np.flatnonzero(there), figures, strict=True):
-            rows.append((kind, group, pairs[at][1], baseline, pairs[at][0], median, *ends, groups.nunique()))
-    columns = ["kind", "group", "method", "baseline", "score", "difference", "low", "high", "patients"]
-    return pd.DataFrame(rows, columns=columns)
+    tables = {
+        (kind, group): paired(runs, patients, baseline, names, seed) for kind, group, runs in _groups(scores, records)
+    }
+    return pd.concat(tables, names=["kind", "group"]).reset_index(["kind", "group"]).reset_index(drop=True)
+
+
+def paired(runs: pd.DataFrame, patients: pd.Series, baseline: str, names: Sequence[str], seed: int) -> pd.DataFrame:
+    """For each score, the median over records of a method's less the baseline's, with a 95% interval over patients.
+
+    `runs` are `with_penalties`, and `patients` are indexed by record. Where a figure is infinite, `infinite_on` names
+    the records whose penalties made it so.
+    """
+    wide = runs.pivot(index="record", columns="method", values=list(names))
+    pairs = [(name, method) for method in runs["method"].unique() if method != baseline for name in names]
+    changes = wide[pairs].to_numpy(float) - wide[[(name, baseline) for name, _ in pairs]].to_numpy(float)
+    there = ~np.isnan(changes).all(0)
+    changes, groups, rows = changes[:, there], patients[wide.index], []
+    low, high = interval(lambda drawn: median(changes[drawn]), groups, seed=seed)
+    figures = infinite(np.transpose([median(changes), low, high]))
+    for at, own, column in zip(np.flatnonzero(there), figures, infinite(changes).T, strict=True):
+        causes = ", ".join(wide.index[np.isinf(column) & np.isin(column, own)])
+        rows.append((pairs[at][1], baseline, pairs[at][0], *own, groups.nunique(), causes))
+    columns = ["method", "baseline", "score", "difference", "low", "high", "patients", "infinite_on"]
+    return pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(("difference", "low", "high"), float))
 
 
 def stability(scores: pd.DataFrame) -> pd.DataFrame:
@@ -75,13 +87,11 @@ def stability(scores: pd.DataFrame) -> pd.DataFrame:
             by_record = own.groupby("record")[name]
             if not own[name].count():
                 continue
-            quartiles = _unbounded(by_record.median().quantile([0.25, 0.5, 0.75]).to_numpy())
+            quartiles = infinite(by_record.median().quantile([0.25, 0.5, 0.75]).to_numpy())
             low, high = by_record.quantile(0.25), by_record.quantile(0.75)
             # Failing everywhere is not being steady.
             spread = (high - low).mask(low.abs() + high.abs() > _WORST**0.5, _WORST)[by_record.count() > 1]
-            figures = dict(
-                zip(("q1", "median", "q3"), quartiles, strict=True), within=float(_unbounded(spread.median()))
-            )
+            figures = dict(zip(("q1", "median", "q3"), quartiles, strict=True), within=float(infinite(spread.median())))
             rows.append({"kind": kind, "window": window, "method": method, "score": name, **counts, **figures})
     names = ["kind", "window", "method", "score", "records", "windows", "failed", "q1", "median", "q3", "within"]
     return pd.DataFrame(rows, columns=names)
@@ -103,12 +113,12 @@ def _failures(runs: pd.DataFrame) -> int:
     return int((~runs["status"].isin(ANSWERED)).sum())
 
 
-def _median(x: Floats) -> Floats:
+def median(x: Floats) -> Floats:
     """Of each column, without its NaNs. Far quicker than `np.nanmedian`."""
     ordered, count = np.sort(x, axis=0), (~np.isnan(x)).sum(0)
     return np.take_along_axis(ordered, np.array([(count - 1) // 2, count // 2]), axis=0).mean(0)
 
 
-def _unbounded(x: Floats | float) -> Floats:
+def infinite(x: Floats | float) -> Floats:
     """Infinite wherever a penalty had a share in the figure."""
     return np.where(np.abs(x) > _WORST**0.5, np.copysign(np.inf, x), x)

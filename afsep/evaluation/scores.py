@@ -9,6 +9,7 @@ from afsep.arrays import Floats, Mask
 from afsep.ecg.filters import band
 from afsep.ecg.segments import runs
 from afsep.measures.spectra import concentration, dominant_frequency, spectral_kurtosis, welch
+from afsep.report.page import number
 
 BAND = (2.0, 30.0)  # Hz. Methods filter differently outside it, and f-waves hold little there
 END_SECONDS = 0.5  # not scored against the truth: a beat may lie half outside the record, and the filters ring
@@ -37,6 +38,12 @@ SCORES = {
     "df_hz": Score("DF (Hz)", 1, 0),
     "cpu_s": Score("CPU time (s)", 2, -1),
 }
+
+
+def with_interval(value: float, low: float, high: float, digits: int) -> str:
+    """As "0.52 (0.41 to ∞)", or the value alone if it has no interval."""
+    middle, first, last = (number(float(x), digits).replace("inf", "∞").replace("-", "−") for x in (value, low, high))
+    return str(middle) if np.isnan(low) else f"{middle} ({first} to {last})"
 
 
 def in_band(x: Floats, fs: float) -> Floats:

@@ -86,12 +86,20 @@ def test_patients_groups_and_failures_reach_the_tables(out):
     assert paired["low"] <= paired["difference"] <= paired["high"] < 0
 
 
+def test_the_figures_and_tables_are_there_for_a_paper(out):
+    median = pd.read_csv(out / "summary.csv").query("kind == 'known' and group == 'all'")["v1_rho"].iloc[0]
+    assert f" & {median:.2f} & " in (out / "paper/known-medians.tex").read_text("utf-8").splitlines()[4]
+    assert {"known-nmse_db.pdf", "real-tq_rho.svg", "known-example-1.pdf"} <= {f.name for f in out.glob("paper/*")}
+
+
 def test_the_page_stands_alone_and_keeps_names_as_text(out, browser):
     page, requests = browser.new_page(viewport={"width": 390, "height": 800}), []
     page.on("request", lambda request: requests.append(request.url))
     page.goto((out / "report.html").as_uri())
     text = page.inner_text("body")
     for words in (
+        "Conclusion",
+        "gave an empty answer on single",
         "SC alone rewards any sinusoid",
         "needs 2 usable leads",
         "another rhythm than AF",

@@ -11,6 +11,8 @@ from afsep.ecg.pieces import pieces
 from afsep.evaluation import ranking
 from afsep.evaluation.best_choice import best_choices
 from afsep.evaluation.bootstrap import interval
+from afsep.evaluation.conclusion import conclusions, unbounded
+from afsep.evaluation.figures import forest
 from afsep.evaluation.scores import SCORES, against_truth, in_band
 from afsep.pipeline.assembly import Piece
 from afsep.separation.base import Segment, Separation
@@ -60,6 +62,25 @@ def test_failing_on_the_hard_records_does_not_pay():
     paired = ranking.differences(scores, records, "a", 0).query("group == 'all'")
     assert paired["difference"].tolist() == [0, np.inf]
     assert paired["high"].tolist() == [np.inf, np.inf]
+    assert paired["infinite_on"].tolist() == ["r003, r004", "r002, r003, r004"]
+    assert unbounded(paired)[0].endswith("empty answer on r003, r004.")
+    axes = forest(paired, "nmse_db").axes[0]
+    arrows = [tuple(line.get_xydata()[0]) for line in axes.lines if line.get_marker() == ">"]
+    assert arrows == [(axes.get_xlim()[1], 0), (axes.get_xlim()[1], 1)]
+
+
+def test_a_method_is_called_best_only_if_it_beats_every_other_record_by_record():
+    def verdict(errors, groups=None):
+        scores, records = tables(errors, groups)
+        patients = records.set_index("record")["patient_group"]
+        return conclusions(ranking.with_penalties(scores), patients, "known", 0)[0]
+
+    base, jitter = np.random.default_rng(0).normal(0, [[10], [1]], (2, 40))
+    clear = {"baseline": base + 3, "winner": base, "near": base + 0.5}
+    assert "winner is better than every other method here. The nearest, near, differs by 0.50 (" in verdict(clear)
+    assert "no method is shown to be best" in verdict(clear | {"rival": base + jitter - np.median(jitter)})
+    assert "it takes 5 patients" in verdict(clear, np.arange(40) % 3)
+    assert "no method has this score" in verdict({"a": [1, np.nan, np.nan], "b": [np.nan] * 3})
 
 
 def test_records_are_split_by_their_traits():
