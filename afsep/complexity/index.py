@@ -211,7 +211,12 @@ def _indices(beats: _Beats, ranks: pd.DataFrame, published: int | None) -> pd.Da
         widths["ndi"] = intervals.half_width(drawn, len(sums))
     value, width = (pd.Series(figures, list(INDICES), float) for figures in (values, widths))
     most = pd.Series(np.where(np.isin(INDICES, SHARES), 1.0, np.inf), list(INDICES))
-    return pd.DataFrame({"value": value, "low": (value - width).clip(lower=0), "high": np.minimum(value + width, most)})
+    table = pd.DataFrame(
+        {"value": value, "low": (value - width).clip(lower=0), "high": (value + width).clip(upper=most)}
+    )
+    table.loc["df_hz", ["low", "high"]] = values["df_low_hz"], values["df_high_hz"]
+    table.loc["amplitude_mv", ["low", "high"]] = values["amplitude_low_mv"], values["amplitude_high_mv"]
+    return table
 
 
 def _seconds(frame: Frame, sample: int) -> float:

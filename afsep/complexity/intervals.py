@@ -8,8 +8,12 @@ import numpy as np
 from scipy.special import stdtrit
 
 from afsep.arrays import Floats, Ints
-from afsep.measures.fwaves import mean_spectra, sample_entropy, slow
-from afsep.measures.spectra import WINDOW_SECONDS, dominant_frequency, interpolated_df, organisation
+from afsep.constants import RATE
+from afsep.measures.entropy import sample_entropy
+from afsep.measures.fwaves import on_a_bin
+from afsep.measures.harmonics import fundamental
+from afsep.measures.spectra import WINDOW_SECONDS, organisation, welch
+from afsep.measures.sums import FREQUENCIES, slow
 
 GROUP_SECONDS = WINDOW_SECONDS  # at least: one frame of the spectrum
 LONGEST_GROUP_SECONDS = 10.0  # what is read of a group that spans a gap or a pause
@@ -45,17 +49,13 @@ def half_width(draws: Floats, groups: int) -> float:
 
 
 def wave_measures(lead: Floats, fs: float, groups: Floats, counts: Floats) -> dict[str, Floats]:
-    """DF, amplitude, organisation and sample entropy of one lead's f-waves."""
+    """The organisation and sample entropy of one lead's f-waves. Its DF and amplitude come with their own intervals."""
     stops = np.minimum(groups[:, 1], groups[:, 0] + LONGEST_GROUP_SECONDS)
-    parts = np.round(np.column_stack([groups[:, 0], stops]) * fs).astype(int).tolist()
-    frequencies, spectra, sizes = zip(*(mean_spectra(lead[None], fs, [part]) for part in parts), strict=True)
-    entropies = [sample_entropy(x[np.isfinite(x)]) for x in (slow(lead[None, a:b], fs)[0] for a, b in parts)]
-    power = counts @ np.nan_to_num(np.vstack(spectra))
+    parts = [slow(lead[None, a:b], fs)[0] for a, b in np.round(np.column_stack([groups[:, 0], stops]) * fs).astype(int)]
+    power = counts @ np.array([welch(x, RATE)[1] for x in parts])
     return {
-        "df_hz": interpolated_df(frequencies[0], power),
-        "amplitude_mv": np.sqrt(_mean(np.hstack(sizes) ** 2, counts)),
-        "organisation": organisation(frequencies[0], power, dominant_frequency(frequencies[0], power)),
-        "sample_entropy": _mean(np.array(entropies), counts),
+        "organisation": organisation(FREQUENCIES, power, on_a_bin(fundamental(FREQUENCIES, power))),
+        "sample_entropy": _mean(np.array([sample_entropy(x[np.isfinite(x)]) for x in parts]), counts),
     }
 
 

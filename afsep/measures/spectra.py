@@ -43,15 +43,25 @@ def dominant_frequency(frequencies: Floats, power: Floats, band: tuple[float, fl
 
 
 def interpolated_df(frequencies: Floats, power: Floats) -> Floats:
-    """The DF between the bins: the top of a parabola through the log power of the highest bin and its neighbours.
+    """The highest peak of the atrial band, read between the bins."""
+    return np.clip(between_bins(frequencies, power, dominant_frequency(frequencies, power)), *ATRIAL_BAND)
 
-    A Hamming window's main lobe is nearly Gaussian, for which that is exact. A slope at the band's edge stays as it is.
+
+def between_bins(frequencies: Floats, power: Floats, peak: Floats) -> Floats:
+    """The top of a parabola through the log power at the frequency `peak` and in the two neighbouring bins.
+
+    A Hamming window's main lobe is nearly Gaussian, for which that is exact. A bin on a slope stays as it is.
     """
-    df, step = dominant_frequency(frequencies, power), frequencies[1]
-    bins = np.round(np.nan_to_num(df, nan=step) / step).astype(int)[..., None] + [-1, 0, 1]
-    below, at, above = np.moveaxis(np.log(np.take_along_axis(power, bins, -1) + 1e-300), -1, 0)
+    step = frequencies[1]
+    below, at, above = np.log(power_at(frequencies, power, np.add.outer([-step, 0, step], peak)) + 1e-300)
     bend = np.where((at >= np.maximum(below, above)) & (2 * at > below + above), 2 * at - below - above, np.inf)
-    return np.clip(df + step * (above - below) / (2 * bend), *ATRIAL_BAND)
+    return peak + step * (above - below) / (2 * bend)
+
+
+def power_at(frequencies: Floats, power: Floats, hz: Floats) -> Floats:
+    """Each spectrum's power in the bin nearest to its own `hz`, which may have more axes in front."""
+    bins = np.fmin(np.fmax(hz / frequencies[1] + 0.5, 0), len(frequencies) - 1).astype(int)
+    return np.take(power, bins + len(frequencies) * np.arange(power[..., 0].size).reshape(power.shape[:-1]))
 
 
 def power_share(frequencies: Floats, power: Floats, low: Floats | float, high: Floats | float) -> Floats:

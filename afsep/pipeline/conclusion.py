@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,15 +13,14 @@ from afsep.constants import THRESHOLD
 from afsep.ecg.pieces import Frame
 from afsep.ecg.segments import runs
 from afsep.leads import standard_name
-from afsep.measures.fwaves import MEASURES, lead_measures, mean_spectra, periodicity
-from afsep.measures.spectra import interpolated_df
 from afsep.pipeline import caveats
 from afsep.pipeline.assembly import Piece, assemble
 from afsep.pipeline.caveats import Caveat
 from afsep.pipeline.episodes import find_episodes
-from afsep.pipeline.headline import headline_lead, like_flutter
+from afsep.pipeline.headline import headline_caveats, headline_lead, like_flutter
 from afsep.pipeline.intervals import NO_INTERVALS, intersection, length, overlaps, union
-from afsep.pipeline.result import EPISODE_COLUMNS, Result, Source
+from afsep.pipeline.measuring import Measured, measure
+from afsep.pipeline.result import Result, Source
 from afsep.recording import Record
 
 BORDER_SECONDS = 0.05  # two pieces may place one beat on either side of their border
@@ -65,12 +64,16 @@ def conclude(
     counts = Counter(mark.reference for mark in marks)
     usual = as_given[max(sorted(counts), key=lambda name: (counts[name], name == "V1"))]
     burden = length(intersection(episodes, analysable)) / max(length(analysable), 1)
-    measured = _measure(record, atrial, limits, episodes)
+    beats = _beats(marks, limits, fs)
+    tq = union(np.vstack([np.clip(mark.tq_intervals, *at) for mark, at in zip(marks, limits, strict=True)]))
+    measured = measure(
+        atrial, fs, record.leads, limits=limits, episodes=episodes, analysable=analysable, beats=beats, tq_intervals=tq
+    )
     lengths = np.diff(limits).ravel()
     disturbed, telling = (caveats.shares((mark.disturbed for mark in marks), each) for each in (lengths, weights))
     unsound = [lead for lead, share in telling.items() if share >= caveats.TELLING_SHARE]
-    lead, fault = headline_lead(measured.table["amplitude_mv"], usual, unsound)
-    spectrum = _spectrum(record, atrial, limits, measured, lead)
+    lead, fault = headline_lead(measured.table, usual, unsound)
+    spectrum = measured.spectrum(lead)
     n_leads = np.median([mark.frame.expansion.shape[1] for mark in marks])
     # Sound leads outvote a disturbed one, if there are enough of them and it is not the one that the models lean on.
     outvoted = usual not in unsound and n_leads >= caveats.FEW_LEADS
@@ -82,7 +85,7 @@ def conclude(
         of_finding = caveats.of_no_finding(lengths / fs, confidences)
     every = [
         *of_finding,
-        *([Caveat(f"The figures at the top are those of lead {lead}, since {fault}.")] if fault else []),
+        *headline_caveats(lead, usual, fault),
         *caveats.of_leads(record.leads, disturbed, telling, doubt=bool(unsound) and not outvoted),
         *caveats.of_record(record, length(analysable)),
         *caveats.of_pieces([mark.caveats for mark in marks], lengths, weights),
@@ -92,13 +95,13 @@ def conclude(
         atrial=atrial,
         sources=sources,
         confidence=confidence,
-        episodes=_episode_table(atrial[record.leads.index(lead)], fs, episodes, limits, confidences),
+        episodes=_episode_table(measured, lead, fs, episodes, limits, confidences),
         burden=burden,
         measures=measured.table,
-        beats=_beats(marks, limits, fs),
-        tq_intervals=union(
-            np.vstack([np.clip(mark.tq_intervals, *at) for mark, at in zip(marks, limits, strict=True)])
-        ),
+        overall=measured.overall,
+        gains=measured.gains,
+        beats=beats,
+        tq_intervals=tq,
         warnings=[caveat.text for caveat in every],
         fs=fs,
         leads=record.leads,
@@ -126,17 +129,27 @@ def with_selection(result: Result, pieces: list[Piece], selected: Mask) -> Resul
     seconds = [(source.start, source.start + len(source.signal) / source.fs) for source in sources if source.selected]
     limits, lead = result.piece_limits, result.reference_lead
     episodes = union((result.fs * np.reshape(seconds, (-1, 2))).round().astype(int).clip(0, limits[-1, 1]))
-    measured = _measure(result.record, atrial, limits, episodes)
-    row = atrial[result.leads.index(lead)]
+    measured = measure(
+        atrial,
+        result.fs,
+        result.leads,
+        limits=limits,
+        episodes=episodes,
+        analysable=result.analysable,
+        beats=result.beats,
+        tq_intervals=result.tq_intervals,
+        gains=result.gains,
+    )
     return replace(
         result,
         atrial=atrial,
         sources=sources,
-        episodes=_episode_table(row, result.fs, episodes, limits, result.piece_confidences),
+        episodes=_episode_table(measured, lead, result.fs, episodes, limits, result.piece_confidences),
         burden=length(intersection(episodes, result.analysable)) / max(length(result.analysable), 1),
         measures=measured.table,
+        overall=measured.overall,
         warnings=[warning for warning in result.warnings if warning not in result.finding_warnings],
-        spectrum=_spectrum(result.record, atrial, limits, measured, lead),
+        spectrum=measured.spectrum(lead),
         doubts=[doubt for doubt in result.doubts if doubt not in result.finding_warnings],
         finding_warnings=[],
         like_flutter=like_flutter(measured.periodicity, measured.table["df_hz"][lead]),
@@ -162,35 +175,10 @@ def _beats(marks: list[Marks], limits: Ints, fs: float) -> Ints:
     return beats[np.diff(beats, prepend=-fs) > SAME_BEAT_SECONDS * fs]
 
 
-class _Measured(NamedTuple):
-    table: pd.DataFrame
-    spectra: tuple[Floats, Floats] | None  # frequencies, and a row a lead
-    periodicity: float
-
-
-def _measure(record: Record, atrial: Floats, limits: Ints, episodes: Ints) -> _Measured:
-    """Of the f-waves within the episodes; NaN if there is none."""
-    if not len(episodes):
-        return _Measured(pd.DataFrame(np.nan, pd.Index(record.leads, name="lead"), MEASURES), None, np.nan)
-    parts = intersection(limits, episodes).tolist()
-    table, frequencies, power = lead_measures(atrial, record.fs, record.leads, parts)
-    return _Measured(table, (frequencies, power), periodicity(atrial, record.fs, parts))
-
-
-def _spectrum(record: Record, atrial: Floats, limits: Ints, measured: _Measured, lead: str) -> pd.Series:
-    """One lead's, over the episodes or else over the whole record."""
-    row = record.leads.index(lead)
-    if measured.spectra:
-        return pd.Series(measured.spectra[1][row], measured.spectra[0])
-    frequencies, power, _ = mean_spectra(atrial[row : row + 1], record.fs, limits.tolist())
-    return pd.Series(power[0], frequencies)
-
-
-def _episode_table(lead: Floats, fs: float, episodes: Ints, limits: Ints, confidences: Floats) -> pd.DataFrame:
-    rows = []
-    for episode in episodes[:, None]:
-        inside = confidences[overlaps(limits, episode) > 0]
-        frequencies, power, (rms,) = mean_spectra(lead[None], fs, intersection(limits, episode).tolist())
-        confidence = np.median(inside[inside >= min(THRESHOLD, inside.max())])
-        rows.append((*episode[0] / fs, confidence, float(interpolated_df(frequencies, power)[0]), rms))
-    return pd.DataFrame(rows, columns=EPISODE_COLUMNS, dtype=float)
+def _episode_table(
+    measured: Measured, lead: str, fs: float, episodes: Ints, limits: Ints, confidences: Floats
+) -> pd.DataFrame:
+    inside = [confidences[overlaps(limits, episode) > 0] for episode in episodes[:, None]]
+    medians = [np.median(own[own >= min(THRESHOLD, own.max())]) for own in inside]
+    columns = {"start_s": episodes[:, 0] / fs, "stop_s": episodes[:, 1] / fs, "confidence": np.array(medians)}
+    return pd.DataFrame(columns | measured.of_episodes(lead))

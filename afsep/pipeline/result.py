@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from afsep.arrays import Floats, Ints, Mask
-from afsep.measures.fwaves import over_time
+from afsep.measures.timeline import over_time
 from afsep.pipeline.assembly import Piece
 from afsep.pipeline.intervals import locate
+from afsep.pipeline.trend import by_minute
 from afsep.recording import Record
 
 NOT_FOUND = "no fibrillatory activity found"
-EPISODE_COLUMNS = ("start_s", "stop_s", "confidence", "df_hz", "amplitude_mv")
 
 
 def percent(share: float) -> str:
@@ -43,21 +43,23 @@ class Result:
     atrial: Floats  # mV, in the input's shape, lead order and rate; NaN where not analysable
     sources: list[Source]  # every candidate, chosen or not; empty for pure cancellation
     confidence: float  # 0 to 1: fibrillatory activity was found
-    episodes: pd.DataFrame  # a row for each, in `EPISODE_COLUMNS`; DF and amplitude are those of `reference_lead`
+    episodes: pd.DataFrame  # start_s, stop_s and confidence of each; df_hz and amplitude_mv in `reference_lead`
     burden: float  # the episodes' share of the analysable time
-    measures: pd.DataFrame  # a row a lead: df_hz, sc, amplitude_mv, organisation, sample_entropy; NaN unless `found`
+    measures: pd.DataFrame  # a row a lead, with the columns of docs/measures.md; NaN unless `found`
+    overall: dict[str, float]  # the measures of all leads together, and the heart rate with its irregularity
     beats: Ints  # sample indices
     tq_intervals: Ints  # (start, stop) sample indices
     warnings: list[str]
     doubts: list[str]  # those of `warnings` for which a person should look at the record
     fs: float
     leads: tuple[str, ...]
-    reference_lead: str  # V1, or the lead that stood in for a missing, disturbed or nearly empty V1
+    reference_lead: str  # V1 or, if that is missing, disturbed or nearly empty, the lead with the clearest waves
     settings: dict[str, Any]  # method, selector, seed and any overrides
 
     # The rest serves the reports and `rebuild`, and is no part of the public API.
     record: Record
     spectrum: pd.Series  # of `atrial` in the reference lead: mV²/Hz by Hz
+    gains: Floats  # for each lead, by which its amplitudes were multiplied
     finding_warnings: list[str]  # those of `warnings` that speak of the selector's choice
     usual_lead: str  # V1, or its stand-in if it is missing: the lead of the sources' indices
     lead_fault: str  # why `reference_lead` is another, as in "V1 is disturbed"; or empty
@@ -91,11 +93,28 @@ class Result:
     @cached_property
     def timeline(self) -> pd.DataFrame:
         """time_s, df_hz, amplitude_mv and confidence in the reference lead; no DF outside the episodes."""
-        table = over_time(self.atrial[self.leads.index(self.reference_lead)], self.fs)
+        row = self.leads.index(self.reference_lead)
+        table = over_time(self.atrial[row], self.fs, self.gains[row], self.spectrum.to_numpy())
         times = table["time_s"].to_numpy()
         table["confidence"] = np.append(self.piece_confidences, np.nan)[locate(times * self.fs, self.piece_limits)]
         table["df_hz"] = np.where(self.in_episode(times), table["df_hz"], np.nan)
         return table
+
+    @cached_property
+    def trend(self) -> pd.DataFrame:
+        """A row a minute: its analysable share, burden, confidence, heart rate, and the reference lead's f-waves."""
+        row = self.leads.index(self.reference_lead)
+        return by_minute(
+            self.atrial[row],
+            self.fs,
+            self.gains[row],
+            self.spectrum.to_numpy(),
+            limits=self.piece_limits,
+            confidences=self.piece_confidences,
+            episodes=(self.fs * self.episodes[["start_s", "stop_s"]].to_numpy()).round().astype(int),
+            analysable=self.analysable,
+            beats=self.beats,
+        )
 
     def in_episode(self, seconds: Floats) -> Mask:
         return locate(seconds, self.episodes.to_numpy()[:, :2]) >= 0

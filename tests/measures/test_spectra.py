@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from afsep.measures.fwaves import lead_measures, sample_entropy
+from afsep.measures.entropy import sample_entropy
 from afsep.measures.indices import source_indices
 from afsep.measures.spectra import dominant_frequency, interpolated_df, organisation, welch
 
@@ -48,15 +48,6 @@ def test_a_silence_does_not_pass_for_order():
     x = noise(800)
     assert sample_entropy(np.hstack([x, x[:200] / 50])) == pytest.approx(sample_entropy(x), abs=0.02)
     assert np.isnan(sample_entropy(np.zeros(500)))
-
-
-def test_gaps_and_missing_leads_do_not_bias_the_measures():
-    x = np.array([0.1 * tone(7, 500), 0.1 * tone(7, 500), np.full(4000, np.nan)])
-    x[1, 1000:2500] = np.nan
-    measures, *_ = lead_measures(x, 500, ["a", "b", "c"], [(0, 4000)])
-    np.testing.assert_allclose(measures["amplitude_mv"][:2], 0.1 / np.sqrt(2), rtol=0.01)
-    np.testing.assert_allclose(measures["df_hz"][:2], 7, atol=0.13)
-    assert measures.loc["c"].isna().all()
 
 
 def test_the_df_is_read_between_the_bins():

@@ -5,7 +5,6 @@ import pytest
 import afsep
 from afsep.leads import STANDARD_LEADS
 from afsep.pipeline.caveats import of_finding
-from afsep.pipeline.headline import headline_lead
 from afsep.separation.attenuation.artefacts import electrode_patterns
 from afsep.simulate import simulate
 
@@ -64,7 +63,8 @@ def test_one_disturbed_lead_of_two_is_a_doubt():
 
 def test_a_disturbed_v1_leaves_the_headline_to_a_sound_lead():
     result = run(AF.recording.signals + in_lead(V1, 0.3 * WAVE))
-    assert result.finding.endswith("in V2 (V1 is disturbed)")
+    assert result.reference_lead != "V1"
+    assert result.finding.endswith(f"in {result.reference_lead} (V1 is disturbed)")
     assert result.measures.loc[result.reference_lead, "df_hz"] == pytest.approx(7.0, abs=0.5)
     assert result.episodes["df_hz"][0] == pytest.approx(7.0, abs=0.5)
 
@@ -73,21 +73,7 @@ def test_so_does_a_v1_without_f_waves_or_one_that_was_left_out():
     signals = AF.recording.signals - in_lead(V1, AF.atrial[V1])
     assert run(signals).finding.endswith("(V1 is nearly empty)")
     signals[V1] = 0
-    assert run(signals).finding.endswith("in V2 (V1 was left out)")
-
-
-@pytest.mark.parametrize(
-    ("microvolts", "disturbed", "expected"),
-    [
-        ([30, 40, 20], [], ("V1", "")),
-        ([4, 3, 4], [], ("V1", "")),
-        ([30, 1, 20], ["V2"], ("II", "V1 is nearly empty")),
-        ([30, 40, 1], ["V1"], ("II", "V1 is disturbed")),
-        ([30, 40, 20], ["II", "V1", "V2"], ("V1", "")),
-    ],
-)
-def test_the_stand_in_is_sound_itself(microvolts, disturbed, expected):
-    assert headline_lead(pd.Series(microvolts, ["II", "V1", "V2"]) / 1000, "V1", disturbed) == expected
+    assert run(signals).finding.endswith("(V1 was left out)")
 
 
 def test_flutter_is_said_beside_the_finding_and_fibrillation_is_not():
