@@ -10,9 +10,8 @@ from scipy.special import stdtrit
 from afsep.arrays import Floats, Ints
 from afsep.constants import RATE
 from afsep.measures.entropy import sample_entropy
-from afsep.measures.fwaves import on_a_bin
 from afsep.measures.harmonics import fundamental
-from afsep.measures.spectra import WINDOW_SECONDS, organisation, welch
+from afsep.measures.spectra import WINDOW_SECONDS, on_a_bin, organisation, welch
 from afsep.measures.sums import FREQUENCIES, slow
 
 GROUP_SECONDS = WINDOW_SECONDS  # at least: one frame of the spectrum
@@ -54,7 +53,7 @@ def wave_measures(lead: Floats, fs: float, groups: Floats, counts: Floats) -> di
     parts = [slow(lead[None, a:b], fs)[0] for a, b in np.round(np.column_stack([groups[:, 0], stops]) * fs).astype(int)]
     power = counts @ np.array([welch(x, RATE)[1] for x in parts])
     return {
-        "organisation": organisation(FREQUENCIES, power, on_a_bin(fundamental(FREQUENCIES, power))),
+        "organisation": organisation(FREQUENCIES, power, on_a_bin(FREQUENCIES, fundamental(FREQUENCIES, power))),
         "sample_entropy": _mean(np.array([sample_entropy(x[np.isfinite(x)]) for x in parts]), counts),
     }
 

@@ -13,7 +13,7 @@ from afsep.ecg.segments import covered
 from afsep.leads import INDEPENDENT_LEADS, standard_name
 from afsep.measures.entropy import MOST_SAMPLES, entropies
 from afsep.measures.harmonics import fundamental, harmonic_decay, spectral_entropy
-from afsep.measures.spectra import concentration, organisation, periodograms
+from afsep.measures.spectra import concentration, on_a_bin, organisation, periodograms
 from afsep.measures.sums import FREQUENCIES, Parts, Sums, slow
 from afsep.measures.uncertainty import amplitude_interval, df_interval
 
@@ -57,9 +57,9 @@ def lead_measures(sums: Sums, stretches: Sequence[Stretch], gains: Floats) -> di
 
     return {
         "df_hz": df,
-        "sc": unless_empty(concentration(FREQUENCIES, power, on_a_bin(df))),
+        "sc": unless_empty(concentration(FREQUENCIES, power, on_a_bin(FREQUENCIES, df))),
         "amplitude_mv": amplitude,
-        "organisation": unless_empty(organisation(FREQUENCIES, power, on_a_bin(df))),
+        "organisation": unless_empty(organisation(FREQUENCIES, power, on_a_bin(FREQUENCIES, df))),
         "sample_entropy": waveforms[0],
         "df_low_hz": unless_empty(df_low),
         "df_high_hz": unless_empty(df_high),
@@ -86,7 +86,7 @@ def all_leads_measures(power: Floats, df: Floats, leads: Sequence[str]) -> dict[
         inside = (POOLED_BAND[0] <= FREQUENCIES) & (POOLED_BAND[1] >= FREQUENCIES)
         pooled = (power[rows] / power[rows][:, inside].sum(1, keepdims=True)).mean(0)
         peak = fundamental(FREQUENCIES, pooled)
-        organised = organisation(FREQUENCIES, pooled, on_a_bin(peak))
+        organised = organisation(FREQUENCIES, pooled, on_a_bin(FREQUENCIES, peak))
         figures = [float(peak), float(organised), float(spectral_entropy(FREQUENCIES, pooled))]
     return dict(zip(("all_leads_df_hz", "all_leads_organisation", "all_leads_spectral_entropy"), figures, strict=True))
 
@@ -116,11 +116,6 @@ def periodicity(stretches: Sequence[Stretch]) -> float:
             energy = np.cumsum((x**2).sum(0))
             found.append((products / np.sqrt(energy[-1 - lags] * (energy[-1] - energy[lags - 1]) + 1e-300)).max())
     return _median(found)
-
-
-def on_a_bin(df: Floats) -> Floats:
-    """SC and organisation sum whole bins, so they start from one."""
-    return np.round(df / FREQUENCIES[1]) * FREQUENCIES[1]
 
 
 def _median(values: Sequence[float]) -> float:

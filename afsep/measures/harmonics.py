@@ -11,6 +11,7 @@ from afsep.measures.spectra import (
     between_bins,
     dominant_frequency,
     interpolated_df,
+    on_a_bin,
     power_at,
 )
 
@@ -38,9 +39,9 @@ def fundamental(frequencies: Floats, power: Floats, witness: Floats | None = Non
 
 def _shows_fundamental(frequencies: Floats, power: Floats, lower: Floats, highest: Floats) -> Mask:
     step = frequencies[1]
-    bins = np.add.outer([0, step], np.floor(lower / step) * step)
-    heights = power_at(frequencies, power, bins)
-    peak = between_bins(frequencies, power, np.where(heights[0] > heights[1], *bins))
+    offsets = step * np.arange(-2, 3)  # if the highest of these bins is on a slope, it is out of tune
+    heights = power_at(frequencies, power, np.add.outer(offsets, lower))
+    peak = between_bins(frequencies, power, on_a_bin(frequencies, lower) + offsets[heights.argmax(0)])
     valley = power_at(frequencies, power, np.multiply.outer(VALLEYS, lower)).max(0)
     least = np.maximum(LEAST_SHARE * power_at(frequencies, power, highest), LEAST_PROMINENCE * valley)
     return (abs(peak - lower) <= IN_TUNE_HZ) & (heights.max(0) > least)

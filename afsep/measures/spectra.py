@@ -58,6 +58,11 @@ def between_bins(frequencies: Floats, power: Floats, peak: Floats) -> Floats:
     return peak + step * (above - below) / (2 * bend)
 
 
+def on_a_bin(frequencies: Floats, hz: Floats) -> Floats:
+    """The frequency of the nearest bin. SC and organisation sum whole bins, so they start from one."""
+    return np.floor(hz / frequencies[1] + 0.5) * frequencies[1]
+
+
 def power_at(frequencies: Floats, power: Floats, hz: Floats) -> Floats:
     """Each spectrum's power in the bin nearest to its own `hz`, which may have more axes in front."""
     bins = np.fmin(np.fmax(hz / frequencies[1] + 0.5, 0), len(frequencies) - 1).astype(int)

@@ -9,7 +9,7 @@ from scipy.special import stdtrit
 from afsep.arrays import Floats
 from afsep.measures.spectra import ATRIAL_BAND, interpolated_df
 
-MIN_BATCHES = 3  # with two, Student's t is 12.7 and the interval says nothing
+MIN_BATCHES = 5  # about 6 s; the frames overlap, so fewer hold under three independent spectra
 DF_LEVEL = 0.95  # of each one-sided test
 # The extraction's own standard error, which no spread within the record shows: a share of the amplitude, and a floor.
 RELATIVE_ERROR, FLOOR_MV = 0.08, 0.002
