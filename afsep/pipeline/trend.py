@@ -28,7 +28,7 @@ def by_minute(
     minutes = np.column_stack([edges[:-1], edges[1:]])
     minutes = minutes[minutes[:, 1] > minutes[:, 0]]
     usable, episodes = overlaps(minutes, analysable), union(episodes)
-    stretches, rows = locate(beats, analysable), []
+    stretches, rows = locate(beats.astype(float), analysable), []
     for minute in minutes[:, None]:
         sums, _ = summed(lead[None], fs, [intersection(episodes, minute).tolist()])
         weights, own = overlaps(limits, minute), slice(*np.searchsorted(beats, minute[0]))
@@ -42,4 +42,4 @@ def by_minute(
         "burden": overlaps(minutes, intersection(episodes, analysable)) / np.where(usable > 0, usable, np.nan),
     }
     names = ("confidence", "df_hz", "amplitude_mv", "heart_rate_bpm", "rr_cv")
-    return pd.DataFrame(times | dict(zip(names, np.transpose(rows), strict=True)))
+    return pd.DataFrame(times | dict(zip(names, np.array(rows).T, strict=True)))
