@@ -1,7 +1,7 @@
 """`extract`, and the `Extraction` that it returns: the pipeline's result, with what a person can do with it."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
 from numbers import Integral
 from typing import TYPE_CHECKING
@@ -83,11 +83,16 @@ class Extraction(Result):
             chosen[int(at)] = True
         return _as_extraction(with_selection(self, self.pieces, chosen))
 
-    def plot(self, *, start: float = 0.0, seconds: float = 10.0) -> "Figure":
-        """The ECG with the atrial signal over it, and its spectrum."""
+    def plot(
+        self, *, start: float = 0.0, seconds: float = 10.0, leads: str | Sequence[str] | None = None, grid: bool = False
+    ) -> "Figure":
+        """The ECG with the atrial signal over it, and the reference lead's spectrum.
+
+        `leads` names the leads to draw, instead of the reference lead. `grid` draws them on ECG paper.
+        """
         from afsep.report.overview import plot_overview
 
-        return plot_overview(self, start=start, seconds=seconds)
+        return plot_overview(self, start=start, seconds=seconds, leads=leads, grid=grid)
 
     def _repr_html_(self) -> str:
         from afsep.report.overview import notebook_html

@@ -4,7 +4,10 @@ import os
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
 
+import re  # noqa: E402
 import shutil  # noqa: E402
+import unicodedata  # noqa: E402
+from collections import Counter  # noqa: E402
 from pathlib import Path  # noqa: E402
 
 import pytest  # noqa: E402
@@ -40,3 +43,38 @@ def browser():
         chromium = playwright.chromium.launch(executable_path=program, args=["--disable-quic"])
         yield chromium
         chromium.close()
+
+
+@pytest.fixture(scope="session")
+def printed():
+    """Print a browser's tab on A4, check that it holds all that the screen shows, and give each sheet's text."""
+    import pypdfium2
+
+    def pieces(text):
+        return re.findall(r"[0-9A-Za-z.]+", unicodedata.normalize("NFKC", text))
+
+    def print_tab(tab):
+        window, pictures = tab.viewport_size, "svg:visible, img:visible, canvas:visible"
+        tab.set_viewport_size({"width": 1280, "height": 800})
+        controls = tab.add_style_tag(content=".screen { display: none !important; }")
+        shown, drawn = pieces(tab.inner_text("body")), tab.locator(pictures).count()
+        controls.evaluate("style => style.remove()")
+        sheets = [sheet.get_textpage().get_text_bounded() for sheet in pypdfium2.PdfDocument(tab.pdf(format="A4"))]
+        paper = "".join(pieces("".join(sheets)))  # a PDF holds letters in places, and spaces are guessed from those
+        wanted = Counter(shown) | Counter("".join(shown))
+        assert {piece for piece, count in wanted.items() if paper.count(piece) < count} == set()
+
+        # A picture has no words to look for, so see that none is cut off in a window as wide as the paper.
+        tab.emulate_media(media="print")
+        tab.set_viewport_size({"width": 703, "height": 1032})
+        cut_off = tab.evaluate("""() => [...document.querySelectorAll("main *:not(svg, svg *, canvas, img)")]
+            .filter(each => getComputedStyle(each).overflow !== "visible" && each.checkVisibility())
+            .filter(each => each.scrollHeight > each.clientHeight + 1 || each.scrollWidth > each.clientWidth + 1)
+            .map(each => each.outerHTML.slice(0, 80))""")
+        assert (cut_off, tab.locator(pictures).count()) == ([], drawn)
+        assert tab.evaluate("document.documentElement.scrollWidth") <= 703
+        tab.emulate_media(media="null")
+        tab.set_viewport_size(window)
+        return sheets
+
+    return print_tab

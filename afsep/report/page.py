@@ -51,11 +51,17 @@ def number(value: Any, digits: int = 2) -> Any:
 
 
 def clock(seconds: float) -> str:
-    """A time in the units that suit it: 9.5 s, 12 min 30 s, 3 h 5 min."""
+    """A length of time in the units that suit it: 9.5 s, 12 min 30 s, 3 h 5 min."""
     if seconds < 120:
         return f"{round(seconds, 1):g} s"
     minutes, rest = divmod(round(seconds), 60)
     return f"{minutes // 60} h {minutes % 60} min {rest} s".removeprefix("0 h ").removesuffix(" 0 s")
+
+
+def stamp(seconds: float) -> str:
+    """A moment of a record, from its beginning: 1:05:30."""
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{rest:02}"
 
 
 @cache
@@ -67,6 +73,6 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(number=number, clock=clock)
+    environment.filters.update(number=number, clock=clock, stamp=stamp)
     environment.globals["version"] = __version__
     return environment

@@ -1,14 +1,15 @@
-"""What the report and the plot both show: a strip of the ECG with its atrial signal, and the spectrum."""
+"""What the pages and the plot all show: a strip of the ECG with its atrial signal, and the spectrum."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from afsep.arrays import Floats
+from afsep.arrays import Floats, Ints
 from afsep.constants import THRESHOLD
 from afsep.ecg.filters import bridge, clean_band, resample
 from afsep.ecg.segments import covered
 from afsep.errors import InputError
+from afsep.pipeline.intervals import intersection, overlaps
 from afsep.pipeline.result import Result
 
 DRAWING_RATE = 200.0  # Hz; ample for a 40 Hz band
@@ -16,11 +17,12 @@ MARGIN_SECONDS = 2.0  # for the filter to settle
 WHOLE_SECONDS = 16.0  # a record up to this long is shown whole
 STRIP_SECONDS = 10.0  # of a longer one
 TOP_HZ = 20.0
+BLANK_MV = 0.001  # a signal that stays under this would be drawn as a straight line
 
 
 @dataclass(frozen=True, eq=False)
 class Strip:
-    """Every lead in mV, NaN in gaps."""
+    """Some leads in mV, NaN in gaps."""
 
     start: float
     stop: float
@@ -28,36 +30,43 @@ class Strip:
     ecg: Floats  # filtered to 0.5-40 Hz, and shifted so that its TQ level meets the atrial signal
     atrial: Floats
 
+    @property
+    def blank(self) -> bool:
+        """Whether nothing was taken for atrial here."""
+        return not (abs(self.atrial) >= BLANK_MV).any()
+
 
 def strip(extraction: Result, start: float, seconds: float) -> Strip:
-    """The strip from `start`, cut short at the record's end."""
+    """Every lead from `start`, cut short at the record's end."""
     fs, length = extraction.fs, extraction.atrial.shape[1]
     if not (0 <= start <= length / fs - 0.1 and seconds >= 0.1):
         raise InputError(f"the record lasts {length / fs:g} s; choose a start inside it, and at least 0.1 seconds")
     stop = min(start + seconds, length / fs)
-    first, last = max(round((start - MARGIN_SECONDS) * fs), 0), min(round((stop + MARGIN_SECONDS) * fs), length)
-    ecg = _for_display(extraction.record.read(first, last), fs, clean=True)
-    atrial = _for_display(extraction.atrial[:, first:last], fs, clean=False)
+    first, last = with_margins(start, stop, fs, length)
+    ecg, atrial = for_display(
+        extraction.record.read(first, last), extraction.atrial[:, first:last], extraction.tq_intervals - first, fs
+    )
     times = first / fs + np.arange(ecg.shape[1]) / DRAWING_RATE
-    tq = covered(np.clip(extraction.tq_intervals - first, 0, last - first), last - first)
-    tq = tq[_nearest(len(tq), fs, len(times))]
-    for lead, rest in zip(ecg, ecg[:, tq] - np.nan_to_num(atrial[:, tq]), strict=True):
-        lead -= np.nanmedian(rest) if np.isfinite(rest).any() else 0.0
     shown = (times >= start) & (times <= stop)
     return Strip(start, stop, times[shown], ecg[:, shown], atrial[:, shown])
 
 
 def typical_strip(extraction: Result) -> Strip:
-    """A short record whole; of a longer one, 10 s from the middle of what bears out the finding. Not its best part."""
-    if extraction.atrial.shape[1] / extraction.fs <= WHOLE_SECONDS:
+    """A short record whole. Of a longer one, the middlemost 10 s that have no gap and agree with the finding.
+
+    It is not the part with the best waves.
+    """
+    fs, limits = extraction.fs, extraction.piece_limits
+    if (seconds := extraction.atrial.shape[1] / fs) <= WHOLE_SECONDS:
         return strip(extraction, 0.0, WHOLE_SECONDS)
-    limits, lead = extraction.piece_limits, extraction.atrial[extraction.leads.index(extraction.reference_lead)]
-    middles = limits.sum(1) // 2
+    starts = np.minimum(np.ceil(limits[:, 0] / fs), np.floor(seconds - STRIP_SECONDS))
+    windows = (fs * (starts[:, None] + [0, STRIP_SECONDS])).astype(int)
+    usable = np.array([overlaps(window[None], extraction.analysable)[0] for window in windows]) / (fs * STRIP_SECONDS)
     agrees = (extraction.piece_confidences >= THRESHOLD) == extraction.found
-    merit = 4 * np.isfinite(lead[middles]) + 2 * extraction.in_episode(middles / extraction.fs) + agrees
-    starts = limits[merit == merit.max(), 0]
-    start = min(starts[(len(starts) - 1) // 2] / extraction.fs, len(lead) / extraction.fs - STRIP_SECONDS)
-    return strip(extraction, float(int(start)), STRIP_SECONDS)
+    inside = extraction.in_episode(starts + STRIP_SECONDS / 2)
+    merit = 4 * inside * (usable > 0.5) + 2 * usable.round(1) + 0.5 * agrees
+    best = starts[merit == merit.max()]
+    return strip(extraction, float(best[(len(best) - 1) // 2]), STRIP_SECONDS)
 
 
 def spectrum(extraction: Result) -> tuple[Floats, Floats]:
@@ -72,12 +81,33 @@ def reach(signals: Floats, least: float) -> float:
     return max(1.3 * float(np.quantile(known, 0.998)), least) if known.size else least
 
 
-def _for_display(x: Floats, fs: float, clean: bool) -> Floats:
+def least_reach(extraction: Result) -> float:
+    """In mV. No axis is finer, so that a residue of a few µV does not look like waves."""
+    return 0.03 if extraction.found else 0.1
+
+
+def with_margins(start: float, stop: float, fs: float, length: int) -> tuple[int, int]:
+    """The samples that it takes to show a time."""
+    return max(round((start - MARGIN_SECONDS) * fs), 0), min(round((stop + MARGIN_SECONDS) * fs), length)
+
+
+def for_display(ecg: Floats, atrial: Floats, tq_intervals: Ints, fs: float) -> tuple[Floats, Floats]:
+    """Both as `Strip` holds them, at `DRAWING_RATE`. The intervals count from the signals' first sample."""
+    length = ecg.shape[1]
+    ecg, atrial = _resampled(ecg, fs, clean=True), _resampled(atrial, fs, clean=False)
+    tq = covered(intersection(tq_intervals, np.array([[0, length]])), length)[_nearest(length, fs, ecg.shape[1])]
+    for lead, rest in zip(ecg, ecg[:, tq] - np.nan_to_num(atrial[:, tq]), strict=True):
+        lead -= np.nanmedian(rest) if np.isfinite(rest).any() else 0.0
+    return ecg, atrial
+
+
+def _resampled(x: Floats, fs: float, clean: bool) -> Floats:
     holes = ~np.isfinite(x)
     filled = [
-        np.zeros(len(row)) if hole.all() else bridge(row[None], hole)[0] for row, hole in zip(x, holes, strict=True)
+        np.zeros(len(row)) if hole.all() else bridge(row[None], hole)[0] if hole.any() else row
+        for row, hole in zip(x, holes, strict=True)
     ]
-    slow = resample(np.array(filled), fs, DRAWING_RATE)
+    slow = resample(np.array(filled, float), fs, DRAWING_RATE)
     return np.where(
         holes[:, _nearest(x.shape[1], fs, slow.shape[1])], np.nan, clean_band(slow, DRAWING_RATE) if clean else slow
     )

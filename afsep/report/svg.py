@@ -43,9 +43,9 @@ class Chart:
         self.paths.append((style, "".join(lines)))
         return self
 
-    def axes(self, x_unit: str | None = None, y_ticks: int = 0) -> "Chart":
-        """Rules and labels at round values: along x if it has a unit, and about `y_ticks` along y."""
-        xs, ys = ticks(*self.x, 10), ticks(*self.y, y_ticks) if y_ticks else []
+    def axes(self, x_unit: str | None = None, y_ticks: int = 0, x_ticks: int = 10) -> "Chart":
+        """Rules and labels at round values, at most so many. The x axis is labelled only if it has a unit."""
+        xs, ys = ticks(*self.x, x_ticks), ticks(*self.y, y_ticks) if y_ticks else []
         if x_unit is not None:
             self.x_labels = [(100 * int(self._across(x)) / WIDTH, f"{x:zg}") for x in xs]
             self.x_labels[-1] = (self.x_labels[-1][0], f"{xs[-1]:zg} {x_unit}")

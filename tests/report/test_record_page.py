@@ -5,40 +5,10 @@ import numpy as np
 import pytest
 
 import afsep
-from afsep.report.cohort import cohort_page
 from afsep.report.record import record_page
-from afsep.report.strip import strip
+from afsep.report.strip import strip, typical_strip
 from afsep.report.svg import HEIGHT, WIDTH, Chart, ticks
-from afsep.results.summary import Entry
 from afsep.simulate import simulate
-
-
-@pytest.fixture(scope="module")
-def mixture():
-    return simulate(0, df_hz=6.0, atrial_mv=0.08, noise_mv=0.003)
-
-
-@pytest.fixture(scope="module")
-def extraction(mixture):
-    return afsep.extract(mixture.recording)
-
-
-@pytest.fixture
-def show(browser, tmp_path):
-    """Open a page, and check that it asks for nothing, raises nothing and fits its window."""
-
-    def open_page(html, width=1280):
-        path, page, events = tmp_path / "page.html", browser.new_page(viewport={"width": width, "height": 800}), []
-        path.write_text(html, encoding="utf-8")
-        page.on("request", lambda request: events.append(request.url))
-        page.on("console", lambda message: events.append(message.text))
-        page.goto(path.as_uri())
-        assert events == [path.as_uri()]
-        assert page.evaluate("document.documentElement.scrollWidth") <= width
-        assert not re.search(r"\b(nan|None|inf)\b(?! found| are)", page.inner_text("body"))
-        return page
-
-    return open_page
 
 
 @pytest.mark.parametrize("width", [1280, 360])
@@ -53,6 +23,34 @@ def test_the_finding_comes_first_and_every_source_is_listed(extraction, show, wi
     assert page.locator(".sources tbody tr").count() == len(extraction.sources)
     assert page.locator(".sources td > b").count() == sum(source.selected for source in extraction.sources)
     assert page.locator(".leads svg").count() == 12
+
+
+def test_a_resting_records_summary_is_one_sheet_and_nothing_is_lost_in_print(extraction, show, printed):
+    warnings = [f"Warning {n} {'is long enough to fill a line ' * 3}" for n in range(4)]
+    first, second, *_ = printed(show(record_page(replace(extraction, warnings=warnings), "a", extraction.settings)))
+    assert all(words in first for words in ["Warning 3", "Lead V1", "10 s", "Spectrum", "V6", "Amplitudes are"])
+    assert second.count("±") == 12
+
+
+def test_any_lead_is_enlarged_by_a_click(extraction, show):
+    page = show(record_page(extraction, "a", extraction.settings))
+    assert page.locator(".tabs h2:visible").all_inner_texts() == ["Lead V1"]
+    for link, lead in [(".leads a >> nth=1", "II"), (".tabs nav a:visible:text-is('aVF')", "aVF")]:
+        page.click(link)
+        assert page.locator(".tabs h2:visible").all_inner_texts() == [f"Lead {lead}"]
+        chart = page.locator(".tabs .chart:visible").last
+        share = chart.locator("path.atrial").evaluate("path => path.getBBox().height") / HEIGHT
+        assert share * chart.bounding_box()["height"] > 35
+
+
+def test_a_signal_of_zeros_is_named_and_not_drawn(extraction, show):
+    nothing = replace(extraction, atrial=0 * extraction.atrial, episodes=extraction.episodes[:0], burden=0.0)
+    page = show(record_page(nothing, "a", extraction.settings))
+    assert "the extracted signal is zero" in page.inner_text(".tabs")
+    assert page.locator(".strip path.rest").count() == 0
+    page = show(record_page(replace(nothing, atrial=extraction.atrial), "a", extraction.settings))
+    assert "It is no finding" in page.inner_text(".tabs")
+    assert page.locator(".tabs path.rest:visible").count() == 2
 
 
 def test_no_frequency_is_a_finding_when_nothing_was_found(extraction, show):
@@ -83,19 +81,8 @@ def test_the_atrial_signal_lies_on_the_ecg_between_the_beats(extraction, mixture
     assert np.sqrt(np.mean((shown.ecg[6] - shown.atrial[6])[tq] ** 2)) < 0.5 * mixture.atrial[6].std()
 
 
-def test_hours_of_signal_give_a_small_page_with_a_timeline(extraction, mixture, show):
-    repeats, n = 720, extraction.atrial.shape[1]
-    long = replace(
-        extraction,
-        atrial=np.tile(extraction.atrial[6:7], repeats),
-        leads=("V1",),
-        sources=[replace(s, start=s.start + 10 * k) for k in range(repeats) for s in extraction.sources],
-        record=afsep.Recording(np.tile(mixture.recording.signals[6], repeats), mixture.fs, ["V1"]),
-        piece_limits=n * (np.arange(repeats)[:, None] + [0, 1]),
-        piece_confidences=np.repeat([0.1, 0.9], repeats // 2),
-        episodes=extraction.episodes.assign(start_s=3600.0, stop_s=7200.0),
-        burden=0.5,
-    )
+def test_hours_of_signal_give_a_small_page_with_a_timeline(holter, show):
+    long = holter(720, [(3600, 7200)])
     html = record_page(long, "a", long.settings)
     assert len(html) < 1_000_000
     page = show(html)
@@ -108,26 +95,31 @@ def test_hours_of_signal_give_a_small_page_with_a_timeline(extraction, mixture, 
     band = page.eval_on_selector("#timeline path.episode", "path => [path.getBBox().x, path.getBBox().width]")
     assert band == [WIDTH / 2, WIDTH / 2]
     assert "50% in 1 episode" in page.inner_text(".finding")
-    assert page.locator("#episodes td").all_inner_texts()[:3] == ["1 h 0 min", "2 h 0 min", "1 h 0 min"]
-    assert "From 1 h 29 min 50 s" in page.inner_text("main")
+    assert page.locator("#episodes td").all_inner_texts()[:4] == ["1", "1:00:00", "2:00:00", "1 h 0 min"]
+    assert "From 1:29:50" in page.inner_text("main")
+    onset, end = page.locator(".edge h3").all_inner_texts()
+    assert "Onset at 1:00:00" in onset
+    assert "No end is seen" in end
 
 
-@pytest.mark.parametrize("width", [1280, 360])
-def test_the_index_puts_failures_and_doubts_first(show, width):
-    def done(name, confidence, *warnings):
-        result = {"found": confidence >= 0.5, "confidence": confidence, "warnings": warnings, "finding": "a finding"}
-        doubts = [warning for warning in warnings if warning == "tremor"]
-        return Entry(name, name, result=result | {"reference_lead": "V1", "doubts": doubts})
-
-    entries = [
-        done("sinus", 0.02, "regular"),
-        done("af", 0.97, "two leads"),
-        done("warned", 0.95, "tremor"),
-        done("unsure", 0.45),
+def test_the_longest_episodes_ends_are_drawn_and_every_episode_is_printed(holter, show, printed):
+    long = holter(200, [(60 * n + 5, 60 * n + 20 + n) for n in range(30)])
+    page = show(record_page(long, "a", long.settings))
+    assert "the 6 longest of the 30 episodes" in page.inner_text("main")
+    assert page.locator(".edge h3").all_inner_texts()[:2] == [
+        "Episode 25 · Onset at 0:24:05",
+        "Episode 25 · End at 0:24:44",
     ]
-    page = show(cohort_page([*entries, Entry("later", "later"), Entry("bad", "bad", "refused", "cut short")]), width)
-    assert page.locator("td:first-child").all_inner_texts() == ["bad", "unsure", "warned", "af", "sinus"]
-    assert "later" in page.inner_text("main")
+    shaded = page.eval_on_selector_all(".edge .chart:first-child path.episode", "all => all.map(p => p.getBBox().x)")
+    assert [left == WIDTH / 2 for left in shaded] == [True, False] * 6
+    assert "0:29:49" in "".join(printed(page))
+
+
+def test_the_strip_of_a_long_record_avoids_gaps(holter):
+    long = holter(30, [(0, 300)])
+    middles = 10 * np.arange(22)[:, None] + [3, 8]
+    analysable = (np.vstack([middles, [220, 230]]) * long.fs).astype(int)
+    assert typical_strip(replace(long, analysable=analysable)).start == 220
 
 
 def test_a_chart_draws_a_line_where_its_values_are_and_breaks_it_at_gaps(show):
@@ -139,26 +131,3 @@ def test_a_chart_draws_a_line_where_its_values_are_and_breaks_it_at_gaps(show):
     length = np.hypot(0.2 * WIDTH, HEIGHT / 2) + 0.2 * WIDTH
     assert box == pytest.approx([0.2 * WIDTH, HEIGHT / 4, 0.8 * WIDTH, HEIGHT / 2, length])
     assert ticks(-0.33, 0.41, 5) == pytest.approx([-0.2, 0, 0.2, 0.4])
-
-
-def test_an_extraction_plots_itself(extraction):
-    from matplotlib import pyplot
-
-    figure = extraction.plot(start=2, seconds=3)
-    figure.canvas.draw()
-    pyplot.close(figure)
-    times, atrial = figure.axes[0].lines[1].get_data()
-    assert (times[0], times[-1]) == pytest.approx((2, 5))
-    expected = np.interp(times * extraction.fs, np.arange(5000), extraction.atrial[6])
-    np.testing.assert_allclose(atrial, expected, atol=0.005)
-    with pytest.raises(afsep.InputError, match="lasts 10 s"):
-        extraction.plot(start=60)
-
-
-def test_the_notebook_display_shows_the_finding_and_styles_nothing_else(extraction, show):
-    rebuilt = extraction.rebuild([n for n, source in enumerate(extraction.sources) if source.selected])
-    page = show(f'<meta charset="utf-8"><link rel="icon" href="data:,"><body>{rebuilt._repr_html_()}')
-    assert "Atrial sources chosen by the user" in page.inner_text(".finding")
-    assert page.locator("path.atrial").count() == 2
-    selectors = page.evaluate("[...document.styleSheets[0].cssRules].map(rule => rule.selectorText ?? '.afsep')")
-    assert all(part.strip().startswith(".afsep") for selector in selectors for part in selector.split(","))

@@ -84,6 +84,14 @@ def test_skipping_going_back_and_keys_that_must_not_label(tab, dataset, write_pa
     assert {row["source"]: row["label"] for row in rows} == {cards[1]["id"]: "atrial", cards[2]["id"]: "noise"}
 
 
+def test_a_double_click_labels_one_source_and_the_page_prints(tab, dataset, write_page, tmp_path, printed):
+    write_page(dataset, page := tmp_path / "label.html", "--count", "3")
+    start(tab, page, "Ana")
+    tab.dblclick("[data-label=noise]")
+    assert tab.inner_text("#left") == "2 of 3 left"
+    assert len(printed(tab)) == 1
+
+
 def test_with_the_suggestion_hidden_the_page_looks_the_same_whatever_the_model_thinks(
     tab, dataset, write_page, tmp_path
 ):

@@ -20,6 +20,12 @@ function add(svg, tag, attributes, text = "") {
   element.textContent = text;
 }
 
+// With a view box, a chart shrinks to the paper instead of being cut off.
+function clear(svg, width, height) {
+  svg.setAttribute("viewBox", `0 0 ${width} ${height}`);
+  svg.replaceChildren();
+}
+
 function ticks(low, high, most) {
   const rough = (high - low) / most, decade = 10 ** Math.floor(Math.log10(rough));
   const step = decade * [1, 2, 5, 10].find((factor) => factor * decade >= 0.999 * rough);
@@ -34,7 +40,7 @@ function chart(svg, lines, { step, xUnit, yUnit, band }) {
   const low = Math.min(0, ...values), high = Math.max(...values, 0) > low ? Math.max(...values, 0) : 1;
   const x = (value) => left + ((width - left - RIGHT) * value) / end;
   const y = (value) => TOP + ((height - TOP - BOTTOM) * (high - value)) / (high - low);
-  svg.replaceChildren();
+  clear(svg, width, height);
   if (band) add(svg, "rect", { class: "band", x: x(band[0]), width: x(band[1]) - x(band[0]), y: TOP, height: y(low) - TOP });
   for (const at of ticks(0, end, Math.max(width / 60, 2))) {
     add(svg, "line", { x1: x(at), x2: x(at), y1: TOP, y2: y(low) });
@@ -52,7 +58,7 @@ function chart(svg, lines, { step, xUnit, yUnit, band }) {
 function bars(svg, weights) {
   const { width, height } = svg.getBoundingClientRect();
   const slot = width / weights.length, reach = (height - TOP - BOTTOM) / 2, zero = TOP + reach;
-  svg.replaceChildren();
+  clear(svg, width, height);
   add(svg, "line", { x1: 0, x2: width, y1: zero, y2: zero });
   weights.forEach(([lead, weight], at) => {
     const top = zero - reach * Math.max(weight, 0);

@@ -75,7 +75,8 @@ function download() {
 }
 
 for (const button of buttons) {
-  button.onclick = () => {
+  button.onclick = (event) => {
+    if (event.detail > 1) return; // the second half of a double click would label the next source unseen
     work.give(sources[at].id, button.dataset.label);
     show(nextOpen(at + 1));
   };
