@@ -3,6 +3,7 @@ import os
 # Tests run in parallel, and threads only slow small matrices down.
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
+os.environ["AFSEP_MIRROR"] = os.devnull  # a test that names no mirror is refused, and cannot reach PhysioNet
 
 import re  # noqa: E402
 import shutil  # noqa: E402

@@ -11,7 +11,18 @@ from typing import Annotated
 
 import typer
 
-from afsep.cli import compare_classifiers, compare_methods, complexity, dataset, demo, extract, label, train, tune
+from afsep.cli import (
+    compare_classifiers,
+    compare_methods,
+    complexity,
+    dataset,
+    demo,
+    download,
+    extract,
+    label,
+    train,
+    tune,
+)
 from afsep.cli.terminal import complain
 from afsep.parallel.worker import Failure, warm_up
 from afsep.version import __version__
@@ -26,6 +37,7 @@ COMMANDS: dict[str, Callable[..., object]] = {  # by what the user types
     "tune": tune.tune,
     "compare methods": compare_methods.methods,
     "compare classifiers": compare_classifiers.classifiers,
+    "download": download.download,
 }
 GROUPS = {"compare": "Compare separation methods, or classifiers.\n\nExample: afsep compare methods --help"}
 

@@ -1,0 +1,59 @@
+"""`afsep download`."""
+
+from itertools import groupby
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from afsep.cli import options as flags
+from afsep.cli.terminal import complain, progress_bar, say
+from afsep.errors import InputError
+from afsep.public.databases import DATABASES, PHYSIONET_CREDIT, named_records
+
+PHYSIONET = "https://physionet.org/files"
+
+
+def download(
+    names: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="NAME...", help=f"all, benchmark, a record such as chapman/JS00001, or {', '.join(DATABASES)}."
+        ),
+    ],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder, or an earlier download to add to.")],
+    mirror: Annotated[
+        str,
+        typer.Option(envvar="AFSEP_MIRROR", metavar="ADDRESS|DIR", help="A copy of PhysioNet's files/ folder."),
+    ] = PHYSIONET,
+) -> None:
+    """Fetch the public records that afsep is trained and tested on.
+
+    Writes them to DIR with an index.csv of their rhythms and patients, and checks each file against its database's
+    checksums. Run it again to resume. Exit status: 0 all there, 1 some record is missing, 2 wrong call.
+
+    Example: afsep download benchmark --out records
+    """
+    from afsep.public.download import download, open_folder
+    from afsep.public.mirror import Mirror
+
+    with flags.wrong_call():
+        records, source = named_records(names), Mirror(mirror)
+        open_folder(out)
+    incomplete = []
+    for name, group in groupby(records, lambda record: record.database):
+        database, own = DATABASES[name], list(group)
+        say(f"{name} ({len(own)}): {database.credit}. Licence: {database.licence}.")
+        try:
+            with progress_bar(name, len(own)) as advance:
+                for cause in download(own, source, out, advance):
+                    incomplete.append(name)
+                    complain(cause)
+        except InputError as error:
+            incomplete.append(name)
+            complain(f"{name}: {error}")
+    say(f"If you use these records, credit their makers, and {PHYSIONET_CREDIT}.")
+    if incomplete:
+        complain(f"records of {', '.join(dict.fromkeys(incomplete))} are missing; run the same command to try again")
+        raise typer.Exit(1)
+    say(f"Records checked and listed in {out / 'index.csv'}: {len(records)}.")
