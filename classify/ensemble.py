@@ -50,17 +50,21 @@ class Ensemble(SourceClassifier):
         names = tuple(known if self.features is None or not len(self.features) else self.features)
         x = feature_matrix(sources, names)
         knots = fit_knots(x)
-        x, members, held = normal_scores(x, knots), [], np.zeros(len(x))
+        x, members, losses, held = normal_scores(x, knots), [], [], np.zeros(len(x))
         for n in range(fold.max() + 1):
-            members.append(self._member(x[fold != n], atrial[fold != n], n))
+            member, loss = self._member(x[fold != n], atrial[fold != n], n)
+            members.append(member)
+            losses.append(loss)
             alone = Model(self.kind, {key: array[None] for key, array in members[-1].items()} | {"knots": knots}, names)
             held[fold == n] = alone.scores(sources[fold == n])
         arrays = {key: np.stack([member[key] for member in members]) for key in members[0]}
         slope, offset = platt(held, atrial)
         calibration = (slope, offset + float(logit(self.prior)))
-        return Model(self.kind, arrays | {"knots": knots}, names, self.get_params(), calibration)
+        about = {"loss": [float(np.mean(epoch)) for epoch in zip(*losses, strict=False)]}
+        return Model(self.kind, arrays | {"knots": knots}, names, self.get_params(), calibration, about=about)
 
-    def _member(self, x: Floats, atrial: Mask, number: int) -> dict[str, np.ndarray]:
+    def _member(self, x: Floats, atrial: Mask, number: int) -> tuple[dict[str, np.ndarray], list[float]]:
+        """Its arrays, and its network's loss in each epoch."""
         batches = -(-len(x) // BATCH)
         epochs = max(min(self.epochs, MOST_STEPS // batches), MIN_STEPS // batches, 1)
         x, weights, seed = x.astype(np.float32), balanced(atrial).astype(np.float32), (self.seed + number) % 2**32
@@ -76,8 +80,9 @@ class Ensemble(SourceClassifier):
             warnings.simplefilter("ignore", ConvergenceWarning)  # the number of epochs is the regulariser
             network.fit(x, atrial, sample_weight=weights)
         trees = fit_trees(x, atrial, weights, self.trees, seed) if self.trees else {}
-        return trees | {
+        layers = {
             f"{name}{layer}": array
             for name, arrays in (("weights", network.coefs_), ("bias", network.intercepts_))
             for layer, array in enumerate(arrays)
         }
+        return trees | layers, network.loss_curve_

@@ -1,5 +1,9 @@
 """How well a selector did, with intervals from resampling whole groups of patients."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
 import numpy as np
 import pandas as pd
 
@@ -15,6 +19,8 @@ METRICS = {
     "specificity": "Specificity",
     "top_source": "Top source is atrial",
 }
+TELLING = ("person", "exact", "reference")  # not "sinus": its sources are easy, and none is atrial
+Figures = dict[str, float]
 
 
 def decided(sources: pd.DataFrame) -> Mask:
@@ -22,14 +28,63 @@ def decided(sources: pd.DataFrame) -> Mask:
     return sources["label"].isin(["atrial", "ventricular", "noise"]).to_numpy()
 
 
+def telling(sources: pd.DataFrame) -> tuple[str, Mask]:
+    """The kind of label that says most of a selector, and its sources: the first of `TELLING` that has both classes."""
+    origin, atrial = sources["origin"].where(decided(sources)), (sources["label"] == "atrial").to_numpy()
+    kinds = [
+        (name, (origin == name).to_numpy()) for name in dict.fromkeys([*TELLING, *sorted(origin.dropna().unique())])
+    ]
+    return max(kinds, key=lambda kind: len(set(atrial[kind[1]])))
+
+
 def segment_numbers(sources: pd.DataFrame) -> Ints:
     return sources.groupby(["record", "method", "segment"], sort=False).ngroup().to_numpy()
 
 
-def measure(sources: pd.DataFrame, scores: Floats, selected: Mask, within: Mask | None = None) -> dict[str, float]:
-    """Each of `METRICS` with its 95% interval (`_low`, `_high`), and the counts; NaN where a class is absent.
+@dataclass(frozen=True, eq=False)
+class Resampled:
+    """Each of `METRICS` on the sources as they are, and then on each resample of their groups of patients.
 
-    Mixed sources count only for `top_source`, which is taken over the segments that have an atrial source.
+    The resamples depend on the sources alone, so one selector's less another's are paired differences.
+    """
+
+    series: dict[str, Floats]
+    counts: dict[str, int]
+    groups: int
+
+    def __sub__(self, other: "Resampled") -> "Resampled":
+        return replace(self, series={name: values - other.series[name] for name, values in self.series.items()})
+
+    def figures(self, level: float = 0.95) -> Figures:
+        """The counts, and each metric with its interval (`_low`, `_high`); NaN where a class is absent."""
+        result: Figures = dict(self.counts)
+        for name, series in self.series.items():
+            known = self.groups >= MIN_PATIENTS and np.isfinite(series[0])
+            low, high = np.nanquantile(series[1:], [(1 - level) / 2, (1 + level) / 2]) if known else (np.nan, np.nan)
+            result |= {name: float(series[0]), f"{name}_low": float(low), f"{name}_high": float(high)}
+        return result
+
+
+def measure(sources: pd.DataFrame, scores: Floats, selected: Mask, within: Mask | None = None) -> Figures:
+    return resample(sources, scores, selected, within).figures()
+
+
+def origins(sources: pd.DataFrame) -> dict[str, Mask]:
+    """The sources of each kind of label that has any to score."""
+    return {name: (sources["origin"] == name).to_numpy() for name in sorted(set(sources["origin"][decided(sources)]))}
+
+
+def by_origin(sources: pd.DataFrame, scores: Floats, selected: Mask) -> dict[str, Figures]:
+    return {name: measure(sources, scores, selected, mask) for name, mask in origins(sources).items()}
+
+
+def logged_names(headline: Figures, parts: Mapping[str, Figures]) -> Figures:
+    """As every MLflow run names them: "auc" on the `telling` labels, and "exact/auc" and so on for each kind."""
+    return headline | {f"{origin}/{name}": value for origin, part in parts.items() for name, value in part.items()}
+
+
+def resample(sources: pd.DataFrame, scores: Floats, selected: Mask, within: Mask | None = None) -> Resampled:
+    """Mixed sources count only for `top_source`, which is taken over the segments that have an atrial source.
     `within` narrows the sources that count; a segment's top source is still sought among all.
     """
     within = np.ones(len(sources), bool) if within is None else within
@@ -42,8 +97,7 @@ def measure(sources: pd.DataFrame, scores: Floats, selected: Mask, within: Mask 
     group = np.zeros(len(sources), int)
     group[counted] = np.unique(patient_groups(sources)[counted], return_inverse=True)[1]
     n = group.max() + 1
-    # Row 0 is the data as they are; each other row says how often a resample draws each group.
-    draws = np.vstack([np.ones(n), *(np.bincount(drawn, minlength=n) for drawn in resample_patients(np.arange(n)))])
+    draws = _draws(int(n))
 
     def count(mask: Mask) -> Floats:
         return draws @ np.bincount(group[mask], minlength=n)
@@ -64,15 +118,22 @@ def measure(sources: pd.DataFrame, scores: Floats, selected: Mask, within: Mask 
             "top_source": count(top & atrial) / count(top),
         }
     patients = {*sources["patient"][counted], *sources["atrial_patient"][counted]} - {""}
-    result: dict[str, float] = {"sources": int(p[0] + q[0]), "atrial": int(p[0]), "patients": len(patients)}
-    for name, series in values.items():
-        known = n >= MIN_PATIENTS and np.isfinite(series[0])
-        low, high = np.nanquantile(series[1:], [0.025, 0.975]) if known else (np.nan, np.nan)
-        result |= {name: float(series[0]), f"{name}_low": float(low), f"{name}_high": float(high)}
-    return result
+    return Resampled(values, {"sources": int(p[0] + q[0]), "atrial": int(p[0]), "patients": len(patients)}, int(n))
 
 
-def with_interval(figures: dict[str, float], name: str) -> str:
+@lru_cache(maxsize=8)
+def _draws(n: int) -> Floats:
+    """Row 0 is the data as they are; each other row says how often a resample draws each of `n` groups."""
+    return np.vstack([np.ones(n), *(np.bincount(drawn, minlength=n) for drawn in resample_patients(np.arange(n)))])
+
+
+def as_difference(figures: Figures, name: str) -> str:
+    """Such as "+0.012 (-0.003 to +0.027)"."""
+    value, low, high = (figures[name + end] for end in ("", "_low", "_high"))
+    return "–" if np.isnan(value) else f"{value:+.3f}" + ("" if np.isnan(low) else f" ({low:+.3f} to {high:+.3f})")
+
+
+def with_interval(figures: Figures, name: str) -> str:
     """Such as "0.951 (0.940–0.962)"; a dash for what is undefined."""
     value, low, high = (figures[name + end] for end in ("", "_low", "_high"))
     return "–" if np.isnan(value) else f"{value:.3f}" + ("" if np.isnan(low) else f" ({low:.3f}–{high:.3f})")

@@ -27,6 +27,7 @@ from afsep.training.datasets.store import Dataset, load_dataset, save_dataset
 from afsep.training.fitting import train
 from afsep.training.held_out import LEFT_OUT, held_out_patients, set_apart
 from afsep.training.mixtures.noise import Tracks
+from afsep.training.plan import Plan
 from afsep.training.tracking import require
 
 SEED = 0
@@ -144,7 +145,7 @@ def _train(kind: str, dataset: Dataset, out: Path, leave_out: str | None) -> Non
 
         train_cnn(dataset, out, SEED, leave_out)
     else:
-        train(dataset, estimator(kind), out, SEED, leave_out=leave_out)
+        train(dataset, estimator(kind), out, Plan(SEED, leave_out))
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -1,25 +1,53 @@
 """Splits by patient. A mixture belongs to both of its patients, so these stay on one side together."""
 
+import hashlib
+
+import numpy as np
 import pandas as pd
 
-from afsep.arrays import Ints, Mask
-from afsep.classify.estimator import deal
+from afsep.arrays import Floats, Ints, Mask
 from afsep.classify.patients import patient_groups
 
 circles = patient_groups  # the name in release 0.1
+TEST_FOLDS = 5  # the first is the test set
 
 
-def folds(sources: pd.DataFrame, n_folds: int = 5, seed: int = 0) -> Ints:
-    """For each source its fold, from 0. Every fold has both classes; there are fewer folds if patients are few."""
-    return deal((sources["label"] == "atrial").to_numpy(), patient_groups(sources), n_folds, seed)
+def folds(sources: pd.DataFrame, n_folds: int = TEST_FOLDS, seed: int = 0) -> Ints:
+    """For each source its fold, from 0, by the seed and the first name in its group of patients.
+
+    So neither labels nor other patients move anybody, and the folds are only about equal: of few groups, some may be
+    empty. Give all the sources of a data set, since those without a label link patients too.
+    """
+    return (n_folds * _lots(sources, seed)).astype(int)
 
 
 def hold_out(sources: pd.DataFrame, seed: int = 0) -> Mask:
-    """True for the sources of about a fifth of the patients. Split the rest again for a validation part."""
+    """True for the sources of about a fifth of the patients."""
     return folds(sources, seed=seed) == 0
 
 
-def of_patients(sources: pd.DataFrame, others: pd.DataFrame) -> Mask:
-    """True for the sources that share a patient with any of `others`."""
-    patients = {*others["patient"], *others["atrial_patient"]} - {""}
+def patients_of(sources: pd.DataFrame) -> set[str]:
+    return {*sources["patient"], *sources["atrial_patient"]} - {""}
+
+
+def of_patients(sources: pd.DataFrame, patients: set[str]) -> Mask:
+    """True for the sources in which any of these patients has a part."""
     return (sources["patient"].isin(patients) | sources["atrial_patient"].isin(patients)).to_numpy()
+
+
+def databases(sources: pd.DataFrame) -> dict[str, Mask]:
+    """The sources that each database has a part in."""
+    codes, names = pd.factorize(sources["database"])
+    members = pd.Series(names, dtype=str).str.get_dummies("+")
+    return {name: members[name].to_numpy(bool)[codes] for name in members}
+
+
+def _lots(sources: pd.DataFrame, seed: int) -> Floats:
+    """For each source, its group's number in [0, 1)."""
+    groups = patient_groups(sources)
+    pairs = sources[["patient", "atrial_patient"]].assign(group=groups).drop_duplicates()
+    lots = np.zeros(groups.max(initial=-1) + 1)
+    for group, members in pairs.groupby("group"):
+        digest = hashlib.sha256(f"{seed}:{min(patients_of(members), default='')}".encode()).digest()
+        lots[group] = int.from_bytes(digest[:4]) / 2**32
+    return lots[groups]

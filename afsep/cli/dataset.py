@@ -1,13 +1,17 @@
 """`afsep dataset`."""
 
+from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
 
+from afsep.cli import options as flags
 from afsep.cli.options import Fs, Jobs, Leads, Scheduler, Seed, Units, check_workers, split_names, wrong_call
 from afsep.cli.terminal import complain, progress_bar, say
+from afsep.cli.train import check_writable
 
 SIMULATED = 40  # patients, when no records are given
 
@@ -29,6 +33,13 @@ def dataset(
     sources: Annotated[
         Path | None, Option(metavar="CSV", help="A table of sources of your own: file, fs, patient, label, record.")
     ] = None,
+    blocks: flags.Blocks = None,
+    rank: flags.Rank = None,
+    discard: flags.Discard = None,
+    gamma: flags.Gamma = None,
+    segment: flags.Segment = None,
+    reference: flags.Reference = None,
+    published: flags.Published = False,
     seed: Seed = 0,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
@@ -40,7 +51,7 @@ def dataset(
 
     Without records, a small data set comes from the simulator. An index.csv beside the records, with the columns path,
     rhythm, patient and database, says what they are. A WFDB record with rhythm annotations (.atr) gives excerpts of its
-    AF and of its sinus rhythm.
+    AF and of its sinus rhythm. An option such as --blocks applies to those of the methods that have it.
 
     Example: afsep dataset ecgs/ --method auto --method ica --out sources
     """
@@ -55,30 +66,46 @@ def dataset(
 
     methods = dict.fromkeys((name for given in method or ["auto"] for name in split_names(given) or ()), 1.0)
     with wrong_call():
-        for name in methods:
-            check_method(name, Options())
+        options = Options(blocks, rank, discard, gamma, segment, reference, published=published)
+        taken = {option for name in methods for option in check_method(name, Options()).options}
+        if set(options.given()) - taken:
+            check_method(next(iter(methods), "auto"), replace(options, **dict.fromkeys(taken)))
     if rhythm is not None and rhythm.lower() not in ("af", "sinus"):
         raise typer.BadParameter(f"--rhythm must be af or sinus, not {rhythm!r}")
     check_workers(jobs, scheduler)
     check_free(out)
-    running: dict[str, Any] = {"jobs": jobs, "scheduler": scheduler, "tell": complain}
+    check_writable(out)
+    running: dict[str, Any] = {"jobs": jobs, "scheduler": scheduler}
     reading: dict[str, Any] = {"fs": fs, "leads": split_names(leads), "units": units}
     tables = own_sources(sources, **reading) if sources else []
     if records:
         entries = catalogue(records, (rhythm or "").lower())
         cases = record_cases(entries, **reading)
+        given = {case.record for case in cases}
         for notice in notices(entries, cases):
             complain(notice)
         if count := sum(entry.rhythm != "noise" for entry in entries) if mixtures is None else mixtures:
-            donors = pairing.find_donors(entries, **running, **reading)
+            donors = pairing.find_donors(entries, tell=complain, **running, **reading)
             cases += pairing.mixture_cases(donors, pairing.recorded_noise(entries), count, seed, complain)
     else:
+        given = set()
         cases = building.simulated_cases((0 if sources else SIMULATED) if mixtures is None else mixtures, seed)
-    about = {}
+    about, own, causes = {}, {case.record for case in cases} - given, Counter[str]()
+
+    def tell(line: str) -> None:
+        """A refusal's advice is about the user's files, and does not fit a mixture that was made here."""
+        record, _, refusal = line.partition(": ")
+        if record in own:
+            causes[refusal.partition(";")[0]] += 1
+        else:
+            complain(line)
+
     if cases or not tables:
         with progress_bar("Separating", len(cases)) as advance:
-            made = building.build_dataset(cases, methods, seed, **running, advance=advance)
+            made = building.build_dataset(cases, methods, seed, options=options, tell=tell, advance=advance, **running)
         tables, about = [made.sources, *tables], made.about
+    for cause, times in causes.most_common():
+        complain(f"{times} of the {len(own)} mixtures that afsep made could not be separated ({cause})")
     made = building.assemble(tables, about)
     save_dataset(made, out)
     say(f"{out}: {len(made.sources)} sources")

@@ -39,12 +39,13 @@ def tune(
     require("torch", "botorch", "mlflow")
     check_out(out, "cnn", overwrite)
     from afsep.training.datasets.store import load_dataset
+    from afsep.training.plan import Plan
     from afsep.training.search import tuning
 
     files, uris = tuning.Files.beside(out), list[str]()
     try:
         tuned = tuning.tune(
-            load_dataset(dataset),
+            data := load_dataset(dataset),
             out,
             trials,
             seed,
@@ -60,7 +61,7 @@ def tune(
         raise
     say(tuned.model.about["search"])
     say(f"The trials are in {files.table} and {files.plot}")
-    say_scores(out, "cnn", tuned.model.about, uris[0])
+    say_scores(out, tuned.model, data, Plan(seed), uris[0], {})
 
 
 def _show(trials: int, state: "State", trial: "Trial") -> None:

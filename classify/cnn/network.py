@@ -42,7 +42,13 @@ def multiply_adds(window: int, layers: Sequence[Layer], hidden: int) -> int:
 
 
 def forward(arrays: Arrays, layers: Sequence[Layer], windows: Floats) -> Floats:
-    """The log-odds of (windows, samples). A weight matrix's columns run over time, then channels."""
+    """The log-odds of (windows, samples)."""
+    x = np.maximum(convolved(arrays, layers, windows) @ arrays["hidden.weight"].T + arrays["hidden.bias"], 0)
+    return (x @ arrays["output.weight"].T + arrays["output.bias"])[:, 0]
+
+
+def convolved(arrays: Arrays, layers: Sequence[Layer], windows: Floats) -> Floats:
+    """The hidden layer's input. Its columns, like a weight matrix's, run over time, then channels."""
     x = windows[:, :, None]
     for n, layer in enumerate(layers):
         patches = np.lib.stride_tricks.sliding_window_view(x, layer.kernel, axis=1)[:, :: layer.stride]
@@ -51,8 +57,7 @@ def forward(arrays: Arrays, layers: Sequence[Layer], windows: Floats) -> Floats:
         span = x.shape[1] - layer.pool + 1
         x = reduce(np.maximum, (x[:, k : k + span : layer.pool_stride] for k in range(layer.pool)))
         x = np.maximum(x + arrays[f"conv{n}.bias"], 0)  # both commute with the pooling, and cost less after it
-    x = np.maximum(x.reshape(len(x), -1) @ arrays["hidden.weight"].T + arrays["hidden.bias"], 0)
-    return (x @ arrays["output.weight"].T + arrays["output.bias"])[:, 0]
+    return x.reshape(len(x), -1)
 
 
 def scores(model: Model, sources: pd.DataFrame) -> Floats:

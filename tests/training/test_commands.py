@@ -1,7 +1,9 @@
 import os
 import re
 import sys
+from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import pytest
 from sklearn.metrics import roc_auc_score
@@ -12,7 +14,9 @@ from afsep.classify.rules import RULES
 from afsep.classify.selectors import load_selector
 from afsep.cli import main
 from afsep.simulate import simulate
-from afsep.training.datasets.store import add_labels, load_dataset
+from afsep.training.datasets.store import add_labels, load_dataset, save_dataset
+from afsep.training.metrics import decided
+from afsep.training.splits import hold_out
 
 
 def train(dataset, out, *more):
@@ -27,6 +31,7 @@ def test_a_trained_model_is_logged_and_selects_sources(
     assert train(stored_sources, file) == 0
     run, files = last_run()
     assert (run.info.status, run.data.params["dataset_sha256"]) == ("FINISHED", labelled.fingerprint())
+    assert run.data.metrics["auc"] == run.data.metrics["exact/auc"]
     assert run.data.metrics["exact/auc"] == load_model(file).about["scores"]["exact"]["auc"] > 0.9
     assert files == {"roc.png", "calibration.png", "importance.png", file.name}
     said = capsys.readouterr().out
@@ -38,6 +43,30 @@ def test_a_trained_model_is_logged_and_selects_sources(
     assert train(stored_sources, file, "--seed", "1") == 1
     assert "--overwrite" in capsys.readouterr().err
     assert file.read_bytes() == before
+
+
+def test_a_model_near_chance_and_worse_than_the_shipped_one_is_saved_with_warnings(
+    labelled, last_run, tmp_path, capsys
+):
+    shuffled = labelled.sources.assign(
+        sc=0.5, kurtosis=1.0, nmse_tq=np.random.default_rng(0).random(len(labelled.sources))
+    )
+    honest = hold_out(shuffled)
+    shuffled[honest] = labelled.sources[honest].assign(nmse_tq=shuffled["nmse_tq"][honest])
+    save_dataset(replace(labelled, sources=shuffled), tmp_path / "set")
+    assert train(tmp_path / "set", tmp_path / "poor") == 0
+    said, rows = capsys.readouterr(), shuffled[honest & decided(shuffled)]
+    shipped = roc_auc_score(rows["label"] == "atrial", load_selector("lda").probabilities(rows))
+    assert re.search(rf"this model +the shipped lda\n.*\n  AUC +0\.[3-6]\d\d .* {shipped:.3f}", said.out)
+    assert "near chance" in said.err
+    assert "worse than the shipped lda" in said.err
+
+
+def test_a_model_without_labelled_test_patients_is_called_untested(labelled, last_run, tmp_path, capsys):
+    save_dataset(replace(labelled, sources=labelled.sources[~hold_out(labelled.sources)]), tmp_path / "set")
+    assert train(tmp_path / "set", tmp_path / "model") == 0
+    assert "untested" in capsys.readouterr().err
+    assert load_model(tmp_path / "model").about["scores"] == {}
 
 
 @pytest.mark.parametrize("command", [["train"], ["compare", "classifiers"]])

@@ -12,8 +12,9 @@ from afsep.classify.modelfile import KINDS
 from afsep.classify.patients import patient_groups
 from afsep.classify.published import Lda
 from afsep.training.comparison.compare_classifiers import cross_validate
-from afsep.training.fitting import assess, fit, usable, with_mixed
+from afsep.training.fitting import assess, fit, with_mixed
 from afsep.training.metrics import decided, measure
+from afsep.training.plan import Plan, usable
 from afsep.training.splits import folds, hold_out
 
 QUICK = {"cnn": {"epochs": 1, "epoch_windows": 200, "hidden": 8}, "default": {"hidden": (8,), "trees": 5}}
@@ -47,22 +48,58 @@ def test_patients_linked_through_others_are_one_group():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_folds_share_no_patient_and_each_has_both_classes(linked, seed):
-    rows = usable(linked)
-    parts = [part for _, part in rows.groupby(folds(rows, 5, seed))]
-    assert len(parts) == 5
-    assert sum(len(patients(part)) for part in parts) == len(patients(rows))
-    assert all(0 < (part["label"] == "atrial").mean() < 1 for part in parts)
+def test_a_patient_s_fold_depends_on_the_seed_and_the_patient_s_group_alone(seed):
+    names = [f"p{n}" for n in range(1000)]
+    table = pd.DataFrame({"patient": names, "atrial_patient": [f"donor{n // 2}" for n in range(1000)]})
+    fold = pd.Series(folds(table, 5, seed))
+    assert (fold.groupby(table["atrial_patient"]).nunique() == 1).all()
+    assert fold.value_counts(normalize=True).sort_index().tolist() == pytest.approx([0.2] * 5, abs=0.07)
+    assert (fold != folds(table, 5, seed + 1)).mean() > 0.7
+    some = table[200:300].sample(frac=1, random_state=0)
+    assert folds(some, 5, seed).tolist() == fold[some.index].tolist()
+
+
+def test_labels_move_no_patient_even_those_of_the_sources_that_link_them(linked):
+    table = linked.sources
+    relabelled = table.assign(label=table["label"].where(table["record"].str[-1].isin(list("1357")), ""))
+    before, after = (Plan().parts(replace(linked, sources=each))[1] for each in (table, relabelled))
+    assert 0 < len(before) < len(table) / 2
+    assert before["source"].equals(after["source"])
+
+
+def test_named_test_patients_are_never_fitted_and_are_tested_only_among_themselves(linked):
+    records = linked.sources.drop_duplicates("record").set_index("record")
+    tested = frozenset([*records["patient"][["simulated-0", "simulated-2"]], "donor0"])
+    fitted, test = Plan(tested=tested).parts(linked)
+    assert set(records.index) - set(fitted["record"]) == {"simulated-0", "simulated-1", "simulated-2"}
+    assert set(test["record"]) == {"simulated-0"}
+
+
+def test_people_s_labels_can_be_weighted_or_used_alone(labelled):
+    """People say the opposite of the rest, on a tenth of the sources."""
+    table, theirs = labelled.sources, labelled.sources.index % 10 == 1
+    opposite = np.where(table["label"] == "atrial", "noise", "atrial")
+    table = table.assign(label=table["label"].mask(theirs, opposite), origin=np.where(theirs, "person", "exact"))
+    pooled, weighted, alone = (
+        assess(Lda(), replace(labelled, sources=table), plan).about
+        for plan in (Plan(), Plan(weight=200), Plan(labels=("person",)))
+    )
+    assert pooled["scores"]["exact"]["auc"] > 0.8
+    assert max(weighted["scores"]["exact"]["auc"], alone["scores"]["exact"]["auc"]) < 0.3
+    assert (weighted["fitted"], set(alone["fitted"]["origin"])) == (pooled["fitted"], {"person"})
+    with pytest.raises(InputError, match="no labels of the kind 'person'; it has exact"):
+        assess(Lda(), labelled, Plan(weight=2))
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_nothing_of_the_test_patients_reaches_the_scaling_the_weights_or_the_calibration(linked, kind):
-    rows, estimator = usable(linked), make_estimator(kind, **QUICK.get(kind, {}))
-    tested = linked.sources["patient"].isin(rows["patient"][hold_out(rows)]).to_numpy()
-    model, blind = assess(estimator, linked), assess(estimator, scrambled(linked, tested))
+    tested, estimator = hold_out(linked.sources), make_estimator(kind, **QUICK.get(kind, {}))
+    spoilt = scrambled(linked, tested)
+    model, blind = assess(estimator, linked), assess(estimator, spoilt)
     assert blind.calibration == model.calibration
     assert all(np.array_equal(blind.arrays[name], array) for name, array in model.arrays.items())
-    assert blind.about["scores"]["exact"]["auc"] != model.about["scores"]["exact"]["auc"]
+    # The scrambling changes what this model reads, so it would have changed a fit that saw it.
+    assert np.mean(model.scores(linked.sources[tested]) != model.scores(spoilt.sources[tested])) > 0.9
     assert model.about["scores"]["exact"]["sources"] == (tested & decided(linked.sources)).sum()
 
 
@@ -83,9 +120,9 @@ def test_a_database_left_out_takes_its_patients_with_it(linked):
     table.loc[table["record"] == "simulated-2", "database"] = "here+there"
     dataset = replace(linked, sources=table)
     gone = ((table["database"] != "here") | (table["record"] == "simulated-0")).to_numpy()
-    model = assess(Lda(), dataset, leave_out="there")
+    model = assess(Lda(), dataset, Plan(leave_out="there"))
     assert model.about["fitted"]["sources"] == (~gone & decided(table)).sum()
-    assert assess(Lda(), scrambled(dataset, gone), leave_out="there").calibration == model.calibration
+    assert assess(Lda(), scrambled(dataset, gone), Plan(leave_out="there")).calibration == model.calibration
 
 
 def test_in_a_comparison_no_model_has_seen_the_patients_it_judges(linked):
@@ -165,8 +202,7 @@ def test_a_barely_atrial_source_is_kept_only_where_the_beats_were_attenuated(lin
 def test_only_the_default_learns_from_mixed_sources_and_none_is_scored(linked):
     table = linked.sources.assign(label=linked.sources["label"].mask(linked.sources.index % 8 == 5, "mixed"))
     table["share"] = table["share"].mask(table["label"] == "mixed", 0.5)
-    rows = usable(dataset := replace(linked, sources=table))
-    tested = table["patient"].isin(rows["patient"][hold_out(rows)])
+    dataset, tested = replace(linked, sources=table), hold_out(table)
     lda, default = (assess(make_estimator(kind, **QUICK.get(kind, {})), dataset).about for kind in ("lda", "default"))
     assert "mixed" not in lda["fitted"]["label"]
     assert default["fitted"]["label"]["mixed"] == (table["label"][~tested] == "mixed").sum()

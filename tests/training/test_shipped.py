@@ -12,9 +12,9 @@ from afsep.classify.selectors import load_selector
 from afsep.cohort.catalogue import Entry
 from afsep.training import shipped
 from afsep.training.datasets.store import load_dataset, save_dataset
-from afsep.training.fitting import usable
 from afsep.training.held_out import held_out_patients
 from afsep.training.metrics import measure, with_interval
+from afsep.training.plan import usable
 
 MODELS = Path(str(files("afsep.models") / "default.md")).parent
 FIXTURES = Path(__file__).parents[1] / "fixtures"

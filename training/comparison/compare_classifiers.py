@@ -17,10 +17,11 @@ from afsep.errors import InputError
 from afsep.measures.indices import INDICES
 from afsep.parallel import Failure, parallel_map
 from afsep.training.datasets.store import LABELS, Dataset
-from afsep.training.fitting import databases, fit, usable, with_mixed
+from afsep.training.fitting import fit, with_mixed
 from afsep.training.importance import importance
 from afsep.training.metrics import decided, measure, segment_numbers
-from afsep.training.splits import folds
+from afsep.training.plan import usable
+from afsep.training.splits import databases, folds
 
 FIT_SECONDS = 24 * 3600.0  # a fit reports no progress, so this is its whole time
 
@@ -91,8 +92,7 @@ def cross_validate(
     """`advance` is called with each step, as a share of one estimator's work."""
     sources = dataset.sources
     main = sources["source"].isin(usable(dataset)["source"]).to_numpy()
-    folds(sources[main])  # refuses one class, or too few patients
-    fold = folds(sources, n_folds, seed)
+    fold = np.unique(folds(sources, n_folds, seed), return_inverse=True)[1]
     first = int(fold[main].min())
     scores, selected, models, skipped = {}, {}, {}, {}
     try:

@@ -11,6 +11,7 @@ import pandas as pd
 from afsep.classify.features import FEATURES
 from afsep.errors import InputError
 from afsep.parallel import Failure, parallel_map
+from afsep.separation.base import Options
 from afsep.simulate import simulate
 from afsep.training.datasets.cases import Case, sources_of
 from afsep.training.datasets.pairing import Tell
@@ -32,17 +33,18 @@ def build_dataset(
     methods: Mapping[str, float],
     seed: int = 0,
     *,
+    options: Options | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
     tell: Tell = print,
     advance: Callable[[], None] = lambda: None,
 ) -> Dataset:
     """Run each method on its share of the cases. A case that fails is told of, and counted in `about["refused"]`."""
-    rng = np.random.default_rng([seed, 2])
+    rng, options = np.random.default_rng([seed, 2]), options or Options()
     seeds = rng.integers(2**32, size=len(cases)).tolist()
     draws = {name: rng.random(len(cases)) < share for name, share in methods.items()}
     todo = [
-        replace(case, seed=seeds[n], methods=tuple(name for name in methods if draws[name][n]))
+        replace(case, seed=seeds[n], options=options, methods=tuple(name for name in methods if draws[name][n]))
         for n, case in enumerate(cases)
     ]
     todo, tables = [case for case in todo if case.methods], {}
@@ -56,7 +58,8 @@ def build_dataset(
         advance()
     if not tables:
         raise InputError("there are no sources, so there is no data set; give ECGs, and a method that separates them")
-    about = {"seed": seed, "methods": dict(methods), "refused": [case.record for case in todo if case not in tables]}
+    refused = [case.record for case in todo if case not in tables]
+    about = {"seed": seed, "methods": dict(methods), "options": options.given(), "refused": refused}
     return assemble([tables[case] for case in todo if case in tables], about)
 
 

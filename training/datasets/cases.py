@@ -1,8 +1,9 @@
 """One record or mixture at a time: separate it, describe its sources and label them."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -37,6 +38,7 @@ class Case:
     start: float = 0.0  # of an excerpt in its record, in seconds
     methods: tuple[str, ...] = ()
     seed: int = 0
+    options: Options = field(default_factory=Options)  # each method takes those that it has
 
 
 def sources_of(case: Case) -> tuple[pd.DataFrame, list[str]]:
@@ -51,8 +53,12 @@ def sources_of(case: Case) -> tuple[pd.DataFrame, list[str]]:
     cut, seconds = cache(lambda most: list(pieces(recording, most))), recording.n_samples / recording.fs
     tables, refusals = [], []
     for method in methods:
-        options = Options(segment=1.0 if brief and method == "auto" else None, seed=case.seed)
-        prepared = cut(min(METHODS[method].piece_seconds, seconds + OVERLAP_SECONDS))
+        others: dict[str, Any] = dict.fromkeys(set(case.options.given()) - set(METHODS[method].options))
+        options = replace(case.options, seed=case.seed, **others)
+        if brief and method == "auto" and options.segment is None:
+            options = replace(options, segment=1.0)
+        longest = max(METHODS[method].piece_seconds, 2 * (options.segment or 0))
+        prepared = cut(min(longest, seconds + OVERLAP_SECONDS))
         try:
             tables.append(_rows(case, method, each_piece(prepared, partial(decompose, method, options)), parts))
         except InputError as error:

@@ -52,7 +52,7 @@ def notices(entries: Sequence[Entry], cases: Sequence[Case]) -> list[str]:
             entry.name not in names and entry.name not in excerpted for entry in ecgs
         ),
         "name no patient, so each counts as one; if a patient has several, say so in an index.csv (path, patient)": sum(
-            entry.patient == entry.name for entry in ecgs
+            not entry.names_patient for entry in ecgs
         ),
     }
     return [f"{count} of {len(ecgs)} records {what}" for what, count in counts.items() if count]

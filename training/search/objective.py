@@ -11,13 +11,14 @@ from afsep.arrays import Floats, Mask
 from afsep.classify.cnn.estimator import Cnn, train_signals
 from afsep.classify.cnn.network import score_signals
 from afsep.classify.cnn.windows import standardised
+from afsep.classify.estimator import CALIBRATION_FOLDS, deal
+from afsep.classify.patients import patient_groups
 from afsep.constants import RATE
 from afsep.parallel import Failure
 from afsep.training.datasets.store import Dataset
-from afsep.training.fitting import usable
+from afsep.training.plan import Plan
 from afsep.training.search.space import parameters
 from afsep.training.search.state import Trial
-from afsep.training.splits import hold_out
 
 EPOCH_WINDOWS = 3000  # drawn afresh from all the training sources, so the time does not grow with the data set
 VALIDATION_SOURCES = 2000
@@ -41,9 +42,9 @@ class Objective:
     @classmethod
     def of(cls, dataset: Dataset, seed: int) -> "Objective":
         """Without the patients on whom `fitting.train` tests; a fifth of the others validate."""
-        rows = usable(dataset)
-        rows = rows[~hold_out(rows, seed)]
-        held, atrial = hold_out(rows, seed), (rows["label"] == "atrial").to_numpy()
+        rows = Plan(seed).parts(dataset)[0]
+        atrial = (rows["label"] == "atrial").to_numpy()
+        held = deal(atrial, patient_groups(rows), CALIBRATION_FOLDS, seed) == 0
         signals, rng = [x.astype(np.float32) for x in standardised(rows, RATE)], np.random.default_rng(seed)
         classes = [
             rng.permutation(np.flatnonzero(held & side))[: VALIDATION_SOURCES // 2] for side in (atrial, ~atrial)

@@ -17,6 +17,7 @@ from afsep.io.text.tables import write_table
 from afsep.parallel import open_pool
 from afsep.training import fitting
 from afsep.training.datasets.store import Dataset
+from afsep.training.plan import Plan
 from afsep.training.search.loop import initial_size, search
 from afsep.training.search.objective import Objective
 from afsep.training.search.plot import plot_search
@@ -90,7 +91,7 @@ def tune(
             plot_search(state).savefig(draft, dpi=120, metadata={"Software": None})
         run.file(files.plot)
         winner, about = Cnn(seed=seed).set_params(**parameters(best.point), **FINAL), {"search": _summary(state, best)}
-        model = fitting.train(dataset, winner, out, seed, run, about=about, register=register, logged=logged)
+        model = fitting.train(dataset, winner, out, Plan(seed), run, about=about, register=register, logged=logged)
         run.file(out)
     return Tuned(model, table)
 

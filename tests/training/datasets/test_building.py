@@ -1,3 +1,6 @@
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,8 +11,10 @@ from afsep.cli import main
 from afsep.cohort.catalogue import Entry, catalogue
 from afsep.io import write
 from afsep.simulate import simulate
+from afsep.training.datasets import building
 from afsep.training.datasets.own_sources import own_sources
 from afsep.training.datasets.pairing import _groups, _pools
+from afsep.training.datasets.records import notices, record_cases
 from afsep.training.datasets.store import load_dataset
 
 
@@ -79,6 +84,44 @@ def test_the_simulated_set_repeats_with_its_seed(tmp_path):
         )
     a, b, c = (load_dataset(tmp_path / name).fingerprint() for name in "abc")
     assert a == b != c
+
+
+def test_each_method_takes_the_options_that_it_has(tmp_path, capsys):
+    options = ["--blocks", "2", "--rank", "6", "--segment", "3", "--mixtures", "1", "--out", str(tmp_path / "set")]
+    assert main(["dataset", "--method", "pca", *options]) == 2
+    assert "has no setting 'blocks'" in capsys.readouterr().err
+    assert main(["dataset", "--method", "pca,pbtd", *options]) == 0
+    made = load_dataset(tmp_path / "set")
+    blocks = made.sources.query("method == 'pbtd'")
+    assert set(blocks.groupby("segment").size()) == {2}
+    assert np.expm1(blocks["block_rank"]).tolist() == pytest.approx([6] * len(blocks))
+    assert (blocks["signal"].map(len) / blocks["fs"]).tolist() == pytest.approx([3] * len(blocks), abs=0.5)
+    assert made.about["options"] == {"blocks": 2, "rank": 6, "segment": 3}
+
+
+def test_an_out_that_cannot_be_written_is_refused_before_the_work(tmp_path, capsys, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.delattr(building, "build_dataset")
+    assert main(["dataset", "--out", str(tmp_path / "file" / "set")]) == 1
+    assert "cannot write" in capsys.readouterr().err
+
+
+def test_the_user_s_rate_is_not_blamed_for_a_mixture(tmp_path, capsys, monkeypatch):
+    good, bad = building.simulated_cases(2, 0)
+    hum = replace(bad.load(), ventricular=np.zeros((12, 3000)))
+    monkeypatch.setattr(building, "simulated_cases", lambda *_: [good, replace(bad, load=partial(replace, hum))])
+    assert main(["dataset", "--method", "pca", "--out", str(tmp_path / "set")]) == 0
+    said = capsys.readouterr().err
+    assert "1 of the 2 mixtures that afsep made could not be separated (no heartbeats found)" in said
+    assert "--fs" not in said
+
+
+def test_a_patient_who_is_named_like_the_record_is_named(tmp_path):
+    for name in "ab":
+        record(tmp_path / f"{name}.hea")
+    (tmp_path / "index.csv").write_text("path,rhythm,patient\na,af,a\nb,af,\n")
+    entries = catalogue([tmp_path])
+    assert [line[:30] for line in notices(entries, record_cases(entries))] == ["1 of 2 records name no patient"]
 
 
 def test_a_method_without_sources_is_refused(tmp_path, capsys):

@@ -10,6 +10,7 @@ from afsep.cli import main
 from afsep.training import fitting
 from afsep.training.datasets import building
 from afsep.training.datasets.store import save_dataset
+from afsep.training.plan import usable
 
 
 @pytest.fixture(scope="package")
@@ -18,7 +19,7 @@ def made(tmp_path_factory):
     folder = tmp_path_factory.mktemp("labelling")
     dataset = building.build_dataset(building.simulated_cases(12, 0), {"auto": 1})
     save_dataset(dataset, folder / "sources")
-    save_model(fitting.fit(make_estimator("lda"), fitting.usable(dataset)), folder / "lda.safetensors")
+    save_model(fitting.fit(make_estimator("lda"), usable(dataset)), folder / "lda.safetensors")
     return folder
 
 

@@ -8,10 +8,10 @@ from afsep.classify import registry
 from afsep.classify.modelfile import load_model
 from afsep.classify.selectors import load_selector
 from afsep.cli import main
-from afsep.training import fitting
 from afsep.training.datasets.store import save_dataset
+from afsep.training.metrics import decided
 from afsep.training.search import loop, objective, space, tuning
-from afsep.training.splits import hold_out, of_patients
+from afsep.training.splits import hold_out
 
 
 @pytest.fixture(autouse=True)
@@ -80,15 +80,14 @@ def test_the_command_resumes_logs_every_trial_and_registers_the_winner(
 
 def test_tuning_never_sees_the_test_patients(labelled, tmp_path):
     """Their sources become short noise, which would change any AUC, weight or calibration."""
-    rows, rng = fitting.usable(labelled), np.random.default_rng(0)
-    test = of_patients(labelled.sources, rows[hold_out(rows, 0)])
+    test, rng = hold_out(labelled.sources, 0), np.random.default_rng(0)
     spoilt = with_signals(labelled, lambda x: rng.normal(size=40), test)
     first, second = (tuning.tune(data, tmp_path / name, 4) for name, data in (("a", labelled), ("b", spoilt)))
     assert first.trials["auc"].nunique() > 1
     assert first.trials.drop(columns="cpu_seconds").equals(second.trials.drop(columns="cpu_seconds"))
     np.testing.assert_equal(first.model.arrays, second.model.arrays)
     assert first.model.calibration == second.model.calibration
-    assert first.model.about["scores"]["exact"]["auc"] != second.model.about["scores"]["exact"]["auc"]
+    assert first.model.about["scores"]["exact"]["sources"] == decided(labelled.sources[test]).sum() > 0
 
 
 def test_trials_validate_on_other_patients_than_they_train_on(labelled):
