@@ -132,7 +132,7 @@ def _score(layers: list[torch.Tensor], inputs: torch.Tensor) -> torch.Tensor:
 
 def _convolved(cnn: Model, sources: pd.DataFrame) -> Floats:
     """What the convolutions make of windows that are spread over each source, with alternating signs."""
-    settings, signs = cnn.settings, np.resize(np.float32([1, -1]), WINDOWS)[:, None]
+    settings, signs = cnn.settings, np.resize(np.array([1, -1], np.float32), WINDOWS)[:, None]
     windows = slice_windows(standardised(sources, settings["rate"]), settings["window"], settings["window_stride"])
     layers, sizes = [Layer(*layer) for layer in settings["layers"]], np.bincount(windows.owners)
     chosen = (np.cumsum(sizes) - sizes)[:, None] + np.arange(WINDOWS) * sizes[:, None] // WINDOWS

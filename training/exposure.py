@@ -1,5 +1,7 @@
-"""Which of a data set's patients a stored model may have seen. A model's file names no patient, so this errs on the
-side of "seen" wherever a database has the same name, and cannot know a patient who comes back under another.
+"""Which of a data set's patients a stored model may have seen.
+
+A model's file names no patient. So on another data set, everyone in a database of the same name counts as seen, and a
+patient who comes back in a database of another name is missed.
 """
 
 import hashlib
@@ -39,7 +41,8 @@ def stored_model(name: str | os.PathLike[str]) -> Model:
 def may_have_seen(model: object, sources: pd.DataFrame) -> Mask:
     """True for the sources of such patients: all of them, for a model that does not say. Give a whole data set's."""
     seen = np.zeros(len(sources), bool)
-    for entry in model.about.get("seen", [UNKNOWN]) if isinstance(model, Model) else [UNKNOWN]:
+    entries: list[Any] = model.about.get("seen", [UNKNOWN]) if isinstance(model, Model) else [UNKNOWN]
+    for entry in entries:
         if entry == UNKNOWN:
             seen[:] = True
         elif entry == SHIPPED:

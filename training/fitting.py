@@ -13,6 +13,7 @@ from afsep.classify.estimator import SourceClassifier
 from afsep.classify.modelfile import Model, save_model
 from afsep.classify.patients import patient_groups
 from afsep.constants import THRESHOLD
+from afsep.io.atomic import atomic_file
 from afsep.training import plots
 from afsep.training.datasets.labels import NOT_ATRIAL
 from afsep.training.datasets.store import Dataset
@@ -70,13 +71,13 @@ def train(
     params = {"model": estimator.kind, "dataset_sha256": dataset.fingerprint(), "leave_out": plan.leave_out}
     params |= estimator.get_params() | {"split_seed": plan.seed, "labels": plan.labels, "weight": plan.weight}
     data = parent.dataset if parent and parent.dataset else dataset_input(dataset, folder)
-    with track(f"train {estimator.kind}", params, parent=parent, dataset=data) as run:
+    with atomic_file(out) as draft, track(f"train {estimator.kind}", params, parent=parent, dataset=data) as run:
         model, test, probabilities = _assess(estimator, dataset, plan)
         origin, counted = telling(test)
         if counted.any():
             relied_on = importance(model, test[counted], plan.seed)
             model = replace(model, about=model.about | {"importance": relied_on.to_dict("list")})
-        save_model(model := replace(model, about=model.about | (about or {})), out)
+        save_model(model := replace(model, about=model.about | (about or {})), draft)
         log_loss(run, model)
         if counted.any():
             run.metrics(logged_names(model.about["scores"][origin], model.about["scores"]))
@@ -84,7 +85,7 @@ def train(
             run.figure(plots.roc(atrial, curves), "roc.png")
             run.figure(plots.calibration(atrial, curves), "calibration.png")
             run.figure(plots.importance(relied_on, model.kind), "importance.png")
-        run.file(out)
+        run.file(draft)
         logged(run.model(model, register))
     return model
 

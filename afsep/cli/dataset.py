@@ -11,7 +11,6 @@ from typer import Argument, Option
 from afsep.cli import options as flags
 from afsep.cli.options import Fs, Jobs, Leads, Scheduler, Seed, Units, check_workers, split_names, wrong_call
 from afsep.cli.terminal import complain, progress_bar, say
-from afsep.cli.train import check_writable
 
 SIMULATED = 40  # patients, when no records are given
 
@@ -69,12 +68,11 @@ def dataset(
         options = Options(blocks, rank, discard, gamma, segment, reference, published=published)
         taken = {option for name in methods for option in check_method(name, Options()).options}
         if set(options.given()) - taken:
-            check_method(next(iter(methods), "auto"), replace(options, **dict.fromkeys(taken)))
+            check_method(next(iter(methods), "auto"), replace(options, **dict[str, Any].fromkeys(taken)))
     if rhythm is not None and rhythm.lower() not in ("af", "sinus"):
         raise typer.BadParameter(f"--rhythm must be af or sinus, not {rhythm!r}")
     check_workers(jobs, scheduler)
     check_free(out)
-    check_writable(out)
     running: dict[str, Any] = {"jobs": jobs, "scheduler": scheduler}
     reading: dict[str, Any] = {"fs": fs, "leads": split_names(leads), "units": units}
     tables = own_sources(sources, **reading) if sources else []

@@ -2,7 +2,6 @@
 
 import math
 from pathlib import Path
-from tempfile import TemporaryFile
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, BadParameter, Option
@@ -93,20 +92,13 @@ def label_kinds(text: str | None) -> tuple[str, ...]:
 
 
 def check_out(out: Path, model: str, overwrite: bool) -> None:
+    from afsep.io.atomic import prepare
+
+    prepare(out)
     if out.is_dir():
         raise InputError(f"{out} is a folder; name the model's file, such as {out / f'{model}.safetensors'}")
     if out.exists() and not overwrite:
         raise InputError(f"{out} exists; choose another name, or add --overwrite")
-    check_writable(out)
-
-
-def check_writable(out: Path) -> None:
-    """Refuse, before the work, a place where its result could not be put."""
-    folder = next(parent for parent in out.resolve().parents if parent.exists())
-    try:
-        TemporaryFile(dir=folder).close()
-    except OSError as error:
-        raise InputError(f"cannot write {out}: {error.strerror}; choose another --out") from None
 
 
 def say_scores(out: Path, model: "Model", data: "Dataset", plan: "Plan", uri: str, rivals: dict[str, "Model"]) -> None:

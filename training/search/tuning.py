@@ -92,7 +92,6 @@ def tune(
         run.file(files.plot)
         winner, about = Cnn(seed=seed).set_params(**parameters(best.point), **FINAL), {"search": _summary(state, best)}
         model = fitting.train(dataset, winner, out, Plan(seed), run, about=about, register=register, logged=logged)
-        run.file(out)
     return Tuned(model, table)
 
 

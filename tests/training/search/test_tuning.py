@@ -70,7 +70,7 @@ def test_the_command_resumes_logs_every_trial_and_registers_the_winner(
     assert children["trial 4 (random)"].data.metrics["validation_auc"] == pytest.approx(table["auc"][4])
     assert parent.data.metrics["best_auc/botorch"] == pytest.approx(best["auc"])
     assert (parent.info.status, parent.data.params["dataset_sha256"]) == ("FINISHED", labelled.fingerprint())
-    assert files == {"mine.safetensors", "mine.search.csv", "mine.search.png"}
+    assert files == {"mine.search.csv", "mine.search.png"}
 
     assert main(command) == 1
     assert "--overwrite" in capsys.readouterr().err
