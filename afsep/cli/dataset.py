@@ -66,9 +66,8 @@ def dataset(
     methods = dict.fromkeys((name for given in method or ["auto"] for name in split_names(given) or ()), 1.0)
     with wrong_call():
         options = Options(blocks, rank, discard, gamma, segment, reference, published=published)
-        taken = {option for name in methods for option in check_method(name, Options()).options}
-        if set(options.given()) - taken:
-            check_method(next(iter(methods), "auto"), replace(options, **dict[str, Any].fromkeys(taken)))
+        taken: dict[str, Any] = {option: None for name in methods for option in check_method(name, Options()).options}
+        check_method(next(iter(methods), "auto"), replace(options, **taken))  # refuses what no method takes
     if rhythm is not None and rhythm.lower() not in ("af", "sinus"):
         raise typer.BadParameter(f"--rhythm must be af or sinus, not {rhythm!r}")
     check_workers(jobs, scheduler)
