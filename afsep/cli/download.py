@@ -41,8 +41,8 @@ def download(
         records, source = named_records(names), Mirror(mirror)
         open_folder(out)
     incomplete = []
-    for name, group in groupby(records, lambda record: record.database):
-        database, own = DATABASES[name], list(group)
+    for (name, database), group in groupby(records, lambda record: (record.database, record.origin)):
+        own = list(group)
         say(f"{name} ({len(own)}): {database.credit}. Licence: {database.licence}.")
         try:
             with progress_bar(name, len(own)) as advance:
@@ -52,8 +52,8 @@ def download(
         except InputError as error:
             incomplete.append(name)
             complain(f"{name}: {error}")
-    say(f"If you use these records, credit their makers, and {PHYSIONET_CREDIT}.")
     if incomplete:
         complain(f"records of {', '.join(dict.fromkeys(incomplete))} are missing; run the same command to try again")
         raise typer.Exit(1)
+    say(f"If you use these records, credit their makers, and {PHYSIONET_CREDIT}.")
     say(f"Records checked and listed in {out / 'index.csv'}: {len(records)}.")

@@ -33,6 +33,10 @@ class PublicRecord:
     def database(self) -> str:
         return self.path.partition("/")[0]
 
+    @property
+    def origin(self) -> Database:
+        return _PTBXL_IN_CHALLENGE if self.path.startswith("ptbxl/HR") else DATABASES[self.database]
+
 
 _CC_BY, _ODC_BY = "CC BY 4.0", "ODC-By 1.0"
 _MAT, _DAT = (".mat",), (".dat",)
@@ -94,6 +98,7 @@ DATABASES = {
     "ptbxl": Database("ptb-xl/1.0.1", "records500/", _DAT, _PTBXL, _CC_BY),
     "ptbxl_100hz": Database("ptb-xl/1.0.1", "records100/", _DAT, _PTBXL, _CC_BY),
 }
+_PTBXL_IN_CHALLENGE = Database("challenge-2021/1.0.3", "training/ptb-xl/", _MAT, _PTBXL, _CC_BY)  # named HR...
 
 
 @cache

@@ -12,7 +12,7 @@ import pandas as pd
 from afsep.errors import InputError
 from afsep.io.atomic import atomic_file, prepare, sweep
 from afsep.io.text.tables import read_table, write_table
-from afsep.public.databases import DATABASES, PublicRecord
+from afsep.public.databases import PublicRecord
 from afsep.public.mirror import CHECKSUMS, Mirror, RemoteFile
 
 INDEX, COLUMNS = "index.csv", ["path", "database", "rhythm", "patient", "tags"]
@@ -34,11 +34,11 @@ def open_folder(folder: Path) -> None:
 def download(
     records: Sequence[PublicRecord], mirror: Mirror, folder: Path, advance: Callable[[], None] = lambda: None
 ) -> Iterator[str]:
-    """Fetch what the folder lacks of these records of one database, and yield the cause of each failure.
+    """Fetch what the folder lacks of these records of one origin, and yield the cause of each failure.
 
     The index lists a record before its files come, so that an interruption leaves none without its rhythm and patient.
     """
-    files, failures = mirror.files(DATABASES[records[0].database]), 0
+    files, failures = mirror.files(records[0].origin), 0
     _add_to_index(records, folder / INDEX)
     for parent in filter(Path.is_dir, {(folder / record.path).parent for record in records}):
         sweep(parent)
@@ -57,7 +57,7 @@ def download(
 
 def _complete(mirror: Mirror, files: Mapping[str, RemoteFile], folder: Path, record: PublicRecord) -> str:
     """Why the record could not be had, or "". Its header comes last, since that makes it a record to other commands."""
-    database = DATABASES[record.database]
+    database = record.origin
     for suffix in (*database.suffixes, ".hea"):
         target = folder / (record.path + suffix)
         if (file := files.get(target.name)) is None:

@@ -97,6 +97,7 @@ def test_a_download_is_catalogued_as_the_records_that_the_models_learned_from(da
         [file for file in sorted(headers)[::9] if file.parent.name not in ("nstdb", "georgia", "learning-set")]
     )
     for entry in known:
+        assert entry.path.with_suffix(public_records()[entry.name].origin.suffixes[0]).is_file()
         (out / entry.name).parent.mkdir(parents=True, exist_ok=True)
         (out / f"{entry.name}.hea").write_bytes(entry.path.read_bytes())
     assert {replace(entry, path=None) for entry in catalogue([out])} == {replace(entry, path=None) for entry in known}
