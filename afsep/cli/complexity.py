@@ -17,7 +17,7 @@ from afsep.parallel import TIME_LIMIT, Failure, parallel_map, report_progress
 if TYPE_CHECKING:
     import pandas as pd
 
-TABLE, PAGE = "complexity.csv", "complexity.html"
+TABLE, DIFFERENCES, PAGE = "complexity.csv", "differences.csv", "complexity.html"
 VERSION = 1  # of the JSON
 PRINTED = {  # each index's name, its unit and its decimals
     "published": ("published index", "", 0),
@@ -54,7 +54,8 @@ def complexity(
 
     Gives the published rank, from the beat with the longest TQ, and with 95% intervals the median rank over beats, DF,
     amplitude, organisation, sample entropy and the nondipolar component index (NDI). Electrograms get Botteron's DF.
-    With --table, the page has box plots by stage, and each index's ROC or its correlation with the outcome.
+    With --table, the page has box plots by stage, and each index's ROC or its correlation with the outcome, and
+    differences.csv has the paired differences between the stages.
 
     Example: afsep complexity ecgs/ --table study.csv --out results
     """
@@ -65,9 +66,10 @@ def complexity(
     from afsep.classify.selectors import load_selector
     from afsep.complexity.fits import GAMMA
     from afsep.complexity.index import ENOUGH_SECONDS, TOO_SHORT
-    from afsep.complexity.study import by_patient, by_stage, read_study
+    from afsep.complexity.study import by_patient, by_stage, paired_differences, read_study
     from afsep.complexity.table import COLUMNS, electrogram_columns, measure_file
     from afsep.io import find_records
+    from afsep.io.atomic import prepare
     from afsep.results.summary import is_uncertain
     from afsep.separation.base import Options
 
@@ -80,6 +82,7 @@ def complexity(
         raise InputError(f"no ECG files in {', '.join(map(str, inputs))}; name a file to have it read as one")
     study, notes = read_study(table, records) if table else (None, [])
     if out:
+        prepare(out)
         _check_free(out, table)
     for note in notes:
         complain(note)
@@ -99,6 +102,8 @@ def complexity(
                 rows[path] |= {"status": "ok", **outcome}
                 if is_uncertain(confidence := outcome.get("confidence", 0.0)):
                     rows[path]["message"] += f"; doubtful, since the confidence in f-waves is {confidence:.2f}"
+                elif outcome.get("doubtful"):
+                    rows[path]["message"] += "; doubtful, see its doubts"
                 if not as_json:
                     _print_record(rows[path], alone=len(records) == 1)
             advance()
@@ -108,21 +113,31 @@ def complexity(
     channels = channels or list(dict.fromkeys(name for row in rows.values() for name in row.get("electrograms", ())))
     results = pd.DataFrame(list(rows.values()), columns=[*COLUMNS, *electrogram_columns(channels)])
     results = results.astype(dict.fromkeys(("published", "atrial_beats", "beats"), "Int64"))
-    patients = stages = None
+    patients = stages = differences = None
     if study is not None:
         results = results.join(study)
         stages = by_stage(patients := by_patient(results))
+        differences = paired_differences(patients)
     if out:
+        from afsep.io.atomic import atomic_files
         from afsep.io.text.tables import write_table
         from afsep.report.complexity import write_complexity_page
         from afsep.results.document import digest
 
-        write_table(results, out / TABLE)
-        write_complexity_page(out / PAGE, results, channels, notes, patients, stages, digest([out / TABLE]))
+        tables = {TABLE: results} | ({} if differences is None else {DIFFERENCES: differences})
+        with atomic_files(out) as drafts:
+            for name, frame in tables.items():
+                write_table(frame, drafts / name)
+            digests = " ".join(digest([drafts / name]) for name in tables)
+            write_complexity_page(drafts / PAGE, results, channels, notes, patients, stages, digests)
+            if differences is None:
+                (out / DIFFERENCES).unlink(missing_ok=True)  # of an earlier study, and as afsep left it
     if as_json:
-        print(json.dumps({"version": VERSION, "records": _plain(results), "stages": _plain(stages)}, indent=2))
+        printed = {"records": _plain(results), "stages": _plain(stages), "differences": _plain(differences)}
+        print(json.dumps({"version": VERSION} | printed, indent=2))
     elif out:
         _print_stages(stages)
+        _print_differences(differences)
         say(f"See {out / PAGE}")
     raise typer.Exit(int((results["status"] != "ok").any()))
 
@@ -135,11 +150,15 @@ def _check_free(out: Path, table: Path | None) -> None:
 
     if out.exists() and not out.is_dir():
         raise typer.BadParameter(f"--out must be a folder, and {out} is a file")
-    page, results = out / PAGE, out / TABLE
+    page = out / PAGE
     start = head(page, 1 << 16).decode(errors="ignore") if page.is_file() else ""
-    ours, edited = MARK in start, results.exists() and digest([results]) not in start
-    if edited or (page.exists() and not ours) or (table and table.resolve() == results.resolve()):
-        raise InputError(f"{out} holds a {TABLE} or {PAGE} that is not as afsep left it; move it, or change --out")
+    ours = MARK in start
+    foreign = [page] if page.exists() and not ours else []
+    for file in filter(Path.exists, (out / TABLE, out / DIFFERENCES)):
+        if digest([file]) not in start or (table and table.resolve() == file.resolve()):
+            foreign.append(file)
+    if foreign:
+        raise InputError(f"{out} holds a {foreign[0].name} that is not as afsep left it; move it, or change --out")
     if ours:
         complain(f"replacing the earlier results in {out}")
 
@@ -175,6 +194,15 @@ def _print_stages(stages: "pd.DataFrame | None") -> None:
                 f"; with outcome r = {row['r']:z.2f} ({row['r_low']:z.2f} to {row['r_high']:z.2f}), n = {row['pairs']}"
             )
         say(line)
+
+
+def _print_differences(differences: "pd.DataFrame | None") -> None:
+    for row in _plain(differences):
+        if row["patients"]:
+            name, unit, digits = PRINTED[row["index"]]
+            mean, low, high = (f"{row[end] or 0:+z.{max(digits, 1)}f}" for end in ("difference", "low", "high"))
+            interval = "" if row["low"] is None else f" ({low} to {high})"
+            say(f"{name}, {row['before']} to {row['after']}: {mean}{unit}{interval}, n = {row['patients']}")
 
 
 def _plain(table: "pd.DataFrame | None") -> list[dict[str, Any]]:

@@ -56,7 +56,8 @@ def extract(
     """Extract the f-waves of ECG files or folders.
 
     Each record gets DIR/NAME with the atrial signal, result.json and report.html. DIR/summary.csv and DIR/index.html
-    list them all. A rerun skips what is done. Exit status: 0 all done, 1 some input refused, 2 wrong call.
+    list them all, and DIR/measures.csv has a row for each record and lead. A rerun skips what is done.
+    Exit status: 0 all done, 1 some input refused, 2 wrong call.
 
     Example: afsep extract ecgs/ --out results --jobs 2
     """
@@ -99,7 +100,7 @@ def run_cohort(
     from afsep.cohort.folder import open_cohort
     from afsep.cohort.helpers import Helpers, likely_helpers, share_out
     from afsep.cohort.job import get_ready, process
-    from afsep.results.summary import VERSION
+    from afsep.results.document import VERSION
 
     if out.exists() and not out.is_dir():
         raise typer.BadParameter(f"--out must be a folder, and {out} is a file")

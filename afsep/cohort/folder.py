@@ -25,6 +25,7 @@ from afsep.results.document import (
     read_result,
 )
 from afsep.results.summary import Entry, summary_csv
+from afsep.results.tables import MEASURES, measures_csv
 
 SUMMARY, INDEX, LEDGER = "summary.csv", "index.html", ".afsep.json"
 VERSION = 1
@@ -59,7 +60,7 @@ class Cohort:
         present = os.listdir(self.folder)
         new = [path for path in inputs if path not in names]
         names |= self._moved(new, present)
-        taken = set(map(_folded, [SUMMARY, INDEX, *self.entries, *present]))
+        taken = set(map(_folded, [SUMMARY, MEASURES, INDEX, *self.entries, *present]))
         for path in new:  # first those who can have their own name, so that "a-2.csv" does not lose it to a second "a"
             if path not in names and _folded(stem := _stem(path)) not in taken:
                 names[path] = stem
@@ -77,9 +78,9 @@ class Cohort:
         return [Job(Path(path), self.folder.absolute() / names[path]) for path in inputs]
 
     def save(self) -> None:
-        """Write the table and the index page."""
+        """Write the tables and the index page."""
         entries = list(self.entries.values())
-        texts = {SUMMARY: summary_csv(entries), INDEX: cohort_page(entries)}
+        texts = {SUMMARY: summary_csv(entries), MEASURES: measures_csv(entries), INDEX: cohort_page(entries)}
         with atomic_files(self.folder) as drafts:
             for name, text in texts.items():
                 (drafts / name).write_bytes(text.encode(errors="backslashreplace"))  # a file's name need not be UTF-8

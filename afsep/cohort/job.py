@@ -17,11 +17,14 @@ from afsep.io.writing import WRITERS
 from afsep.parallel.worker import report_progress
 from afsep.recording import check_layout
 from afsep.results.annotations import ANNOTATIONS, annotation_file
-from afsep.results.document import REPORT, RESULT, Document, as_json, brief, describe, digest, read_result
+from afsep.results.document import REPORT, RESULT, VERSION, Document, as_json, brief, describe, digest, read_result
+from afsep.results.tables import TREND, trend_csv
 from afsep.version import __version__
 
 if TYPE_CHECKING:
     from afsep.pipeline.result import Result
+
+TREND_SECONDS = 60.0  # a longer record gets its trend by the minute as a file
 
 
 @dataclass(frozen=True)
@@ -87,7 +90,7 @@ def process(settings: Settings, job: Job) -> Done:
     if (
         earlier
         and earlier.get("afsep") == __version__
-        and "episodes" in earlier
+        and earlier["version"] == VERSION
         and _is_done(earlier, origin, job.folder)
     ):
         return Done(brief(earlier), "skipped")
@@ -109,6 +112,9 @@ def process(settings: Settings, job: Job) -> Done:
         page = record_page(extraction, job.folder.name, origin["settings"])
         (draft / REPORT).write_bytes(page.encode(errors="replace"))
         (draft / ANNOTATIONS).write_bytes(annotation_file(extraction))
+        if record.n_samples > TREND_SECONDS * record.fs:
+            (draft / TREND).write_bytes(trend_csv(extraction).encode(errors="backslashreplace"))
+            files.append(draft / TREND)
         result = describe(extraction, origin, [*files, draft / ANNOTATIONS, draft / REPORT])
         (draft / RESULT).write_bytes(as_json(result).encode())
         _keep_users_files(job.folder, draft, earlier)

@@ -50,6 +50,7 @@ class Complexity:
     indices: pd.DataFrame = field(repr=False)  # a row for each of `INDICES`: value, and its 95% interval low to high
     reference_lead: str
     seconds: float  # of f-waves
+    doubts: list[str] = field(repr=False)  # those of `warnings` for which a person should look at the record
 
     @property
     def median(self) -> float | None:
@@ -128,6 +129,7 @@ def run_complexity(
         indices=indices,
         reference_lead=result.reference_lead,
         seconds=seconds,
+        doubts=result.doubts,
     )
 
 

@@ -4,6 +4,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,8 @@ from afsep.io.text.tables import parse_numbers, read_table
 
 COLUMNS = ("patient", "stage", "outcome")
 MIN_PATIENTS = 4  # for a correlation or an AUC
+MIN_PAIRS = 3  # for a difference's interval: with two, Student's t is 12.7
+DIFFERENCES = ("index", "before", "after", "patients", "difference", "low", "high", "p", "p_wilcoxon")
 _ANSWERS = {"yes": "1", "true": "1", "no": "0", "false": "0"}
 
 
@@ -30,9 +33,6 @@ def read_study(file: Path, records: Sequence[Path]) -> tuple[pd.DataFrame, list[
     for column in ("record", "patient", "stage"):
         if (table[column] == "").any():
             raise InputError(f"line {table[column].eq('').idxmax()} of {file.name} has no {column}; fill it in")
-    for column in ("patient", "stage"):  # "PVI" and "pvi" are one stage
-        same = table[column].str.normalize("NFKC").str.casefold().str.rstrip(".")
-        table[column] = table.groupby(same)[column].transform("first")
     stages = table["stage"].drop_duplicates()
     with suppress(InputError):
         stages = stages.loc[parse_numbers(stages).sort_values(kind="stable").index]
@@ -67,6 +67,25 @@ def by_stage(patients: pd.DataFrame) -> pd.DataFrame:
                 | _discrimination(pairs if binary else pairs[:0])
             )
     return pd.DataFrame(rows)
+
+
+def paired_differences(patients: pd.DataFrame) -> pd.DataFrame:
+    """For each index and each two stages: the mean of after less before, over the patients who have it at both.
+
+    The 95% interval and `p` are the paired t test's. `p_wilcoxon` is the signed-rank test's, which one outlier cannot
+    make. Neither is corrected for the number of rows.
+    """
+    rows = []
+    for index in (index for index in INDICES if index in patients):
+        values = patients.pivot(index="patient", columns="stage", values=index).sort_index(axis=1)
+        for before, after in combinations(values, 2):
+            changes = (values[after] - values[before]).dropna().round(9)  # so that equal changes tie
+            figures = [np.nan] * 4
+            if len(changes) >= MIN_PAIRS and changes.nunique() > 1:
+                test = stats.ttest_1samp(changes, 0)
+                figures = [*test.confidence_interval(), test.pvalue, stats.wilcoxon(changes[changes != 0]).pvalue]
+            rows.append((index, before, after, len(changes), changes.mean(), *figures))
+    return pd.DataFrame(rows, columns=DIFFERENCES)
 
 
 def is_binary(outcomes: pd.Series) -> bool:

@@ -14,12 +14,14 @@ from afsep.io import open_record
 from afsep.leads import is_electrogram
 from afsep.measures.electrogram import electrogram_df
 from afsep.recording import Record
+from afsep.results.summary import is_doubtful
 
 COLUMNS = (
     *("record", "input", "status", "message", "published", "median", "iqr", "atrial_beats", "beats"),
     *("beat_start_s", "beat_stop_s", "confidence", "df_hz", "warnings", "selector", "gamma", "seed"),
     *("reference_lead", "seconds", "amplitude_mv", "organisation", "sample_entropy", "ndi"),
     *(f"{index}_{end}" for index in INDICES[1:] for end in ("low", "high")),
+    *("doubtful", "doubts"),
 )
 DIGITS = {"median": 1, "df_hz": 2, "amplitude_mv": 5, "organisation": 3, "sample_entropy": 3, "ndi": 4}
 
@@ -75,6 +77,8 @@ def measure_file(
             "confidence": round(index.confidence, 3),
             "reference_lead": index.reference_lead,
             "seconds": round(index.seconds, 1),
+            "doubtful": is_doubtful(index.confidence, index.doubts),
+            "doubts": " | ".join(index.doubts),
         }
         for name, digits in DIGITS.items():
             figures = (_rounded(value, digits) for value in index.indices.loc[name])

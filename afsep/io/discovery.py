@@ -14,6 +14,11 @@ from afsep.io.text.dialect import MIN_WAVEFORM, holds_samples, holds_waveform
 from afsep.io.text.encoding import decode, head
 from afsep.io.text.vendors import cardiolab, layout_of
 
+_OWN = {  # what afsep wrote, by the file that shows a folder to be its own
+    "result.json": ("atrial", "result", "trend"),
+    ".afsep.json": ("measures",),
+    "complexity.html": ("complexity", "differences"),
+}
 _SIDE_NAME = re.compile(
     r"(?<![a-z])(read_?me|licen[cs]e|copying|notice|changelog|citation|authors|records|annotators|annotations?|index"
     r"|(sha\d+|md5|check)sums?|summary|meta_?data|manifest|labels|reference|database|statements|diagnos[a-z]+"
@@ -94,7 +99,7 @@ def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
     except OSError:
         yield folder  # to be refused, not passed over
         return
-    own = ("atrial", "result") if folder / "result.json" in entries else ()  # what afsep wrote
+    own = {stem for sign, stems in _OWN.items() if folder / sign in entries for stem in stems}
     for entry in entries:
         if entry.name.startswith((".", "~$", "__MACOSX", "__pycache__")) or entry.stem in own:
             continue

@@ -1,1 +1,1 @@
-"""The stored results: result.json and summary.csv."""
+"""The stored results: result.json, the tables and the annotations."""

@@ -8,17 +8,20 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from afsep.errors import InputError
+from afsep.leads import is_electrogram, is_other_signal, standard_name
+from afsep.measures.names import FIRST_MEASURES, LEAD_MEASURES
 from afsep.version import __version__
 
 if TYPE_CHECKING:
     from afsep.pipeline.result import Result
 
 RESULT, REPORT = "result.json", "report.html"
-VERSION = 1
-MEASURES = ("df_hz", "sc", "amplitude_mv", "organisation", "sample_entropy")
+VERSION = 2
+STORED_MEASURES = (*LEAD_MEASURES, "tq_explained")
 
 Document = dict[str, Any]
 _SHAPE = {
+    "version": int,
     "record": str,
     "input": dict,
     "settings": dict,
@@ -32,7 +35,7 @@ _SHAPE = {
     "reference_lead": str,
     "measures": dict,
 }
-_LATER = {"burden": float, "episodes": list, "doubts": list}  # afsep 0.1 wrote version 1 without these
+_LATER = {"burden": float, "episodes": list, "doubts": list, "overall": dict}  # version 1 lacks some or all
 
 
 class NewerFormatError(InputError):
@@ -65,6 +68,7 @@ def describe(extraction: "Result", origin: Document, files: Iterable[Path]) -> D
         "leads": extraction.leads,
         "reference_lead": extraction.reference_lead,
         "measures": extraction.measures.to_dict("index"),
+        "overall": extraction.overall,
         "timeline": extraction.timeline.to_dict("list"),
         "sources": sources,
     }
@@ -72,7 +76,7 @@ def describe(extraction: "Result", origin: Document, files: Iterable[Path]) -> D
         **heading("result", VERSION),
         **origin,
         "files": {file.name: digest([file]) for file in files},
-        **_plain(findings),
+        **plain(findings),
         "beats": extraction.beats.tolist(),
         "tq_intervals": extraction.tq_intervals.tolist(),
     }
@@ -114,25 +118,36 @@ def read_result(folder: Path) -> Document | None:
     try:
         result = read_document(folder / RESULT, "result", VERSION, _SHAPE)
         sound = all(isinstance(result[key], expected) for key, expected in _LATER.items() if key in result)
-        return result if sound and set(MEASURES) <= set(result["measures"][result["reference_lead"]]) else None
+        leads = [result["measures"][result["reference_lead"]], *result["measures"].values()]
+        return result if sound and all(set(FIRST_MEASURES) <= lead.keys() for lead in leads) else None
     except NewerFormatError:
         raise
-    except (InputError, OSError, KeyError, TypeError):
+    except (InputError, OSError, KeyError, TypeError, AttributeError):
         return None
 
 
 def brief(result: Document) -> Document:
-    """A result without its long parts: with the number of episodes, and the measures of the reference lead alone.
+    """A result without its long parts: with the number of episodes, and as `measures` those of the reference lead.
 
-    One that afsep 0.1 wrote has None for episodes and burden. Any warning on its finding is a doubt, as it was then.
+    What an older version lacks is None. Where it has no doubts, any warning on its finding is one, as it was then.
     """
     kept = {key: result[key] for key in _SHAPE if key not in ("files", "measures")}
     return kept | {
         "measures": result["measures"][result["reference_lead"]],
+        "by_lead": {lead: tuple(map(result["measures"][lead].get, STORED_MEASURES)) for lead in _ecg_leads(result)},
+        "overall": result.get("overall", {}),
+        "rhythm": result.get("rhythm"),
         "episodes": len(result["episodes"]) if "episodes" in result else None,
         "burden": result.get("burden"),
         "doubts": result.get("doubts", result["warnings"] if result["found"] else []),
     }
+
+
+def _ecg_leads(result: Document) -> list[str]:
+    """The channels less those that were set aside, such as time or respiration."""
+    channels = list(result["measures"])
+    standard = [name for name in channels if standard_name(name)]
+    return standard or [name for name in channels if not (is_other_signal(name) or is_electrogram(name))]
 
 
 def digest(files: Iterable[Path]) -> str:
@@ -145,12 +160,12 @@ def digest(files: Iterable[Path]) -> str:
     return total.hexdigest()
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """With JSON's types: null for NaN, and nine significant digits."""
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     if hasattr(value, "item"):
         value = value.item()
     if isinstance(value, float):

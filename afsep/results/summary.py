@@ -3,18 +3,24 @@
 import csv
 import io
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from afsep.io.text.cells import as_text
-from afsep.results.document import MEASURES, Document
+from afsep.measures.names import FIRST_MEASURES, OVERALL_MEASURES
+from afsep.results.document import VERSION, Document
 
-VERSION = 1
+LATER_MEASURES = ("df_low_hz", "df_high_hz", "amplitude_low_mv", "amplitude_high_mv", "peak_to_peak_mv")
 UNCERTAIN = (0.2, 0.8)  # confidences
 
 
 def is_uncertain(confidence: float) -> bool:
     return UNCERTAIN[0] < confidence < UNCERTAIN[1]
+
+
+def is_doubtful(confidence: float, doubts: Sequence[str]) -> bool:
+    """Whether a person should look at a record: the confidence is middling, or a warning is a doubt."""
+    return is_uncertain(confidence) or bool(doubts)
 
 
 @dataclass(frozen=True)
@@ -37,10 +43,7 @@ class Entry:
 
     @property
     def doubtful(self) -> bool:
-        """Whether a person should look at it: the confidence is middling, or a warning is a doubt."""
-        if not self.result:
-            return False
-        return is_uncertain(self.result["confidence"]) or bool(self.result["doubts"])
+        return bool(self.result and is_doubtful(self.result["confidence"], self.result["doubts"]))
 
     def row(self) -> Document:
         """Its columns, with None where nothing is known."""
@@ -53,26 +56,35 @@ class Entry:
             "confidence": result.get("confidence"),
             "doubtful": self.doubtful if result else None,
             "lead": result.get("reference_lead"),
-            **{measure: result.get("measures", {}).get(measure) for measure in MEASURES},
+            **{measure: result.get("measures", {}).get(measure) for measure in FIRST_MEASURES},
             "duration_s": result.get("duration_s"),
             "fs": result.get("fs"),
             "warnings": result.get("warnings", []),
             "input": self.input,
             "settings": result.get("settings"),
-            "version": VERSION,
+            "version": result.get("version", VERSION),  # a row has the columns of its result's version
             "episodes": result.get("episodes"),  # new columns go last, for readers that count
             "burden": result.get("burden"),
             "doubts": result.get("doubts", []),
+            "rhythm": result.get("rhythm"),
+            **{measure: result.get("measures", {}).get(measure) for measure in LATER_MEASURES},
+            **{measure: result.get("overall", {}).get(measure) for measure in OVERALL_MEASURES},
         }
 
 
 def summary_csv(entries: Sequence[Entry]) -> str:
-    """The table. It is made without pandas, which would double the memory of the command's own process."""
-    text = io.StringIO()
-    table = csv.DictWriter(text, list(Entry("", "").row()))
-    table.writeheader()
-    for row in map(Entry.row, entries):
+    rows = [entry.row() for entry in entries]
+    for row in rows:
         row |= {column: " | ".join(row[column]) for column in ("warnings", "doubts")}
         row["settings"] = row["settings"] and json.dumps(row["settings"])
+    return as_csv(list(Entry("", "").row()), rows)
+
+
+def as_csv(columns: Sequence[str], rows: Iterable[Document]) -> str:
+    """A table, made without pandas, which would double the memory of the command's own process."""
+    text = io.StringIO()
+    table = csv.DictWriter(text, columns)
+    table.writeheader()
+    for row in rows:
         table.writerow({column: as_text(cell) if isinstance(cell, str) else cell for column, cell in row.items()})
     return text.getvalue()

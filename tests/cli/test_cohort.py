@@ -125,7 +125,7 @@ def test_an_input_that_has_gone_bad_does_not_keep_its_old_row(afsep_command, sma
 def test_files_of_a_newer_format_are_left_alone(afsep_command, small_record, contents, file):
     path = small_record("a")
     afsep_command("extract", path, "--out", "out")
-    Path(file).write_text(json.dumps(json.loads(Path(file).read_text()) | {"version": 2}))
+    Path(file).write_text(json.dumps(json.loads(Path(file).read_text()) | {"version": 99}))
     before = contents(Path("out/a"))
     run = afsep_command("extract", path, "--out", "out", "--seed", 1)
     assert run.status == 1

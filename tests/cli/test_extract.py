@@ -32,11 +32,13 @@ def test_the_files_hold_what_the_library_finds(afsep_command, small_record, tmp_
     assert '"method": "auto"' in (folder / "atrial.hea").read_text()
 
     result = json.loads((folder / "result.json").read_text(), parse_constant=pytest.fail)
-    assert (result["format"], result["version"], result["afsep"]) == ("afsep-result", 1, afsep.__version__)
+    assert (result["format"], result["version"], result["afsep"]) == ("afsep-result", 2, afsep.__version__)
     assert result["settings"].items() >= {"method": "auto", "selector": "default", "seed": 0}.items()
     assert result["beats"] == expected.beats.tolist()
     assert [source["selected"] for source in result["sources"]] == [source.selected for source in expected.sources]
-    assert result["measures"]["V1"] == pytest.approx(expected.measures.loc["V1"].to_dict())
+    assert {name: value for name, value in result["measures"]["V1"].items() if value is not None} == pytest.approx(
+        expected.measures.loc["V1"].dropna().to_dict()
+    )
 
     (row,) = read_table("out/summary.csv").to_dict("records")
     assert (row["record"], row["status"], row["message"], row["lead"]) == ("a", "ok", expected.finding, "V1")

@@ -72,6 +72,25 @@ def test_a_yes_or_no_outcome_gets_roc_curves(tmp_path, capsys):
     assert "Dominant frequency, before: ROC curve" in (tmp_path / "out" / "complexity.html").read_text("utf-8")
 
 
+def test_stages_get_paired_differences_which_a_rerun_replaces_unless_they_were_edited(tmp_path, capsys):
+    rows = ["record,patient,stage,outcome"]
+    for seed, (stage, df) in enumerate([("before", 7), ("after", 5.5)] * 3):
+        whole = simulate(seed, seconds=4, df_hz=df, atrial_mv=0.08).recording
+        write(afsep.Recording(whole.signals[[1, 6]], whole.fs, ["II", "V1"]), tmp_path / f"r{seed}", "wfdb")
+        rows.append(f"r{seed},{seed // 2},{stage},")
+    (table := tmp_path / "study.csv").write_text("\n".join(rows))
+    assert main(["complexity", str(tmp_path), "--table", str(table), "--out", str(tmp_path)]) == 0
+    assert "DF, before to after: -1." in capsys.readouterr().out
+    row = pd.read_csv(file := tmp_path / "differences.csv", index_col="index").loc["df_hz"]
+    assert row["low"] < row["difference"] == pytest.approx(-1.5, abs=0.5)
+    again, written = ["complexity", str(tmp_path / "r0"), "--out", str(tmp_path)], file.read_bytes()
+    file.write_bytes(written + b"my note")
+    assert main(again) == 1
+    file.write_bytes(written)
+    assert main(again) == 0
+    assert not file.exists()
+
+
 def test_electrograms_are_recognised_by_name_and_too_slow_ones_only_noted(tmp_path, capsys):
     for fs in (200, 500):
         pulses = np.diff(np.arange(4 * fs + 1) * 6 // fs).astype(float)

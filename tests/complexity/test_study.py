@@ -6,7 +6,7 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 from afsep import InputError
-from afsep.complexity.study import by_patient, by_stage, read_study
+from afsep.complexity.study import by_patient, by_stage, paired_differences, read_study
 
 RECORDS = [Path(name) for name in ("a/007.hea", "a/x.csv", "b/x.csv", "b/y.edf")]
 
@@ -77,3 +77,17 @@ def test_a_yes_or_no_outcome_gets_an_auc_whose_interval_never_collapses():
     assert tied["auc_high"] - tied["auc_low"] == pytest.approx(2 * 1.96 * error, rel=0.1)  # Hanley and McNeil's own
     assert [perfect[key] for key in ("direction", "auc", "auc_high", "yes", "no")] == ["lower", 1, 1, 10, 10]
     assert 0.75 < perfect["auc_low"] < 0.85
+
+
+def test_differences_are_paired_by_patient_and_follow_the_stages_order():
+    stages = pd.Categorical(["pre"] * 5 + ["post"] * 4, ["pre", "post"], ordered=True)
+    values = {"df_hz": [5, 6, 7, 8, 99, 7.5, 5, 4, 4.5], "median": [3] * 5 + [2] * 4}
+    rows = pd.DataFrame({"patient": list("abcdedcba"), "stage": stages, "outcome": np.nan} | values)
+    table = paired_differences(by_patient(rows)).set_index("index")
+    assert table.loc["df_hz", ["before", "after", "patients"]].tolist() == ["pre", "post", 4]
+    half = 3.1824 * np.sqrt(0.75) / 2  # the changes are -0.5, -2, -2 and -0.5
+    expected = [-1.25, -1.25 - half, -1.25 + half, 0.0632, 2 / 2**4]
+    np.testing.assert_allclose(table.loc["df_hz", "difference":].astype(float), expected, atol=1e-3)
+    assert table.loc["median", "difference"] == -1
+    assert table.loc["median", "low":].isna().all()  # equal changes would give an interval of no width
+    assert paired_differences(by_patient(rows[:5])).empty
