@@ -6,12 +6,12 @@ It is written here because importing the wfdb package takes longer than extracti
 import struct
 from typing import TYPE_CHECKING
 
+from afsep.io.annotations import FIELD_BITS, NOISE, NOTE, RHYTHM, SKIP, SUBTYPE, TEXT
+
 if TYPE_CHECKING:
     from afsep.pipeline.result import Result
 
 ANNOTATIONS = "atrial.af"
-NOISE, NOTE, RHYTHM, SKIP, SUBTYPE, TEXT = 14, 22, 28, 59, 61, 63  # the format's codes
-FIELD_BITS = 10  # of a 16-bit word hold a time step or a value, and the other six a code
 UNREADABLE = -1  # the subtype of a NOISE mark from which no signal can be read; 0 ends that
 LONGEST_SKIP = 2**31 - 1
 
