@@ -20,6 +20,7 @@ from afsep.cli import (
     download,
     extract,
     label,
+    review,
     train,
     tune,
 )
@@ -29,6 +30,7 @@ from afsep.version import __version__
 
 COMMANDS: dict[str, Callable[..., object]] = {  # by what the user types
     "extract": extract.extract,
+    "review": review.review,
     "demo": demo.demo,
     "complexity": complexity.complexity,
     "dataset": dataset.dataset,

@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
+from afsep.cli import options as flags
 from afsep.cli.terminal import complain, say
-from afsep.errors import InputError
 
 
 def label(
@@ -43,23 +43,14 @@ def label(
     if labeller is not None and not labeller.strip():
         raise typer.BadParameter("--labeller needs a name")
     if out is not None:
-        _check_page(out)
+        from afsep.report.labelling import MARK
+
+        flags.check_page(out, MARK, "labelling")
     complete = _import(dataset, imports, labeller) if imports else True
     if out is not None:
         _write(dataset, out, count, selector, labeller)
     if not complete:
         raise typer.Exit(1)
-
-
-def _check_page(out: Path) -> None:
-    """An earlier labelling page may be replaced: the labels are not in it."""
-    from afsep.io.text.encoding import head
-    from afsep.report.labelling import MARK
-
-    if out.suffix.lower() not in (".html", ".htm"):
-        raise typer.BadParameter(f"--out names the page, so it must end in .html, unlike {out}")
-    if out.exists() and not (out.is_file() and MARK.encode() in head(out, 1 << 16)):
-        raise InputError(f"{out} exists and is not a labelling page; choose another name, or remove it")
 
 
 def _write(dataset: Path, out: Path, count: int, selector: str, labeller: str | None) -> None:

@@ -87,6 +87,18 @@ def check_workers(jobs: int, scheduler: str | None) -> None:
         raise typer.BadParameter("give --jobs or --scheduler, not both: a cluster runs as many jobs as it has threads")
 
 
+def check_page(out: Path, mark: str, kind: str) -> None:
+    """A page may replace an earlier one of its kind, which `mark` tells, since nobody's work is kept in the file."""
+    from afsep.io.atomic import prepare
+    from afsep.io.text.encoding import head
+
+    if out.suffix.lower() not in (".html", ".htm"):
+        raise typer.BadParameter(f"--out names the page, so it must end in .html, unlike {out}")
+    prepare(out)
+    if out.exists() and not (out.is_file() and mark.encode() in head(out, 1 << 16)):
+        raise InputError(f"{out} exists and is not a {kind} page; choose another name, or remove it")
+
+
 @contextmanager
 def wrong_call() -> Iterator[None]:
     """An `InputError` in this block is about the options, not an input, so the exit status is 2."""

@@ -6,12 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from afsep.errors import InputError
-from afsep.leads import standard_name
 from afsep.measures.spectra import ATRIAL_BAND
 from afsep.pipeline.result import Result
 from afsep.report.page import ATRIAL, GREY, INK, render
 from afsep.report.record import headline
-from afsep.report.strip import TOP_HZ, Strip, least_reach, reach, spectrum, strip, typical_strip
+from afsep.report.strip import TOP_HZ, Strip, lead_rows, least_reach, reach, spectrum, strip, typical_strip
 from afsep.report.traces import enlarged
 
 if TYPE_CHECKING:
@@ -62,17 +61,6 @@ def plot_overview(
     for axes in figure.axes:
         axes.spines[["top", "right"]].set_visible(False)
     return make_legible(figure)
-
-
-def lead_rows(leads: Sequence[str], wanted: str | Sequence[str]) -> list[int]:
-    """The positions of the leads that a user names, in any of their spellings."""
-    known = {standard_name(lead) or lead.lower(): row for row, lead in enumerate(leads)}
-    names = [wanted] if isinstance(wanted, str) or not np.iterable(wanted) else list(wanted)
-    rows = [known.get(standard_name(str(name)) or str(name).lower(), -1) for name in names]
-    if not rows or -1 in rows:
-        fault = f"there is no lead {names[rows.index(-1)]!r}" if rows else "no lead is named"
-        raise InputError(f"{fault}; choose among {', '.join(leads)}")
-    return list(dict.fromkeys(rows))
 
 
 def notebook_html(extraction: Result) -> str:

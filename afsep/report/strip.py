@@ -1,5 +1,6 @@
 """What the pages and the plot all show: a strip of the ECG with its atrial signal, and the spectrum."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from afsep.constants import THRESHOLD
 from afsep.ecg.filters import bridge, clean_band, resample
 from afsep.ecg.segments import covered
 from afsep.errors import InputError
+from afsep.leads import standard_name
 from afsep.pipeline.intervals import intersection, overlaps
 from afsep.pipeline.result import Result
 
@@ -67,6 +69,17 @@ def typical_strip(extraction: Result) -> Strip:
     merit = 4 * inside * (usable > 0.5) + 2 * usable.round(1) + 0.5 * agrees
     best = starts[merit == merit.max()]
     return strip(extraction, float(best[(len(best) - 1) // 2]), STRIP_SECONDS)
+
+
+def lead_rows(leads: Sequence[str], wanted: str | Sequence[str]) -> list[int]:
+    """The positions of the leads that a user names, in any of their spellings."""
+    known = {standard_name(lead) or lead.lower(): row for row, lead in enumerate(leads)}
+    names = [wanted] if isinstance(wanted, str) or not np.iterable(wanted) else list(wanted)
+    rows = [known.get(standard_name(str(name)) or str(name).lower(), -1) for name in names]
+    if not rows or -1 in rows:
+        fault = f"there is no lead {names[rows.index(-1)]!r}" if rows else "no lead is named"
+        raise InputError(f"{fault}; choose among {', '.join(leads)}")
+    return list(dict.fromkeys(rows))
 
 
 def spectrum(extraction: Result) -> tuple[Floats, Floats]:
