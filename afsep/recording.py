@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from afsep.arrays import Floats
 from afsep.errors import InputError
-from afsep.leads import standard_name
+from afsep.leads import Lookalike, judged, standard_name
 
 MAX_LEADS = 1024  # an EP recording system exports hundreds of electrograms
 MIN_FS, MAX_FS = 50.0, 32_000.0
@@ -91,14 +91,14 @@ def sampling_rate(fs: float) -> float:
 
 
 def lead_names(leads: Sequence[str]) -> tuple[str, ...]:
-    """What a caller gave as lead names, as a tuple."""
+    """What a caller gave as lead names, as a tuple in which each is `judged` with its neighbours."""
     try:
         names = tuple(leads)
     except TypeError:
         names = None
     if names is None or isinstance(leads, str) or not all(isinstance(name, str) for name in names):
         raise InputError("leads must be a list of names, one a lead, such as ['I', 'II', 'V1']")
-    return tuple(map(str, names))
+    return judged([name if isinstance(name, Lookalike) else str(name) for name in names])
 
 
 def _sample_matrix(signals: ArrayLike, n_leads: int) -> Floats:

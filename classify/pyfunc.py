@@ -33,10 +33,11 @@ def _load_pyfunc(path: str) -> _Predictor:
 def save_pyfunc(model: Model, folder: Path, run_id: str, model_id: str) -> None:
     """Write a new folder, under the ids that MLflow gave the run and the model."""
     import mlflow
-    from mlflow.types.schema import Array, ColSpec, DataType, Schema, TensorSpec
+    from mlflow.types.schema import AnyType, Array, ColSpec, DataType, Schema, TensorSpec
 
     columns = [ColSpec("double", name) for name in model.features]
-    columns = columns or [ColSpec(Array(DataType.double), "signal"), ColSpec("double", "fs")]
+    # MLflow has no type that takes both 100 and 100.0.
+    columns = columns or [ColSpec(Array(DataType.double), "signal"), ColSpec(AnyType(), "fs")]
     with TemporaryDirectory() as scratch:
         save_model(model, file := Path(scratch) / MODEL_FILE)
         mlflow.pyfunc.save_model(

@@ -3,14 +3,18 @@
 import hashlib
 import logging
 import os
+import re
+import sqlite3
+import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from afsep.errors import InputError
+from afsep.io.atomic import atomic_file
 
 if TYPE_CHECKING:
     from afsep.classify.modelfile import Model
@@ -52,8 +56,7 @@ def fetch(selector: Name) -> Name | Fetched:
     with connected(f"fetch {selector}") as client, TemporaryDirectory() as folder:
         from mlflow.artifacts import download_artifacts
 
-        name, at, alias = selector.removeprefix("models:/").rpartition("@")
-        pinned = f"models:/{name}/{client.get_model_version_by_alias(name, alias).version}" if at else selector
+        pinned = _pinned(client, selector)
         found = Path(download_artifacts(pinned, dst_path=folder))
         file = found if found.is_file() else found / "data" / MODEL_FILE
         if not file.is_file():
@@ -61,6 +64,18 @@ def fetch(selector: Name) -> Name | Fetched:
         fetched = Fetched(pinned)
         fetched.model, fetched.sha256 = load_model(file), hashlib.sha256(file.read_bytes()).hexdigest()
     return fetched
+
+
+def _pinned(client: Any, uri: str) -> str:
+    """`uri` with the version that its alias, its stage or "latest" stands for now."""
+    if found := re.fullmatch(r"models:/+([^/]+)@([^/]+)", uri):
+        return f"models:/{found[1]}/{client.get_model_version_by_alias(*found.groups()).version}"
+    if (found := re.fullmatch(r"models:/+([^/]+)/([^/]+)", uri)) and not found[2].isdigit():
+        with warnings.catch_warnings(action="ignore", category=FutureWarning):  # stages are deprecated, but in use
+            latest = client.get_latest_versions(found[1], None if found[2].lower() == "latest" else [found[2]])
+        if latest:
+            return f"models:/{found[1]}/{max(int(model.version) for model in latest)}"
+    return uri
 
 
 @contextmanager
@@ -77,10 +92,13 @@ def connected(purpose: str) -> Iterator[Any]:
     from sqlalchemy.exc import SQLAlchemyError
 
     given = os.environ.get(_URI)
-    os.environ[_URI] = given or _local_store()  # MLflow makes clients of its own, which must find the same store
+    os.environ[_URI] = given or _sqlite_uri(
+        Path("mlflow.db")
+    )  # MLflow makes clients of its own, which must find the same store
     try:
+        _create_store(os.environ[_URI])
         yield MlflowClient(os.environ[_URI])
-    except (MlflowException, SQLAlchemyError) as error:
+    except (MlflowException, SQLAlchemyError, sqlite3.Error) as error:
         cause = " ".join(str(error).split())[:160]
         raise InputError(f"MLflow cannot {purpose} ({cause}); check {_URI if given else './mlflow.db'}") from None
     finally:
@@ -88,10 +106,36 @@ def connected(purpose: str) -> Iterator[Any]:
             del os.environ[_URI]
 
 
-def _local_store() -> str:
-    """The URI of ./mlflow.db, whatever signs the folder's name has."""
+def _create_store(uri: str) -> None:
+    """Make a SQLite store that is not there yet, whole. MLflow takes many steps, and cannot go on from halfway."""
+    from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
+    from sqlalchemy import make_url
+
+    name = make_url(uri).database if uri.startswith("sqlite:///") else None
+    if not name or name.startswith((":memory:", "file:")) or _is_in_use(file := Path(name).resolve()):
+        return
+    with atomic_file(file) as draft:
+        if not _is_in_use(file):  # another command may have made it while this one waited
+            SqlAlchemyStore(_sqlite_uri(draft), Path("mlruns").resolve().as_uri()).engine.dispose()
+
+
+def _is_in_use(file: Path) -> bool:
+    """Whether there is a database with anything to lose. A whole store has at least MLflow's default experiment."""
+    if not file.exists():
+        return False
+    with closing(sqlite3.connect(file, timeout=60)) as database:
+        tables = {name for (name,) in database.execute("SELECT name FROM sqlite_master WHERE type = 'table'")}
+        tables -= {"alembic_version", "workspaces"}  # which MLflow fills on the way
+        if tables and "experiments" not in tables:
+            return True
+        return any(database.execute(f'SELECT 1 FROM "{table}" LIMIT 1').fetchone() for table in sorted(tables))
+
+
+def _sqlite_uri(file: Path) -> str:
+    """The URI of a SQLite file, whatever signs the current folder's name has."""
     from sqlalchemy import URL, make_url
 
-    file = Path("mlflow.db").resolve().as_posix()
-    uri = URL.create("sqlite", database=file).render_as_string()
-    return uri if make_url(uri).database == file else "sqlite:///mlflow.db"  # before 2.1, SQLAlchemy cannot quote "?"
+    path = file.resolve().as_posix()
+    uri = URL.create("sqlite", database=path).render_as_string()
+    # Before 2.1, SQLAlchemy cannot quote "?".
+    return uri if make_url(uri).database == path else f"sqlite:///{Path(os.path.relpath(path)).as_posix()}"

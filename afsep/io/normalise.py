@@ -13,7 +13,7 @@ from afsep.io.limbs import proven_order, slopes
 from afsep.io.stored import RAW, Channel, Reader, Stored, with_other_signals_marked
 from afsep.io.text.encoding import one_line
 from afsep.io.units import POSSIBLE_MV, millivolts, plausible_unit, qrs_size
-from afsep.leads import CHEST_LEADS, standard_name
+from afsep.leads import CHEST_LEADS, Lookalike, standard_name
 from afsep.recording import check_layout, lead_names, sampling_rate
 
 _STRIP = re.compile(r"(?i)rhythm|strip|long")
@@ -48,14 +48,14 @@ def normalise(stored: Stored, fs: float | None, leads: Sequence[str] | None, uni
     channels = _with_strips_as_leads(channels, notes)
     rows = [row for row, channel in enumerate(channels) if channel.is_voltage]
     if not rows:
-        raise InputError("no channel is an ECG lead, by its name or its unit; name the leads with --leads")
+        raise InputError(f"no channel is an ECG lead, by its name or unit ({aside[:200]}); name each with --leads")
     if aside:
         notes.append(f"Channels that are not ECG voltages were set aside: {aside}.")
     rate = _rate(stored, fs, notes)
     kept = [channels[row] for row in rows]
     if len(kept) > 1 and all(channel.name.strip().lower() in ("ecg", "ekg") for channel in kept):
         kept = [Channel("", channel.unit) for channel in kept]  # the kind of signal, not a lead's name
-    names = tuple(one_line(channel.name) or f"ECG{number}" for number, channel in enumerate(kept, 1))
+    names = tuple(type(c.name)(one_line(c.name)) or f"ECG{n}" for n, c in enumerate(kept, 1))  # a Lookalike stays one
     check_layout(rate, names, stored.n_samples)
 
     def read_leads(start: int, stop: int) -> Floats:
@@ -64,9 +64,11 @@ def normalise(stored: Stored, fs: float | None, leads: Sequence[str] | None, uni
 
     read, pulses = without_pulses(read_leads, stored.n_samples, rate, names)
     if leads is None and _are_numbered(names):
-        names = _numbered(read, stored.n_samples, rate, [one_line(channel.name) for channel in kept], notes)
+        names = _numbered(read, stored.n_samples, rate, names if all(one_line(c.name) for c in kept) else (), notes)
+    if lookalikes := ", ".join(name for name in names if isinstance(name, Lookalike)):
+        notes.append(f"Beside the other names, {lookalikes} were not taken for standard leads; see --leads.")
     kept = [Channel(name, channel.unit) for name, channel in zip(names, kept, strict=True)]
-    scales = _scales(read, stored.n_samples, rate, kept, units, notes)
+    scales = _scales(replace(stored, read=read, channels=kept), rate, units, notes)
     return Normalised(read, scales, rate, names, (*notes, *pulses), stored.n_samples)
 
 
@@ -80,9 +82,13 @@ def _renamed(channels: Sequence[Channel], leads: Sequence[str] | None) -> list[C
         raise InputError("--leads holds an empty name; name each lead, in the file's order")
     rows = [row for row, channel in enumerate(channels) if len(names) == len(channels) or channel.is_voltage]
     if len(names) != len(rows):
-        raise InputError(f"--leads gives {len(names)} names for {len(rows)} leads; name each, in the file's order")
+        count = f"{len(rows)} leads" if rows else f"{len(channels)} channels"
+        raise InputError(f"--leads gives {len(names)} names for {count}; name each, in the file's order")
+    has_leads = any(channel.is_voltage for channel in channels)
     for row, name in zip(rows, names, strict=True):
-        renamed[row] = Channel(name, channels[row].unit)
+        # Where every unit says that this is no ECG, the user's word counts for more.
+        unit = channels[row].unit
+        renamed[row] = Channel(name, unit if has_leads or Channel(unit=unit).is_voltage else "")
     return renamed
 
 
@@ -90,7 +96,8 @@ def _with_strips_as_leads(channels: list[Channel], notes: list[str]) -> list[Cha
     """A digitised page may hold a lead twice: in its column, and at full length as 'II rhythm' or 'long II'."""
     changed, names = list(channels), [standard_name(channel.name) for channel in channels]
     for row, channel in enumerate(channels):
-        if channel.is_voltage and not names[row] and (lead := standard_name(_STRIP.sub(" ", channel.name))):
+        is_strip = channel.is_voltage and _STRIP.search(channel.name)
+        if is_strip and (lead := standard_name(_STRIP.sub(" ", channel.name))):
             changed[row] = replace(channel, name=lead)
             if lead in names:
                 changed[names.index(lead)] = Channel(is_other=True)
@@ -124,57 +131,61 @@ def _are_numbered(names: Sequence[str]) -> bool:
 
 
 def _numbered(read: Reader, n_samples: int, fs: float, stated: Sequence[str], notes: list[str]) -> tuple[str, ...]:
-    """Names for leads that the file only counts. The limb leads can prove an order, by their laws."""
-    if order := proven_order(slopes(read, n_samples, fs)):
-        which = "They" if len(order) == len(stated) else f"The first {len(order)}"
+    """Names for leads that the file at most counts, as `stated`. The limb leads can prove an order, by their laws."""
+    count = len(changes := slopes(read, n_samples, fs))
+    if order := proven_order(changes):
+        which = "The leads" if len(order) == count else f"The first {len(order)} channels"
         notes.append(
-            f"The file names no leads. {which} were taken as {', '.join(order)}, since the limb leads obey their laws "
+            f"No lead names were found. {which} were taken as {', '.join(order)}, since the limb leads obey their laws "
             "(such as I + III = II) in that order; name them with --leads if that is wrong."
         )
-        return (*order, *(f"channel {n + 1}" for n in range(len(order), len(stated))))
-    if all(stated) and (len(stated) <= len(CHEST_LEADS) or not any(map(standard_name, stated))):
+        return (*order, *(f"channel {n + 1}" for n in range(len(order), count)))
+    if stated and (count <= len(CHEST_LEADS) or not any(map(standard_name, stated))):
         return tuple(stated)
-    neutral = tuple(f"ECG{number}" for number in range(1, len(stated) + 1))
-    notes.append(f"The file names no leads, so they are called {', '.join(neutral)}; name them with --leads.")
+    neutral = tuple(f"ECG{number}" for number in range(1, count + 1))
+    notes.append(f"No lead names were found, so the leads are called {', '.join(neutral)}; name them with --leads.")
     return neutral
 
 
-def _scales(
-    read: Reader, n_samples: int, fs: float, channels: list[Channel], units: str | None, notes: list[str]
-) -> Floats:
+def _scales(leads: Stored, fs: float, units: str | None, notes: list[str]) -> Floats:
     """Each lead's factor to mV."""
-    scales = np.array([millivolts(channel.unit) or np.nan for channel in channels])
+    scales = np.array([millivolts(channel.unit) or np.nan for channel in leads.channels])
+    step = _stated_step(leads, fs, notes)
     if units is not None:
         given = millivolts(units) if isinstance(units, str) else None
         if given is None:
             raise InputError(f"--units must be V, mV or uV, or a step such as 4.88uV, not {units!r}")
-        if not np.allclose(scales[np.isfinite(scales)], given, rtol=1e-3, atol=0):
+        if not np.allclose(step or scales[np.isfinite(scales)], given, rtol=1e-3, atol=0):
             notes.append(f"The file states other units, but it was read in {units}, as --units says.")
         scales[:] = given
-    elif any(channel.unit == RAW for channel in channels):
+    elif step:
+        scales[:] = step
+        notes.append(f"A step was taken as {1000 * step:.4g} µV, as the file's {leads.gains[0].word} says.")
+    elif any(channel.unit == RAW for channel in leads.channels):
         raise InputError("the samples are a converter's raw steps; give the size of one with --units, such as 2.93uV")
     # Surface leads set the scale where there are any: electrograms and unknown channels have other sizes.
-    surface = np.array([standard_name(channel.name) is not None for channel in channels])
+    surface = np.array([standard_name(channel.name) is not None for channel in leads.channels])
     unstated = np.isnan(scales)
-    judged = unstated if unstated.any() else np.ones(len(channels), bool)
+    judged = unstated if unstated.any() else np.ones(len(scales), bool)
     judged = judged & surface if (judged & surface).any() else judged
     factors = np.nan_to_num(scales, nan=1.0)[judged, None]
-    size = qrs_size(lambda start, stop: read(start, stop)[judged] * factors, n_samples, fs)
+    size = qrs_size(lambda start, stop: leads.read(start, stop)[judged] * factors, leads.n_samples, fs)
     if unstated.any():
         stated = np.unique(scales[~unstated])
         unit = plausible_unit(size)
+        lack = f"file's {leads.gains[0].word} leaves the units open" if leads.gains else "file states no units"
         if len(stated) == 1 and (unit is None or not surface[unstated].any()):
             scales[unstated] = stated[0]
             notes.append("Some channels state no units, and were read in those of the others.")
         elif unit is None:
             raise InputError(
-                f"the file states no units, and its beats span {size:.3g}, which is usual in none of V, mV and uV; "
+                f"the {lack}, and its beats span {size:.3g}, which is usual in none of V, mV and uV; "
                 "give the units with --units"
             )
         else:
             scales[unstated] = millivolts(unit)
             notes.append(
-                f"The file states no units. They were taken as {unit}, in which the largest QRS spans "
+                f"The {lack}. They were taken as {unit}, in which the largest QRS spans "
                 f"{size * scales[unstated][0]:.1f} mV; set them with --units if that is wrong."
             )
     elif size and not POSSIBLE_MV[0] <= size <= POSSIBLE_MV[1]:
@@ -183,3 +194,26 @@ def _scales(
             "amplitudes may be wrong; set the units with --units."
         )
     return scales
+
+
+def _stated_step(leads: Stored, fs: float, notes: list[str]) -> float | None:
+    """The mV of a step, if the file's gains agree on one and the samples count steps. Other gains get a note."""
+    if not leads.gains:
+        return None
+    levels = np.unique(leads.read(0, min(leads.n_samples, round(10 * fs))))
+    levels = levels[np.isfinite(levels)]
+    are_whole = not np.any(levels % 1)
+    counts_steps = are_whole and 1 in np.diff(levels)  # and so were not scaled before they were saved
+    has_units = any(millivolts(channel.unit) for channel in leads.channels)
+    if counts_steps and len(steps := {gain.step_mv for gain in leads.gains if gain.step_mv}) == 1:
+        (step,) = steps
+        sizes = qrs_size(leads.read, leads.n_samples, fs) * np.array([step, millivolts(leads.channels[0].unit) or 0])
+        # A unit beside the gain may be that of the samples, or that of what the gain makes of them.
+        if [POSSIBLE_MV[0] <= size <= POSSIBLE_MV[1] for size in sizes] == [True, False]:
+            return step
+    if are_whole or not has_units or not all(gain.step_mv or gain.word == "step size" for gain in leads.gains):
+        notes.append(
+            f"The file's {leads.gains[0].word} was not applied, since it is unclear how. If the samples are a "
+            "converter's steps, amplitudes are not calibrated; give the size of a step with --units."
+        )
+    return None

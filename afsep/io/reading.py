@@ -1,8 +1,9 @@
 """Open a file with the reader of its format."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,24 @@ from afsep.io.stored import Exams, Stored
 from afsep.recording import Record, Recording
 
 MAX_VALUES = 250_000_000  # 2 GB
+MAX_PICKLED = 25_000_000
+
+
+class _OpenFile:
+    """A `Record` on disk. A short one is pickled with its samples, and a long one as the way to open it again."""
+
+    def __init__(self, record: Record, file: Path, kind: str, reopen: Callable[[], Record]) -> None:
+        self.fs, self.leads, self.notes, self.n_samples = record.fs, record.leads, record.notes, record.n_samples
+        self._record, self._file, self._kind, self._reopen = record, file, kind, reopen
+
+    def read(self, start: int, stop: int) -> Floats:
+        with refusing(self._file, self._kind):
+            return self._record.read(start, stop)
+
+    def __reduce__(self) -> tuple[Callable[..., Record], tuple]:
+        if self.n_samples * len(self.leads) > MAX_PICKLED:
+            return self._reopen, ()
+        return partial(Recording, notes=self.notes), (self.read(0, self.n_samples), self.fs, self.leads)
 
 
 def open_record(
@@ -38,12 +57,8 @@ def open_record(
         format = format_of(file)
     with refusing(file, format.name):
         record = normalise(_one_exam(format.load(file), exam), fs, leads, units)
-
-    def source(start: int, stop: int) -> Floats:
-        with refusing(file, format.name):
-            return record.source(start, stop)
-
-    return replace(record, source=source)
+    reopen = partial(open_record, file.absolute(), fs=fs, leads=leads, units=units, exam=exam)
+    return _OpenFile(record, file, format.name, reopen)
 
 
 def read(
@@ -76,10 +91,11 @@ def _one_exam(content: Stored | Exams, exam: str | int | None) -> Stored:
         return replace(content, notes=[*content.notes, *unused])
     if exam is None:
         raise InputError(content.how_to_choose)
-    # A variable may be a stack of exams in its turn: 'train:3'.
-    first, _, rest = str(exam).partition(":")
-    if (chosen := content.choose(first.strip())) is None:
-        raise InputError(f"there is no exam {first!r}: {content.how_to_choose}")
-    if isinstance(chosen, Exams):
-        chosen = replace(chosen, how_to_choose=f"{chosen.how_to_choose}, after '{first}:'")
-    return _one_exam(chosen, rest or None)
+    # A variable may be a stack of exams in its turn, as in 'train:3'. A name or an id may hold colons too.
+    words = str(exam).split(":")
+    for cut in range(len(words), 0, -1):
+        if chosen := content.choose((first := ":".join(words[:cut])).strip()):
+            if isinstance(chosen, Exams):
+                chosen = replace(chosen, how_to_choose=f"{chosen.how_to_choose}, after '{first}:'")
+            return _one_exam(chosen, ":".join(words[cut:]) or None)
+    raise InputError(f"there is no exam {str(exam)!r}: {content.how_to_choose}")

@@ -29,6 +29,6 @@ def refusing(path: Path, kind: str = "") -> Iterator[None]:
         elif isinstance(error, MemoryError):
             cause = "the file claims more samples than fit in memory; if it is sound, save it as WFDB or EDF"
         else:
-            cause = f"the {kind} file is damaged or cut short; copy or export it again"
+            cause = f"this {kind} file is cut short or faulty, or of a kind that afsep lacks; export it again"
         line = cause if cause.startswith(f"{path.name} is ") else f"{path.name or path}: {cause}"
         raise InputError(one_line(line)) from None

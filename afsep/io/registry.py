@@ -1,5 +1,6 @@
 """The table of formats. A file is known by its first bytes, and only failing that by its suffix."""
 
+import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from afsep.io.formats.arrays import hdf5, mat, npy
 from afsep.io.formats.carts import scp
 from afsep.io.stored import Exams, Stored
 from afsep.io.text import csv
-from afsep.io.text.encoding import decode, head
+from afsep.io.text.encoding import check_size, decode, head
 
 
 @dataclass(frozen=True)
@@ -20,11 +21,12 @@ class Format:
     load: Callable[[Path], Stored | Exams]
     suffixes: tuple[str, ...]
     signature: bytes = rb"(?!)"
+    max_mb: float = math.inf
 
 
 WFDB = Format("WFDB", wfdb.load, (".hea",))
-CSV = Format("CSV", csv.load, (".csv", ".tsv"))
-XML = Format("XML", carts.load, (".xml",))
+CSV = Format("CSV", csv.load, (".csv", ".tsv"), max_mb=20_000)
+XML = Format("XML", carts.load, (".xml",), max_mb=100)
 FORMATS = (
     WFDB,
     CSV,
@@ -38,9 +40,10 @@ FORMATS = (
     ),
     Format("HDF5", hdf5.load, (".h5", ".hdf5"), rb"(\0{512})?\x89HDF"),
     Format("NumPy", npy.load, (".npy", ".npz"), rb"\x93NUMPY|PK\x03\x04.{26}[^\0]{1,200}?\.npy"),
-    Format("DICOM", dicom.load, (".dcm", ".dicom"), rb".{128}DICM"),
+    # Without its preamble, a DICOM file begins with a tag of group 2 or 8, and soon has one of the standard's UIDs.
+    Format("DICOM", dicom.load, (".dcm", ".dicom"), rb".{128}DICM|[\x02\x08]\0[\0-\x18]\0.*1\.2\.840\.10008\.", 500),
     Format("ISHNE", ishne.load, (".ecg",), rb"ISHNE1\.0"),
-    Format("SCP-ECG", scp.load, (".scp",), rb".{8}\0\0.{12}\0\0.{4}\x07\0\0\0"),  # section 0 points to itself
+    Format("SCP-ECG", scp.load, (".scp",), rb".{8}\0\0.{12}\0\0.{4}\x07\0\0\0", 100),  # section 0 points to itself
 )
 _FOREIGN = {
     rb"%PDF|\x89PNG|\xff\xd8\xff|II\*\0": "a PDF or a picture, which holds no samples; export the ECG's signal instead",
@@ -67,6 +70,13 @@ def is_text(start: bytes) -> bool:
 
 
 def format_of(path: Path) -> Format:
+    """The file's format. What can be refused by its first bytes and its size is refused here."""
+    format = _recognised(path)
+    check_size(path, format.max_mb)
+    return format
+
+
+def _recognised(path: Path) -> Format:
     start, named = head(path, 4096), by_suffix(path)
     if not start:
         raise InputError("the file is empty; copy or export it again")

@@ -9,8 +9,9 @@ import numpy as np
 
 from afsep.arrays import Floats
 from afsep.errors import InputError
+from afsep.io.gains import Gain
 from afsep.io.units import millivolts
-from afsep.leads import is_electrogram, is_other_signal, standard_name
+from afsep.leads import is_electrogram, is_other_signal, judged, standard_name
 
 Reader = Callable[[int, int], Floats]
 MAX_UNNAMED = 256  # a plain table or matrix with more channels than this holds many ECGs, or none
@@ -28,8 +29,8 @@ class Channel:
     @property
     def is_ecg(self) -> bool:
         """Whether the name says that this is an ECG lead."""
-        name = "" if self.is_other else self.name.lower()
-        return bool(standard_name(name) or (re.search("ecg|ekg", name) and not is_other_signal(name)))
+        name = "" if self.is_other else self.name
+        return bool(standard_name(name) or (re.search("(?i)ecg|ekg", name) and not is_other_signal(name)))
 
     @property
     def is_voltage(self) -> bool:
@@ -40,9 +41,9 @@ class Channel:
 
 def with_other_signals_marked(channels: Sequence[Channel]) -> list[Channel]:
     """In a sleep study or an EEG, the channels that are called ECG are the only leads. Electrograms stay."""
-    names = [channel.name.strip().lower() for channel in channels]
-    scalp = set() if {"c5", "c6"} & set(names) and "cz" not in names else {"c1", "c2", "c3", "c4", "c5", "c6"}
-    leads = [channel for channel, name in zip(channels, names, strict=True) if channel.is_ecg and name not in scalp]
+    names = judged([channel.name for channel in channels])
+    channels = [replace(channel, name=name) for channel, name in zip(channels, names, strict=True)]
+    leads = [channel for channel in channels if channel.is_ecg]
     if not leads or any(standard_name(channel.name) for channel in leads):
         return list(channels)
     return [c if c in leads or is_electrogram(c.name) else replace(c, is_other=True) for c in channels]
@@ -59,6 +60,7 @@ class Stored:
     notes: Sequence[str] = ()
     why_no_rate: str = "the file states no sampling rate and has no time column"
     default_fs: float | None = None  # what the format prescribes where the file states none
+    gains: Sequence[Gain] = ()  # stated, in no standard way
 
 
 @dataclass(frozen=True)

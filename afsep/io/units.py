@@ -20,6 +20,7 @@ _MILLIVOLTS = {
     "n": 1e-6,
     "nano": 1e-6,
 }
+NUMBER = r"(?:\d{1,9}(?:\.\d{1,20}|,\d\d?(?!\d))?|\.\d{1,20})(?:e[-+]?\d\d?)?"  # '2,048' is ambiguous, and is none
 _CYRILLIC = str.maketrans("мкв", "mcv")
 _READINGS = {"V": 1e3, "mV": 1.0, "µV": 1e-3}
 
@@ -31,10 +32,10 @@ POSSIBLE_MV = (0.02, 50.0)
 def millivolts(unit: str) -> float | None:
     """How many mV one `unit` is ('uV', '[µV]', 'Volts', '4.88 uV'), or None if it is no voltage."""
     text = unicodedata.normalize("NFKC", unit.replace("Âµ", "µ")).strip("[]() \t").lower().translate(_CYRILLIC)
-    match = re.fullmatch(r"(\d{1,9}(?:\.\d{1,12})?)?\s*(\w*?)[ -]?v(?:olts?)?", text)
+    match = re.fullmatch(rf"({NUMBER})?\s*(\w*?)[ -]?v(?:olts?)?", text)
     if not match or match[2] not in _MILLIVOLTS:
         return None
-    return float(match[1] or 1) * _MILLIVOLTS[match[2]] or None
+    return float((match[1] or "1").replace(",", ".")) * _MILLIVOLTS[match[2]] or None
 
 
 def step_unit(mv: float) -> str:

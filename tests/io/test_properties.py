@@ -19,6 +19,7 @@ ARRAYS = arrays.arrays(
     arrays.floating_dtypes() | arrays.scalar_dtypes(), arrays.array_shapes(min_dims=0, min_side=0, max_side=4)
 ) | arrays.arrays(float, st.tuples(st.integers(1, 3), st.integers(20, 60)))
 CELLS = st.floats().map(str) | st.integers(-2000, 2000).map(str) | st.sampled_from(["", "1,5", '"', "0:01.5"]) | NAMES
+UNFORESEEN = "cut short or faulty"  # the answer to an error that no check foresaw, which a whole file must not get
 
 
 def sound_or_refused(make):
@@ -51,8 +52,7 @@ def test_any_arguments(signals, fs, leads):
 @given(ARRAYS, st.just(500) | RATES, st.none() | LEAD_LISTS, st.sampled_from([None, "mV", "x", 3]))
 def test_any_saved_array(folder, array, fs, leads, units):
     np.save(folder / "r.npy", array)
-    # "Damaged" is the answer to an error that no check foresaw, and these files are whole.
-    assert "damaged" not in sound_or_refused(lambda: read(folder / "r.npy", fs=fs, leads=leads, units=units))
+    assert UNFORESEEN not in sound_or_refused(lambda: read(folder / "r.npy", fs=fs, leads=leads, units=units))
 
 
 @settings(max_examples=150)
@@ -62,7 +62,9 @@ def test_any_csv_text(folder, odd_rows, delimiter, length, data):
     for row in odd_rows:
         rows.insert(data.draw(st.just(0) | st.integers(0, len(rows))), row)
     (folder / "r.csv").write_bytes("\n".join(map(delimiter.join, rows)).encode())
-    assert "damaged" not in sound_or_refused(lambda: read(folder / "r.csv", fs=data.draw(st.sampled_from([None, 500]))))
+    assert UNFORESEEN not in sound_or_refused(
+        lambda: read(folder / "r.csv", fs=data.draw(st.sampled_from([None, 500])))
+    )
 
 
 @pytest.mark.parametrize("format", ["wfdb", "csv", "edf", "mat"])

@@ -50,7 +50,7 @@ def test_names_and_order_stay_as_given(ecg, saved, same):
 )
 def test_unnamed_leads_are_named_where_the_laws_prove_it(ecg, saved, same, rows):
     expected = Recording(ecg.signals[rows], 500, [LEADS[row] for row in rows])
-    assert "names no leads" in same(saved(expected.signals), expected).notes[0]
+    assert "No lead names were found" in same(saved(expected.signals), expected).notes[0]
 
 
 def test_unnamed_leads_in_cabreras_order(ecg, saved):

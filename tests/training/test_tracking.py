@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 from urllib.request import ProxyHandler, build_opener
 
@@ -13,10 +14,12 @@ import mlflow
 import numpy as np
 import pytest
 from mlflow import MlflowClient
+from sqlalchemy import Engine, event
 
 import afsep
 from afsep import InputError
 from afsep.classify.modelfile import KINDS, load_model
+from afsep.classify.registry import fetch
 from afsep.classify.selectors import load_selector
 from afsep.cli import main
 from afsep.io import write
@@ -52,6 +55,8 @@ def test_a_logged_model_predicts_from_a_data_set_and_holds_no_pickle(kind, label
     loaded, sources = mlflow.pyfunc.load_model(uri, dst_path=str(tmp_path)), labelled.sources[:30]
     np.testing.assert_allclose(loaded.predict(sources), load_selector(kind).probabilities(sources), atol=1e-6)
     assert 0 <= loaded.predict(loaded.input_example).item() <= 1
+    whole = sources.assign(fs=100)
+    np.testing.assert_allclose(loaded.predict(whole), load_selector(kind).probabilities(whole), atol=1e-6)
     assert loaded.metadata.signature.inputs.input_names() == list(load_selector(kind).features or ("signal", "fs"))
     assert {file.suffix for file in tmp_path.rglob("*")} <= {"", ".json", ".safetensors", ".txt", ".yaml"}
     requirements = next(tmp_path.rglob("requirements.txt")).read_text()
@@ -64,6 +69,37 @@ def test_a_logged_model_predicts_from_a_data_set_and_holds_no_pickle(kind, label
 def test_a_uri_that_leads_nowhere_is_a_wrong_call(uri, last_run, tmp_path, capsys):
     assert main(["extract", "record.csv", "--selector", uri, "--out", str(tmp_path / "out")]) == 2
     assert uri in capsys.readouterr().err
+
+
+def test_latest_and_a_stage_are_pinned_to_their_version(last_run):
+    with track("any", {}) as run:
+        first, second = (run.model(load_selector("lda"), "moving") for _ in range(2))
+    with pytest.warns(FutureWarning):
+        run.client.transition_model_version_stage("moving", "1", "Production")
+    assert (fetch("models:/moving/Production"), fetch("models:/moving/latest")) == (first, second)
+
+
+@pytest.mark.parametrize("made_by", ["afsep", "mlflow"])
+def test_a_store_whose_making_was_cut_short_is_made_again_and_a_used_one_never(made_by, tmp_path, monkeypatch):
+    def interrupt(_connection, _cursor, statement, *_):
+        if statement.startswith("ALTER TABLE runs ADD COLUMN"):
+            raise KeyboardInterrupt
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
+    first = track("first", {}).__enter__ if made_by == "afsep" else partial(MlflowClient, "sqlite:///./mlflow.db")
+    event.listen(Engine, "after_cursor_execute", interrupt)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            first()
+    finally:
+        event.remove(Engine, "after_cursor_execute", interrupt)
+    assert Path("mlflow.db").exists() == (made_by == "mlflow")
+    for name in ("second", "third"):
+        with track(name, {}) as run:
+            pass
+    assert {found.info.run_name for found in run.client.search_runs([run.experiment])} == {"second", "third"}
+    assert os.listdir() == ["mlflow.db"]
 
 
 def test_what_is_no_model_is_refused(last_run, tmp_path, monkeypatch):

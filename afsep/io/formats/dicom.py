@@ -10,10 +10,8 @@ import numpy as np
 from afsep.errors import InputError
 from afsep.io.formats.groups import Group, Trace, on_one_time_axis
 from afsep.io.stored import Channel, Stored
-from afsep.io.text.encoding import check_size
 from afsep.leads import standard_name
 
-MAX_MB = 500
 MAX_BEAT_SECONDS = 2.0  # carts store median beats of about 1.2 s
 _DTYPES = {"SB": "i1", "UB": "u1", "SS": "i2", "US": "u2", "SL": "i4", "UL": "u4", "SV": "i8", "UV": "u8"}
 # SCP-ECG's lead numbers, which end the codes of both schemes for leads: '5.6.3-9-61' and MDC's '2:61'.
@@ -23,10 +21,9 @@ _CODES = {1: "I", 2: "II", 61: "III", 62: "aVR", 63: "aVL", 64: "aVF"} | {n + 2:
 def load(path: Path) -> Stored:
     import pydicom
 
-    check_size(path, MAX_MB)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # pydicom's quote the header's values
-        dataset = pydicom.dcmread(path, specific_tags=["WaveformSequence"])
+        dataset = pydicom.dcmread(path, force=True, specific_tags=["WaveformSequence"])
         groups = dataset.get("WaveformSequence")
         if not groups:
             raise InputError("the DICOM file holds no waveform, perhaps only a picture; export it as an ECG waveform")

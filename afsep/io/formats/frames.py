@@ -6,6 +6,7 @@ import numpy as np
 
 from afsep.arrays import Floats
 from afsep.io.stored import Channel, Stored, with_other_signals_marked
+from afsep.recording import MIN_FS
 
 FrameReader = Callable[[int, int], Sequence[Floats]]
 _MARGIN = 10  # resample_poly's filter reaches this many samples of the slower rate
@@ -21,7 +22,8 @@ def at_one_rate(
     channels = with_other_signals_marked(channels)
     pairs = list(zip(channels, sizes, strict=True))
     size = max([n for c, n in pairs if c.is_ecg] or [n for c, n in pairs if c.is_voltage] or sizes)
-    resampled = [channel.is_voltage and n != size for channel, n in pairs]
+    # A channel that is set aside may yet be named as a lead by the user, unless it is too slow for one.
+    resampled = [n != size and (channel.is_voltage or n * (frame_rate or 0) >= MIN_FS) for channel, n in pairs]
     margin = max((-(-_MARGIN // min(n, size)) for n, odd in zip(sizes, resampled, strict=True) if odd), default=0)
 
     def read(start: int, stop: int) -> Floats:
@@ -36,6 +38,6 @@ def at_one_rate(
                 signals[row] = values
         return signals[:, start - first * size : stop - first * size]
 
-    names = ", ".join(channel.name or "unnamed" for channel, odd in zip(channels, resampled, strict=True) if odd)
+    names = ", ".join(channel.name or "unnamed" for channel, n in pairs if channel.is_voltage and n != size)
     notes = [f"Channels stored at another rate were resampled to that of the fastest lead: {names}."] if names else []
     return Stored(read, n_frames * size, None if frame_rate is None else frame_rate * size, channels, notes)

@@ -63,8 +63,8 @@ def on_one_time_axis(groups: Sequence[Group], notes: Sequence[str] = ()) -> Stor
             key = (names[n], trace.channel.unit, names[:n].count(names[n]))
             rows.setdefault(key, []).append((trace, group.fs, start + trace.delay))
     channels = with_other_signals_marked([row[0][0].channel for row in rows.values()])
-    wanted = [row if channel.is_voltage else [] for row, channel in zip(rows.values(), channels, strict=True)]
-    parts = [part for row in (wanted if any(wanted) else rows.values()) for part in row]
+    leads = [n for n, channel in enumerate(channels) if channel.is_voltage] or range(len(channels))
+    parts = [part for n, row in enumerate(rows.values()) if n in leads for part in row]
     fs = max(rate for _, rate, _ in parts)
     if any(rate != fs for _, rate, _ in parts):
         if not all(MIN_FS <= rate <= MAX_FS for _, rate, _ in parts):
@@ -75,6 +75,8 @@ def on_one_time_axis(groups: Sequence[Group], notes: Sequence[str] = ()) -> Stor
     # The commonest start sets the sampling grid, so that the fewest leads are interpolated.
     grid = Counter(start for *_, start in parts).most_common(1)[0][0]
     origin = min(round((start - grid) * fs) for *_, start in parts)
+    # A channel that is set aside may yet be named as a lead by the user, if its rate allows.
+    wanted = [[part for part in row if part[1] == fs or (part[1] >= MIN_FS and fs <= MAX_FS)] for row in rows.values()]
     # Where a lead is stored twice, the longest trace is written last, and wins.
     placed = [
         sorted(
@@ -83,7 +85,7 @@ def on_one_time_axis(groups: Sequence[Group], notes: Sequence[str] = ()) -> Stor
         )
         for row in wanted
     ]
-    spans = [[(first, first + len(trace.samples)) for first, trace in row] for row in placed]
+    spans = [[(first, first + len(trace.samples)) for first, trace in placed[n]] for n in leads]
     if len({span for row in spans for span in row}) > 1:
         notes.append("The file states that its leads start or end at different times. Each was kept at its own time.")
     if any(row.count(span) > 1 for row in spans for span in row):

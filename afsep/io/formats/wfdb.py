@@ -48,7 +48,7 @@ class _Segment:
         """Each signal's stored values in these frames, before any skew."""
         signals = self.header.signals
         if any(signal.format in _RARE_BITS for signal in signals):
-            return _by_library(self.path, signals, first, last)
+            return _by_library(self.path, self.header, first, last)
         rows: list[Ints] = []
         for file in _by_file(signals):
             edges = np.cumsum([signal.size for signal in file])
@@ -150,7 +150,7 @@ def _frames_in(path: Path, header: Header, signals: list[Signal], stated: int | 
     if any(signal.format != first.format for signal in signals):
         raise InputError("the header gives several formats for one signal file; correct it")
     if first.format in _RARE_BITS:
-        return stated or len(_by_library(path, header.signals, 0, None)[0]) // header.signals[0].size
+        return stated or len(_by_library(path, header, 0, None)[0]) // header.signals[0].size
     if first.format not in _BITS:
         raise InputError(f"WFDB signal format {first.format} cannot be read; convert the record to format 16")
     bits = _BITS[first.format] * sum(signal.size for signal in signals)
@@ -181,14 +181,16 @@ def _digital(signal: Signal, start: int, count: int) -> Ints:
     return (values[skip : skip + count] ^ 0x800) - 0x800
 
 
-def _by_library(path: Path, signals: list[Signal], first: int, last: int | None) -> list[Ints]:
+def _by_library(path: Path, header: Header, first: int, last: int | None) -> list[Ints]:
     import wfdb
 
-    name = str(path.absolute().with_suffix(""))
+    name, signals = str(path.absolute().with_suffix("")), header.signals
     # The package sums differences from where it starts to read, so these must be read from the record's start.
     start = 0 if any(signal.format == 8 for signal in signals) else first
-    record = wfdb.rdrecord(name, sampfrom=start, sampto=last, physical=False, smooth_frames=False, ignore_skew=True)
-    return [x[(first - start) * signal.size :] for x, signal in zip(record.e_d_signal, signals, strict=True)]
+    stop = last if header.n_frames else None  # it finds a length that is not stated only when it reads to the end
+    record = wfdb.rdrecord(name, sampfrom=start, sampto=stop, physical=False, smooth_frames=False, ignore_skew=True)
+    rows = zip(record.e_d_signal, (signal.size for signal in signals), strict=True)
+    return [x[(first - start) * size : last and (last - start) * size] for x, size in rows]
 
 
 def _multi_segment(header: Header) -> Stored:

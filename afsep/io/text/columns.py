@@ -37,7 +37,7 @@ def from_table(lines: Iterable[tuple[int, Sequence]], titles: list[list[str]], p
     # A margin, or a delimiter at the end of each line, makes a column without a name or a value.
     filled = [n for n in columns if any((cell or "").strip() for _, row in first[start:] for cell in row[n : n + 1])]
     sparse = sparse_names(above, width)
-    channels, fs = describe([*titles, *above], filled or columns, width + len(sparse))
+    channels, titled = describe([*titles, *above], filled or columns, width + len(sparse))
     for column, channel in enumerate(channels):
         cell = first[start][1][column] if column < len(first[start][1]) else None
         if column not in columns:
@@ -55,7 +55,7 @@ def from_table(lines: Iterable[tuple[int, Sequence]], titles: list[list[str]], p
     table, used = _parse(body, channels, None, place)
     used[filled] = True
     kept = [n for n, c in enumerate(channels) if c.name or (n in columns and used[: n + 1].any() and used[n:].any())]
-    stored = replace(_columns(table, kept), fs=fs)
+    stored = replace(_columns(table, kept), fs=titled.fs, gains=titled.gains, notes=[*titled.notes, *table.notes])
     if any(channel.is_other and is_time(channel) for channel in channels):
         stored = replace(stored, why_no_rate="the time column holds text that is no time")
     return without_clocks(stored)
@@ -133,7 +133,7 @@ def _columns(table: Stored, kept: list[int]) -> Stored:
 
 
 def _parse(lines: Iterable[Line], channels: list[Channel], mark: str | None, place: str) -> tuple[Stored, Mask]:
-    """Every column that may be a lead or a clock, and which of them hold any number."""
+    """Every column of numbers, and which of them hold any."""
     width = len(channels)
     wanted = [n for n, c in enumerate(channels) if not c.is_other and (c.is_voltage or is_time(c) or is_rate(c))]
     notes: list[str] = []
@@ -216,6 +216,11 @@ def _block(batch: list[Line], channels: list[Channel], marks: dict[int, str | No
             if cell and cell.strip() and cells.number(cell) is not None:
                 raise refusal(row, column, "lies beyond the other rows' last cell")
     block = np.full((len(batch), width), np.nan)
+    # A column that is set aside may yet be named as a lead by the user. Text in it is no fault.
+    for column in set(range(width)) - set(marks):
+        spare = [cell or "" for cell in columns[column]]
+        if 2 * sum(cells.number(cell) is None for cell in spare[:20]) < len(spare[:20]):
+            block[:, column] = cells.numbers(spare, cells.decimal_mark(spare))[0]
     for column in marks:
         texts = columns[column]
         if None in texts:

@@ -23,12 +23,12 @@ from afsep.io.text.encoding import check_size, encoding_of, head, one_line
 from afsep.io.text.vendors import layout_of
 from afsep.recording import Record
 
-MAX_MB, MAX_MB_WIDE = 20_000, 100
+MAX_MB_WIDE = 100
 _WRAPPED = re.compile(r'"(?!-?\d+,\d+")[^"]+"')  # a spreadsheet took each line for one cell
+_PACKED = re.compile(r'[,;\t] ?["\[]+(-?[\d.]+[,; ]+){100}|[,;](-?[\d.]+ +){100}')  # as in Withings' signal.csv
 
 
 def load(path: Path) -> Stored:
-    check_size(path, MAX_MB)
     start = head(path)
     if b"\n" not in start and b"\r" not in start:
         check_size(path, MAX_MB_WIDE)
@@ -45,6 +45,8 @@ def load(path: Path) -> Stored:
                 (n, text.removeprefix('"').removesuffix('"').replace('""', '"')) for n, text in chain(sample, texts)
             )
             sample = list(islice(texts, SAMPLE_ROWS))
+        if any(_PACKED.search(text[:5000]) for _, text in sample):
+            raise InputError("one cell holds many samples, a layout that afsep lacks; save each in a cell of its own")
         split = (layout and layout.split) or partial(cells.split, delimiter=delimiter_of([text for _, text in sample]))
         lines: Iterable[Line] = ((n, split(text)) for n, text in chain(sample, texts))
         if layout:

@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
+from afsep.io.gains import Gain, stated_gain
 from afsep.io.stored import Channel
 from afsep.io.text.cells import from_text, number
 from afsep.io.text.clocks import SECONDS, is_time
 from afsep.io.units import millivolts
-from afsep.leads import standard_name
+from afsep.leads import is_electrogram, is_other_signal, standard_name
 
 Row = Sequence[str]
 
@@ -18,29 +20,66 @@ _RATE = re.compile(
     r"(\d+(?:\.\d+|,\d\d?(?!\d))?)(?![.,]?\d)\s*(k?)"
 )
 _PERSONAL = re.compile(r"(?i)\d[-./:]\d|\d{4}|[:=]|^(name|nom|mrs?|ms|dr)\b\.? \w|^(name|patient|male|female)$")
-_LEAD = re.compile(r"\W*(?:lead|ableitung|d[eé]riva\w+)\s*[,:=]\W*(.+)")
+_LEADS = re.compile(
+    r"(?i)\W*(?:(?:lead|channel|signal|column)(?:s|[ _]?(?:names?|labels|order))?|labels|ableitung(?:en)?|d[eé]riva\w+)"
+    r"\s*[,:=][\s,]*(.+)"
+)
 _UNITS = re.compile(r"\b(?:units?|einheit|amplitudes? in)\W{1,8}(\w+)\W*$")
 
 
-def describe(above: Sequence[Row], columns: Sequence[int], width: int) -> tuple[list[Channel], float | None]:
-    """The channel in each of `width` columns, of which `columns` hold numbers, and the rate if a title states it."""
+class Titled(NamedTuple):
+    """What the titles say of the whole table."""
+
+    fs: float | None
+    gains: list[Gain]
+    notes: list[str]
+
+
+def describe(above: Sequence[Row], columns: Sequence[int], width: int) -> tuple[list[Channel], Titled]:
+    """The channel in each of `width` columns, of which `columns` hold numbers."""
     rows = [_cleaned(row, width, width - 1 in columns) for row in above]
+    # A row of names may begin with 'lead' too, above an index or a clock.
+    listing = [row for row in rows if _listed_leads(row) and not (row[0].isalpha() and all(row) and len(row) == width)]
+    lists, rows = list(map(_listed_leads, listing)), [row for row in rows if row not in listing]
     unit_row = next((row for row in reversed(rows) if _is_unit_row(row, columns)), None)
     candidates = [row for row in reversed(rows) if row is not unit_row and _is_name_row(row, columns, width)]
     name_row = max(candidates, key=lambda row: sum(Channel(cell).is_ecg for cell in row), default=None)
-    titles = [",".join(row).lower() for row in rows if row is not name_row and row is not unit_row]
-    rates = {
-        float(found[1].replace(",", ".")) * (1000 if found[2] else 1) for t in titles if (found := _RATE.search(t))
-    }
-    common = next((found[1] for t in titles if (found := _UNITS.search(t)) and millivolts(found[1])), "")
-    lead = next((name for t in titles if (found := _LEAD.fullmatch(t)) and (name := standard_name(found[1]))), "")
+    titles = [",".join(row) for row in rows if row is not name_row and row is not unit_row]
+    rates = {float(m[1].replace(",", ".")) * (1000 if m[2] else 1) for t in titles if (m := _RATE.search(t.lower()))}
+    common = next((found[1] for t in titles if (found := _UNITS.search(t.lower())) and millivolts(found[1])), "")
     channels = []
     for column in range(width):
         channel = named_channel(name_row[column] if name_row else "")
         unit = unit_row[column].strip("[]()") if unit_row else ""
-        name = lead if lead and [column] == list(columns) and not standard_name(channel.name) else channel.name
-        channels.append(Channel(name, channel.unit or (unit if _is_unit(unit) else common)))
-    return channels, rates.pop() if len(rates) == 1 else None
+        channels.append(Channel(channel.name, channel.unit or (unit if _is_unit(unit) else common)))
+    notes = []
+    if lists and not any(standard_name(channel.name) for channel in channels):
+        places = columns if len(lists[0]) == len(columns) else [n for n in columns if not is_time(channels[n])]
+        if len(lists[0]) == len(places):
+            for column, listed in zip(places, map(named_channel, lists[0]), strict=True):
+                channels[column] = Channel(listed.name, listed.unit or channels[column].unit)
+        else:
+            notes.append(f"A title's {len(lists[0])} lead names were not used, as there are {len(places)} columns.")
+    gains = [gain for title in titles if (gain := stated_gain(title))]
+    return channels, Titled(rates.pop() if len(rates) == 1 else None, gains, notes)
+
+
+def _listed_leads(row: Row) -> list[str]:
+    """The names in a title such as 'Lead: II' or 'Channels: I, II, V1'."""
+    names = split_names(found[1]) if (found := _LEADS.fullmatch(",".join(row))) else []
+    return names if looks_like_leads(names) and (names[1:] or standard_name(names[0])) else []
+
+
+def split_names(text: str) -> list[str]:
+    """The names in a list that is one text. Blanks part them if nothing else does."""
+    names = [name for part in re.split(r"[,;|\t]", text) if (name := part.strip(" []'\""))]
+    return names[0].split() if len(names) == 1 and all(map(standard_name, names[0].split())) else names
+
+
+def looks_like_leads(names: Sequence[str]) -> bool:
+    """Whether there is a lead among `names`, and half of them are known signals. A patient's name is no such list."""
+    known = [Channel(name).is_ecg or is_electrogram(name) or is_other_signal(name) for name in names]
+    return any(Channel(name).is_ecg for name in names) and 2 * sum(known) >= len(names) + (len(names) < 3)
 
 
 def sparse_names(above: Sequence[Row], width: int) -> list[str]:

@@ -46,7 +46,7 @@ def head(path: Path, size: int = HEAD_BYTES) -> bytes:
         return file.read(size)
 
 
-def check_size(path: Path, megabytes: int, way_out: str = "save it as WFDB or EDF") -> None:
+def check_size(path: Path, megabytes: float, way_out: str = "save it as WFDB or EDF") -> None:
     """Refuse a file that is too large for a reader that must hold all of it."""
     size = path.stat().st_size / 1e6
     if size > megabytes:

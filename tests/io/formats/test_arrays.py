@@ -89,7 +89,7 @@ def test_hdf5_attributes_are_used(ecg, tmp_path, same):
 def test_a_gain_of_unknown_meaning_is_named(ecg, tmp_path, same):
     with h5py.File(tmp_path / "r.h5", "w") as file:
         file["ecg"], file["fs"], file["gain"] = ecg.signals * 200, 500, 200
-    assert "gain was not applied" in same(tmp_path / "r.h5", units="5uV").notes[0]
+    assert "gain was not applied" in same(tmp_path / "r.h5", units="5uV").notes[-1]
 
 
 @pytest.mark.parametrize(("shape", "has_ids"), [((5, -1), True), ((5, -1, 1), True), ((30, -1, 1), False)])

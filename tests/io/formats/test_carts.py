@@ -255,7 +255,7 @@ def test_xml_refusals(ecg, microvolts, tmp_path, refused):
         ("<Doe/>", "not GE MUSE"),
         (
             muse(ecg, microvolts).replace("<LeadID>V1", "<LeadID>Doe").replace("<WaveFormData>", "<WaveFormData>!"),
-            "dam",
+            "cut short or faulty",
         ),
     ):
         path.write_bytes(text.encode())

@@ -20,10 +20,20 @@ _NUMERIC = {"double", "single", *(f"{sign}int{bits}" for sign in ("", "u") for b
 
 
 def load(path: Path) -> Stored | Exams:
+    with _open(path) as file:
+        return from_variables(dict(_variables(path, file, "")))
+
+
+def _open(path: Path) -> Any:
+    """With HDF5's own lock, which other handles of this process must agree with, unless the file system has none."""
     import h5py
 
-    with h5py.File(path, "r", locking=False) as file:
-        return from_variables(dict(_variables(path, file, "")))
+    try:
+        return h5py.File(path, "r")
+    except OSError as error:
+        if isinstance(error, BlockingIOError) or "already open for write" in str(error):
+            raise InputError("another program has the file open for writing; close it there") from None
+        return h5py.File(path, "r", locking=False)
 
 
 def _variables(path: Path, group: Any, prefix: str) -> Iterator[tuple[str, Any]]:
@@ -70,6 +80,9 @@ def _dataset(path: Path, node: Any) -> Any:
         return ["".join(map(chr, row)) for row in np.atleast_2d(node[()].T)]
     if kind not in _NUMERIC or node.dtype.kind not in "fiu":
         return None
+    packing = node.id.get_create_plist()
+    if not all(h5py.h5z.filter_avail(packing.get_filter(n)[0]) for n in range(packing.get_nfilters())):
+        raise InputError("the samples are compressed in a way that afsep lacks; save them with gzip, or uncompressed")
     name, step = node.name, -1 if "MATLAB_class" in node.attrs else 1
     if node.size <= _SMALL:
         return np.asarray(node[()]).transpose(range(node.ndim)[::step])
@@ -77,7 +90,7 @@ def _dataset(path: Path, node: Any) -> Any:
         raise InputError("a variable claims far more samples than the file holds; save it again")
 
     def part(index: tuple[slice, ...]) -> np.ndarray:
-        with h5py.File(path, "r", locking=False) as file:
+        with _open(path) as file:
             return file[name][index[::step]].transpose(range(len(index))[::step])
 
     return Array(node.shape[::step], part)

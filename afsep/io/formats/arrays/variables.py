@@ -1,7 +1,7 @@
 """Find the ECG, its rate, leads and units among the variables of a MATLAB, HDF5 or NumPy file."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,14 +10,16 @@ from afsep.arrays import Floats
 from afsep.errors import InputError
 from afsep.io.formats.arrays import labchart
 from afsep.io.formats.arrays.matrix import Array, from_matrix
+from afsep.io.gains import Gain, stated_gain
 from afsep.io.stored import MAX_UNNAMED, Channel, Exams, Stored
 from afsep.io.text.clocks import RATE, is_rising, is_time, without_clocks
-from afsep.io.text.csv_header import named_channel
+from afsep.io.text.csv_header import looks_like_leads, named_channel, split_names
+from afsep.io.text.encoding import one_line
+from afsep.io.units import millivolts
 from afsep.leads import STANDARD_LEADS, standard_name
 
-_LEADS = re.compile(r"(lead|channel|chan|ch|sig|signal)(s|names?|labels?)|labels?")
-_UNITS = re.compile(r"(sig|signal|phys|physical)?units?")
-_SCALES = re.compile(r"(adc|amplitude)?(gain|scal(e|ing)(factor)?|resolution|sensitivity)s?|lsb|addoffset")
+_LEADS = re.compile(r"(lead|channel|chan|ch|sig|signal|col|column|electrode)(s|names?|labels?)|labels?")
+_UNITS = re.compile(r"(sig|signal|phys|physical)?(units?|dim|dimensions?)")
 _EXAM_IDS = re.compile(r"(exam|ecg|record|study)?ids?|idexam")
 _MIN_SAMPLES = 25  # half a second at the lowest rate
 _MIN_EXAM_SAMPLES = 100  # a table of findings, with a row for each exam, has fewer columns
@@ -31,7 +33,7 @@ def from_variables(variables: Mapping[str, Any]) -> Stored | Exams:
     if set(variables) >= labchart.MAT_VARIABLES:
         return labchart.from_mat(variables)
     arrays = {name: array for name, value in variables.items() if (array := _numbers(value))}
-    ids = _exam_ids(variables)
+    ids, texts = _exam_ids(variables), _texts(variables)
     stacks = {name: axis for name, array in arrays.items() if (axis := _exam_axis(array, ids)) is not None}
     found, clocks = {}, {}
     for name, array in arrays.items():
@@ -52,6 +54,8 @@ def from_variables(variables: Mapping[str, Any]) -> Stored | Exams:
         parts = [from_matrix(found[name]) for name in by_lead]
         names = [_last(name) for name in by_lead]
         others = [_last(name) for name in found if name not in by_lead]
+        if all(own := ["".join(texts.get(f"{name}.units") or texts.get(f"{name}.unit", [])) for name in by_lead]):
+            texts = {"units": own}
     elif len(found) > 1:
         return _by_name(variables, found)
     elif stacks:
@@ -59,14 +63,15 @@ def from_variables(variables: Mapping[str, Any]) -> Stored | Exams:
         return _by_number(variables, name, found[name], axis, ids)
     elif found:
         parts, others = [from_matrix(array) for array in found.values()], []
-        names = _texts(variables, _LEADS, len(parts[0].channels))
+        names = _listed(texts, _LEADS, looks_like_leads, len(parts[0].channels))
     else:
         raise InputError(
             "no variable is a matrix of real numbers, leads by samples; save the ECG as a matrix, not a table"
         )
     count, n_samples = sum(len(part.channels) for part in parts), parts[0].n_samples
-    units = _texts(variables, _UNITS, count) or _texts(variables, _UNITS, 1) * count or [""] * count
-    channels = [Channel(name, unit) for name, unit in zip(names or [""] * count, units, strict=True)]
+    units = _listed(texts, _UNITS, _are_units, count) or _listed(texts, _UNITS, _are_units, 1) * count
+    pairs = zip(names or [""] * count, units or [""] * count, strict=True)
+    channels = [Channel(name, unit or named_channel(name).unit) for name, unit in pairs]
     for name, clock in clocks.items():
         if clock.n_samples == n_samples:
             parts.append(clock)
@@ -76,12 +81,9 @@ def from_variables(variables: Mapping[str, Any]) -> Stored | Exams:
         return np.vstack([part.read(start, stop) for part in parts])
 
     notes = [f"Variables that are not named as leads were set aside: {', '.join(others)}."] if others else []
-    if scales := [_last(name) for name in variables if _SCALES.fullmatch(_key(name))]:
-        notes.append(
-            f"The variable {scales[0]} was not applied, since no standard says how. If the samples are a converter's "
-            "steps, amplitudes are not calibrated; give the size of a step with --units."
-        )
-    return without_clocks(Stored(read, n_samples, _rate(variables), channels, notes))
+    if not names and (unused := [name for name, listed in texts.items() if listed[1:] and looks_like_leads(listed)]):
+        notes.append(f"The lead names in {_last(unused[0]).rstrip('_')} were not used, as there are {count} channels.")
+    return without_clocks(Stored(read, n_samples, _rate(variables), channels, notes, gains=_gains(variables)))
 
 
 def _numbers(value: Any) -> Array | None:
@@ -138,9 +140,11 @@ def _by_number(variables: Mapping[str, Any], name: str, stack: Array, axis: int,
 
 def _by_name(variables: Mapping[str, Any], found: Mapping[str, Array]) -> Exams:
     """Exams in variables, structs or groups of their own. Each keeps what lies inside, beside or above it."""
+    listed = {name: f"{name} ({'×'.join(map(str, array.shape))})" for name, array in found.items()}
 
     def choose(exam: str) -> Stored | Exams | None:
-        chosen = [name for name in found if f"{name}.".startswith(exam.strip("/").replace("/", ".") + ".")]
+        chosen = [name for name in found if one_line(exam) in (one_line(name), one_line(listed[name]))]
+        chosen = chosen or [name for name in found if f"{name}.".startswith(exam.strip("/").replace("/", ".") + ".")]
         near = {
             name: value
             for name, value in variables.items()
@@ -149,9 +153,9 @@ def _by_name(variables: Mapping[str, Any], found: Mapping[str, Array]) -> Exams:
         }
         return from_variables(near) if chosen else None
 
-    listed = ", ".join(f"{name} ({'×'.join(map(str, a.shape))})" for name, a in list(found.items())[:20])
+    first = ", ".join(list(listed.values())[:20])
     return Exams(
-        f"several variables could be the ECG, {len(found)} in all: {listed}; choose one with --exam and its name",
+        f"several variables could be the ECG, {len(found)} in all: {first}; choose one with --exam and its name",
         choose,
     )
 
@@ -168,9 +172,34 @@ def _named(variables: Mapping[str, Any], pattern: re.Pattern[str]) -> list[Any]:
     return [value for name, value in variables.items() if pattern.fullmatch(_key(name))]
 
 
-def _texts(variables: Mapping[str, Any], pattern: re.Pattern[str], count: int) -> list[str]:
-    lists = (value for value in _named(variables, pattern) if isinstance(value, list) and len(value) == count)
-    return [text.strip(" \0") for text in next(lists, [])]
+def _texts(variables: Mapping[str, Any]) -> dict[str, list[str]]:
+    """Every list of texts. A field of an array of structs is one too: `channel(1).label`, `channel(2).label`."""
+    texts: dict[str, list[str]] = {}
+    for name, value in variables.items():
+        if isinstance(value, list):
+            texts.setdefault(re.sub(r"[({]\d+[)}]", "", name), []).extend(text.strip(" \0") for text in value)
+    joined = {f"{name}_": split_names(listed[0]) for name, listed in texts.items() if len(listed) == 1}  # 'I, II, V1'
+    return texts | joined
+
+
+def _listed(
+    texts: Mapping[str, list[str]], key: re.Pattern[str], fits: Callable[[list[str]], bool], count: int
+) -> list[str]:
+    """A list of `count` texts, known by its name or else by what it holds. One text alone could be anything."""
+    lists = [*_named(texts, key), *(listed for listed in texts.values() if count > 1 and fits(listed))]
+    return next((listed for listed in lists if len(listed) == count), [])
+
+
+def _are_units(texts: list[str]) -> bool:
+    return 2 * sum(millivolts(text) is not None for text in texts) >= len(texts)
+
+
+def _gains(variables: Mapping[str, Any]) -> list[Gain]:
+    gains = []
+    for name, value in variables.items():
+        if isinstance(value, np.ndarray | list) and np.size(value) <= MAX_UNNAMED and not _UNITS.fullmatch(_key(name)):
+            gains.append(stated_gain(f"{_last(name)}: {' '.join(map(str, np.unique(value)))}"))
+    return list(filter(None, gains))
 
 
 def _rate(variables: Mapping[str, Any]) -> float | None:

@@ -8,15 +8,13 @@ from xml.parsers import expat
 from afsep.errors import InputError
 from afsep.io.formats.carts import aecg, muse, sierra
 from afsep.io.stored import Stored
-from afsep.io.text.encoding import check_size, decode
+from afsep.io.text.encoding import decode
 
-MAX_MB = 100
 ROOTS = {"RestingECG": muse.load, "AnnotatedECG": aecg.load, "restingecgdata": sierra.load}
 
 
 def load(path: Path) -> Stored:
     """An XML file, by the reader that its root names."""
-    check_size(path, MAX_MB)
     # Editors change the encoding and leave the declaration.
     root = _tree(re.sub(r"^\s*<\?xml[^>]*>", "", decode(path.read_bytes())))
     if root.tag not in ROOTS:

@@ -7,16 +7,12 @@ from pathlib import Path
 from afsep.io.formats.carts import library
 from afsep.io.formats.groups import Group, on_one_time_axis
 from afsep.io.stored import Stored, check_length
-from afsep.io.text.encoding import check_size
-
-MAX_MB = 100
 
 
 def load(path: Path) -> Stored:
     from ecgdatakit.exceptions import CorruptedFileError
     from ecgdatakit.parsing.parsers.scp_ecg import SCPECGParser
 
-    check_size(path, MAX_MB)
     content = path.read_bytes()
     check_length(path, int.from_bytes(content[2:6], "little"))
     # Files that count from 0 give 5000 samples as 0 to 4999, or as 0 to 5000. An even number is the likelier.

@@ -1,0 +1,39 @@
+"""Gains and step sizes that a file states in words of its own: in a title, a variable or an attribute."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+
+from afsep.io.units import NUMBER, millivolts
+
+_VOLT = r"(?<![a-z])((?:[mnuμ]|milli|micro|nano)?v(?:olts?)?)(?![a-z])"
+_STEP, _PER = r"(?:step|count|bit|lsb|ad[cu]|unit|digit)s?", r"\s*(?:/|per)\s*"
+_WORD = r"(?<![a-z])(?:adc|amplitude)?(gain|scal(?:e|ing)|resolution|sensitivity|lsb|step ?size|add offset)"
+# Such a word; 'uV/bit'; 'counts per mV'; 'units: 4.88 uV'; '1 mV = 200 steps'.
+_GAIN = re.compile(
+    rf"{_WORD}(?:factor)?s?(?![a-z])|{_VOLT}{_PER}{_STEP}|{_STEP}{_PER}{_VOLT}"
+    rf"|units?\W+{NUMBER}\s*{_VOLT}|{_VOLT} ?= ?\d+ ?{_STEP}"
+)
+_NO_VOLTAGE = re.compile(r"time|zone|utc|freq|hz|speed|mm ?/ ?s")
+
+
+@dataclass(frozen=True)
+class Gain:
+    word: str  # the file's word for it. Nothing else is quoted, since a title may name the patient
+    step_mv: float | None = None  # if the file says what a step is
+
+
+def stated_gain(text: str) -> Gain | None:
+    """The gain in a text such as 'Gain (steps/mV): 2048', 'uV_per_bit 4.88' or 'scale 200', if there is one."""
+    spaced = re.sub(r"_|(?<=[a-z]{2})(?=[A-Z])|(?<=V)(?=Per)", " ", text[:300])
+    text = unicodedata.normalize("NFKC", spaced).lower()
+    found, volts = _GAIN.search(text), re.findall(_VOLT, text)
+    if not found or not re.search(r"\d", text) or (not volts and _NO_VOLTAGE.search(text)):
+        return None
+    word, numbers = found[1] or "step size", {float(n.replace(",", ".")) for n in re.findall(NUMBER, text)}
+    if len(numbers) != 1 or len(volts) != 1 or not (number := numbers.pop()) or not (mv := millivolts(volts[0])):
+        return Gain(word)
+    if re.search(rf"({_STEP}|\d){_PER}{_VOLT}", text):
+        return Gain(word, mv / number)
+    is_step = word in ("resolution", "lsb", "step size") and not re.search(_PER, text)
+    return Gain(word, mv * number if is_step or re.search(_VOLT + _PER + _STEP, text) else None)
