@@ -31,17 +31,19 @@ def reference_lead(names: Sequence[str]) -> int:
     return next((names.index(lead) for lead in _V1_STAND_INS if lead in names), 0)
 
 
-def independent_leads(x: Floats, names: Sequence[str]) -> tuple[list[int], Floats, bool]:
+def independent_leads(x: Floats, names: Sequence[str], step: float = 0.0) -> tuple[list[int], Floats, bool]:
     """Independent rows of cleaned `x`, the matrix E with x ≈ E x[rows], and whether the limb leads obey their laws.
 
     Limb leads are reduced by name, because rounding hides their dependence from a rank test. Where they break
-    I + III = II, as under per-lead gains, the dependence is fitted instead.
+    I + III = II, as under per-lead gains, the dependence is fitted instead. Rounding to the converter's `step` (mV)
+    breaks no law.
     """
     limbs = [row for row, name in enumerate(names) if name in LIMB_LEADS]
     pair = np.transpose([LIMB_LEADS[names[row]] for row in limbs[:2]])
     laws = {row: np.linalg.solve(pair, LIMB_LEADS[names[row]]) for row in limbs[2:]}
     slack = 0.05 * x[limbs[:2]].std() + 0.002 if laws else 0
-    lawful = all(_spread(x[row] - law @ x[limbs[:2]]) < slack for row, law in laws.items())
+    rounding = {row: step * np.sqrt((1 + law @ law) / 12) for row, law in laws.items()}  # of three leads, as RMS
+    lawful = all(_spread(x[row] - law @ x[limbs[:2]]) < slack + rounding[row] for row, law in laws.items())
     kept: list[int] = []
     expansion, gram, deviation = np.zeros((len(x), len(x))), x @ x.T, x.std(1)
     first = [] if reference_lead(names) in limbs else [reference_lead(names)]

@@ -14,7 +14,7 @@ from afsep.ecg.beats.intervals import beat_limits, tq_intervals, widen_gaps
 from afsep.ecg.beats.shapes import by_frequency, group_beats
 from afsep.ecg.filters import bridge, clean_band, remove_mains, remove_spikes, resample
 from afsep.ecg.independent import independent_leads, reference_lead
-from afsep.ecg.quality import detached
+from afsep.ecg.quality import detached, step_size
 from afsep.ecg.segments import covered, runs
 from afsep.ecg.statistics import median
 from afsep.errors import InputError
@@ -91,7 +91,7 @@ def prepare(signals: Floats, fs: float, leads: Sequence[str], gaps: Mask | None 
         notes.append("Pacing spikes, or clicks like them, were removed before the analysis.")
 
     live = np.flatnonzero(~gone)
-    rows, restore, lawful = independent_leads(x[live], [names[row] for row in live])
+    rows, restore, lawful = independent_leads(x[live], [names[row] for row in live], step_size(signals))
     if not lawful:
         notes.append("The limb leads break I + III = II: amplitudes are not calibrated, or leads are misnamed.")
     if copies := [leads[row] for row in np.delete(live, rows).tolist() if names[row] not in LIMB_LEADS]:

@@ -9,6 +9,7 @@ from afsep.ecg.segments import covered, runs, windows
 from afsep.ecg.statistics import median, quantile
 
 MAX_MILLIVOLTS = 1e4  # beyond any electrode offset; such a sample is a marker or damage
+COARSE_MV, MAX_STEP_MV = 0.015, 0.1  # 8 bits over 10 mV make steps of 0.04 mV
 # Muscle noise, motion as fast as f-waves, and slow motion: the band (Hz), the window (s), and the least level,
 # in mV and as a share of the window's peak. A huge ectopic beat rings in the filter, but far below its own peak.
 _BURSTS = ((20, 45, 0.4, 0.025, 0.0), (5, 20, 1.0, 0.08, 0.11), (1, 20, 1.0, 0.7, 0.11))
@@ -18,9 +19,10 @@ def screen(x: Floats, fs: float) -> tuple[dict[int, str], Mask]:
     """The leads to leave out, each with its fault, and the samples at which a remaining lead is unusable."""
     missing = ~(abs(x) < MAX_MILLIVOLTS)
     still = np.diff(np.where(missing, np.nan, x), prepend=np.nan) == 0
-    flat = np.array([_long_runs(row, 0.6 * fs) for row in still])
+    second = fs * (3 if step_size(x) > COARSE_MV else 1)  # a quiet baseline can stay within one coarse step
+    flat = np.array([_long_runs(row, 0.6 * second) for row in still])
     if len(x) >= 3:
-        flat |= _long_runs((still | missing).all(0), 0.2 * fs)
+        flat |= _long_runs((still | missing).all(0), 0.2 * second)
     flat[:, :-1] |= flat[:, 1:] & still[:, 1:]  # the sample that the others repeat
     noisy = _bursts(x, missing | flat, fs)
     bad = missing | flat | noisy
@@ -36,6 +38,13 @@ def screen(x: Floats, fs: float) -> tuple[dict[int, str], Mask]:
         elif _clipped(x[lead][~bad[lead]], fs):
             faults[lead] = "clipped"
     return faults, np.any(np.delete(bad, list(faults), axis=0), axis=0)
+
+
+def step_size(x: Floats) -> float:
+    """The converter's step in mV, as the leads' smallest changes show it. It is near 0 for filtered signals."""
+    changes = abs(np.diff(x[:, :20_000]))
+    least = np.where(changes > 0, changes, np.inf).min(axis=1, initial=np.inf)
+    return float(median(least[least <= MAX_STEP_MV])) if np.any(least <= MAX_STEP_MV) else 0.0
 
 
 def detached(x: Floats, fs: float, beats: Ints, envelopes: Floats) -> Mask:
@@ -66,7 +75,10 @@ def _clipped(lead: Floats, fs: float) -> bool:
         held = held[(held[:, 1] - held[:, 0] >= max(2, 0.005 * fs)) & (held[:, 0] > 1)]
         if len(held) >= 3:
             steps = abs(np.diff(lead))
-            steep = max(2.5 * steps[steps > 0].min(), np.ptp(lead) * 5 / fs)
+            # Two samples out, a parabola that stays within one step for n samples has fallen by up to so many steps.
+            n = held[:, 1] - held[:, 0]
+            fall = np.maximum(((n + 3) / (n - 1)) ** 2, 2.5)
+            steep = np.maximum(fall * steps[steps > 0].min(), np.ptp(lead) * 5 / fs)
             if (abs(lead[held[:, 0] - 2] - rail) > steep).sum() >= 3:
                 return True
     return False

@@ -3,6 +3,7 @@
 import hashlib
 import pickle
 import queue
+import threading
 import time
 import warnings
 from collections.abc import Generator, Iterator
@@ -22,50 +23,62 @@ _PACKAGES = ("afsep", "afsep.classify", "afsep.models", "afsep.training")  # in 
 _ADVICE = "install this machine's afsep there, and restart it"
 
 
-@dataclass(frozen=True)
+@dataclass
 class Cluster:
     client: Any
     function: Any  # the future of a `Function`
+    deserted: bool = False  # whether the last `map` gave up waiting for a worker
 
     def threads(self) -> int:
         return max(sum(self.client.nthreads().values()), 1)
 
     def map(self, requests: list[bytes], time_limit: float) -> Generator[tuple[int, bytes], None, None]:
         """The number of each request, with its pickled result or `Failure`."""
+        if self.deserted and not self._has_workers():
+            raise InputError("the cluster still has no worker; start one, and run the command again")
         futures = self.client.map(
             _call, requests, function=self.function, wanted=installation(), time_limit=time_limit, pure=False
         )
         waiting = {future.key: at for at, future in enumerate(futures)}
-        for future in self._finishing(futures, time_limit):
-            try:
-                answer = future.result()
-            except Exception as error:
-                answer = pickle.dumps(Failure(f"the cluster lost it ({_cause(error)})"))
-            future.release()
-            yield waiting.pop(future.key), answer
-        for at in waiting.values():
-            yield at, pickle.dumps(Failure(f"the cluster had no worker for {time_limit:g} s"))
-
-    def _finishing(self, futures: list[Any], patience: float) -> Iterator[Any]:
-        """The futures as they finish, until the cluster has been without workers for `patience` seconds."""
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        answers: queue.SimpleQueue[tuple[Any, bytes]] = queue.SimpleQueue()
         for future in futures:
             future.add_done_callback(finished.put)
-        left, staffed = len(futures), time.monotonic()
-        while left and time.monotonic() - staffed < patience:
-            try:
-                yield finished.get(timeout=1.0)
-                left -= 1
-            except queue.Empty:
-                if not self._has_workers():
-                    continue
-            staffed = time.monotonic()
+        threading.Thread(target=_collect, args=(finished, answers), daemon=True).start()
+        staffed = time.monotonic()
+        try:
+            while waiting and time.monotonic() - staffed < time_limit:
+                try:
+                    key, answer = answers.get(timeout=1.0)
+                    yield waiting.pop(key), answer
+                except queue.Empty:
+                    if not self._has_workers():
+                        continue
+                staffed = time.monotonic()
+        finally:
+            finished.put(None)
+            for at in waiting.values():
+                futures[at].release()
+        self.deserted = bool(waiting)
+        for at in waiting.values():
+            yield at, pickle.dumps(Failure(f"the cluster had no worker for {time_limit:g} s"))
 
     def _has_workers(self) -> bool:
         try:
             return self.client.status == "running" and bool(self.client.nthreads())
         except OSError:
             return False
+
+
+def _collect(finished: queue.SimpleQueue[Any], answers: queue.SimpleQueue[tuple[Any, bytes]]) -> None:
+    """Fetch results, in a thread of its own: one that is lost with the last worker is waited for without end."""
+    for future in iter(finished.get, None):
+        try:
+            answer = future.result()
+        except Exception as error:
+            answer = pickle.dumps(Failure(f"the cluster lost it ({_cause(error)})"))
+        answers.put((future.key, answer))
+        future.release()
 
 
 @contextmanager

@@ -147,9 +147,22 @@ def test_an_address_without_a_scheduler_is_refused(closed_address, monkeypatch):
         list(parallel_map(abs, [1], scheduler=closed_address))
 
 
-def test_a_cluster_without_workers_is_not_waited_for_for_ever():
-    from distributed import LocalCluster
+def test_a_cluster_whose_last_worker_leaves_with_the_results_is_not_waited_for_for_ever(monkeypatch):
+    from distributed import Future, LocalCluster
 
-    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as empty:
-        outcomes = dict(parallel_map(abs, [1, 2], scheduler=empty.scheduler_address, time_limit=0.5))
-    assert outcomes == dict.fromkeys([1, 2], Failure("the cluster had no worker for 0.5 s"))
+    fetch, dashboards = Future.result, dict.fromkeys(["dashboard_address", "worker_dashboard_address"], "127.0.0.1:0")
+
+    def too_late(future):
+        local.scale(0)
+        while local.scheduler.workers:
+            time.sleep(0.05)
+        return fetch(future)
+
+    monkeypatch.setattr(Future, "result", too_late)
+    with (
+        LocalCluster(n_workers=1, processes=False, protocol="tcp", host="127.0.0.1", **dashboards) as local,
+        open_pool(abs, scheduler=local.scheduler_address, time_limit=0.5) as pool,
+    ):
+        assert dict(pool.map([1, 2])) == dict.fromkeys([1, 2], Failure("the cluster had no worker for 0.5 s"))
+        with pytest.raises(InputError, match="still has no worker"):  # or a search would wait again for each trial
+            list(pool.map([3]))

@@ -5,7 +5,8 @@ import pytest
 
 from afsep import InputError
 from afsep.ecg.independent import ecg_rows, independent_leads, reference_lead
-from afsep.ecg.quality import screen
+from afsep.ecg.prepare import prepare
+from afsep.ecg.quality import screen, step_size
 from afsep.ecg.segments import runs
 from afsep.leads import INDEPENDENT_LEADS, STANDARD_LEADS
 from afsep.simulate import simulate
@@ -62,6 +63,23 @@ def test_a_sound_record_passes_whole(settings):
         faults, gaps = screen(record.signals, record.fs)
         assert not faults
         assert not gaps.any()
+
+
+@pytest.mark.parametrize("fs", [100, 250, 500, 1000])
+@pytest.mark.parametrize("rhythm", ["af", "sinus"])
+def test_steps_of_40_microvolts_are_neither_clipped_nor_flat_nor_uncalibrated(fs, rhythm):
+    for seed in range(3):
+        x = np.round(simulate(seed, fs=fs, rhythm=rhythm).recording.signals / 0.04) * 0.04
+        faults, gaps = screen(x, fs)
+        assert (faults, gaps.any(), step_size(x)) == ({}, False, pytest.approx(0.04))
+    assert not prepare(x, fs, STANDARD_LEADS).notes
+
+
+def test_coarse_steps_hide_neither_clipping_nor_a_wrong_gain(x):
+    x[2], x[8] = 2 * x[2], np.clip(x[8], *np.quantile(x[8], [0.02, 0.98]))
+    x = np.round(x / 0.04) * 0.04
+    assert screen(x, 500)[0] == {8: "clipped"}
+    assert "not calibrated" in prepare(x, 500, STANDARD_LEADS).notes[0]
 
 
 def test_each_fault_is_named(x):
