@@ -70,8 +70,8 @@ def _marks(content: bytes) -> list[tuple[int, int, str]] | None:
     while at < len(words) and words[at]:
         code, value = divmod(words[at], 2**FIELD_BITS)
         at += 1
-        if code == SKIP and at + 2 <= len(words):  # a signed step of 32 bits, the high word first
-            high, low = struct.unpack_from("<hH", content, 2 * at)
+        if code == SKIP:  # a signed step of 32 bits, the high word first
+            high, low = struct.unpack("<hH", content[2 * at : 2 * at + 4].ljust(4))
             now, at = now + high * 2**16 + low, at + 2
         elif code == TEXT:
             text = content[2 * at : 2 * at + value].partition(b"\0")[0].decode("latin-1").strip()
