@@ -18,13 +18,11 @@ from afsep.parallel.worker import report_progress
 from afsep.recording import check_layout
 from afsep.results.annotations import ANNOTATIONS, annotation_file
 from afsep.results.document import REPORT, RESULT, VERSION, Document, as_json, brief, describe, digest, read_result
-from afsep.results.tables import TREND, trend_csv
+from afsep.results.tables import TREND, TREND_SECONDS, trend_csv
 from afsep.version import __version__
 
 if TYPE_CHECKING:
     from afsep.pipeline.result import Result
-
-TREND_SECONDS = 60.0  # a longer record gets its trend by the minute as a file
 
 
 @dataclass(frozen=True)

@@ -17,8 +17,7 @@ def cohort_page(entries: Sequence[Entry]) -> str:
     usual = _usual([row["settings"] or {} for row in rows])
     for row in rows:
         row["unusual"] = _differences(row["settings"] or {}, usual)
-        if is_uncertain(row["confidence"]):
-            row["doubts"] = [f"The confidence is between {UNCERTAIN[0]:g} and {UNCERTAIN[1]:g}.", *row["doubts"]]
+        row["doubts"] = why_doubtful(row["confidence"], row["doubts"])
     return render(
         "cohort.html",
         title=f"{len(entries)} record{'s' * (len(entries) != 1)}",
@@ -28,6 +27,11 @@ def cohort_page(entries: Sequence[Entry]) -> str:
         pending=[entry for entry in entries if entry.status == "pending"],
         usual={key: value for key, value in usual.items() if not key.endswith("sha256")},
     )
+
+
+def why_doubtful(confidence: float, doubts: Sequence[str]) -> list[str]:
+    """A sentence for each reason; none if the record is not doubtful."""
+    return [f"The confidence is between {UNCERTAIN[0]:g} and {UNCERTAIN[1]:g}."] * is_uncertain(confidence) + [*doubts]
 
 
 def _usual(settings: Sequence[dict[str, Any]]) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from afsep.report.sources import source_segments
 from afsep.report.strip import TOP_HZ, WHOLE_SECONDS, Strip, reach, spectrum, typical_strip
 from afsep.report.svg import Chart
 from afsep.results.summary import is_uncertain
+from afsep.results.tables import TREND_SECONDS
 
 MAX_EPISODES = 100  # with more, the longest are listed
 MAX_DRAWN_EPISODES = 6  # the longest, whose onsets and ends are shown
@@ -31,6 +32,7 @@ def record_page(extraction: Result, name: str, settings: Mapping[str, Any]) -> s
         enlarged=[traces.enlarged(extraction, shown, row) for row in rows],
         leads=[traces.lead_row(extraction, shown, row, row == rows[-1]) for row in rows],
         spectrum=_spectrum_chart(extraction) if extraction.found else None,
+        trend_seconds=TREND_SECONDS,
         timeline=_timeline_charts(extraction, shown),
         episodes=_episodes(extraction),
         segments=source_segments(extraction, shown),

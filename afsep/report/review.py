@@ -123,7 +123,7 @@ def _lane(lead: str, ranges: Floats) -> dict[str, Any]:
         "name": lead,
         "low": round(min(np.quantile(low, 0.4), -0.2), 3),
         "high": round(max(np.quantile(high, 0.6), 0.2), 3),
-        "reach": round(max(np.quantile(waves, 0.75), 0.03), 3),
+        "reach": round(max(np.quantile(waves, 0.9), 0.03), 3),
     }
 
 

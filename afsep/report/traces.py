@@ -63,7 +63,7 @@ def enlarged(extraction: Result, shown: Strip, row: int, edge: float | None = No
 def lead_row(extraction: Result, shown: Strip, row: int, last: bool) -> Chart:
     """One lead, scaled for its own atrial waves."""
     size = np.ceil(20 * 1.3 * reach(shown.atrial[row], 0.0)) / 20
-    size = max(size, 0.1 if extraction.found else P_WAVE_MV)
+    size = max(size, 0.05 if extraction.found else P_WAVE_MV)
     chart = Chart((0, shown.stop - shown.start), (-size, size), f"{extraction.leads[row]}\n±{1000 * size:.0f} µV")
     times = shown.times - shown.start
     chart.axes("s" if last else None).line(times, shown.ecg[row], "ecg" if shown.blank else "ecg behind")

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from afsep.pipeline.result import Result
 
 MEASURES, TREND = "measures.csv", "trend.csv"
+TREND_SECONDS = 60.0  # a longer record gets its trend by the minute as a file
 VERSION = 1  # of both
 _OF_RECORD = ("found", "rhythm", "doubtful")
 

@@ -28,8 +28,22 @@ def test_the_finding_comes_first_and_every_source_is_listed(extraction, show, wi
 def test_a_resting_records_summary_is_one_sheet_and_nothing_is_lost_in_print(extraction, show, printed):
     warnings = [f"Warning {n} {'is long enough to fill a line ' * 3}" for n in range(4)]
     first, second, *_ = printed(show(record_page(replace(extraction, warnings=warnings), "a", extraction.settings)))
-    assert all(words in first for words in ["Warning 3", "Lead V1", "10 s", "Spectrum", "V6", "Amplitudes are"])
+    assert all(words in first for words in ["Warning 3", "Lead V1", "10 s", "Spectrum", "V6", "More measures"])
     assert second.count("±") == 12
+
+
+def test_the_short_table_has_the_intervals_and_the_other_measures_unfold_and_print(extraction, show, printed):
+    table = extraction.measures.assign(df_hz=6.0, df_low_hz=5.5, df_high_hz=7.0, harmonic_decay=1.23)
+    table = table.assign(amplitude_mv=0.03, amplitude_low_mv=0.02, amplitude_high_mv=0.04, peak_to_peak_mv=0.09)
+    table.loc["I", table.columns != "amplitude_mv"] = np.nan
+    page = show(record_page(replace(extraction, measures=table), "a", extraction.settings))
+    empty, row = (" ".join(text.split()) for text in page.locator(".measures tbody tr").all_inner_texts()[:2])
+    assert empty == "I – – 30 –"
+    assert re.fullmatch(r"II 6.0 \(5.5–7.0\) \d+ 30 \(20–40\) 90", row)
+    assert "6.0 Hz (5.5–7.0)" in page.inner_text(".finding")
+    page.click("#measures summary")
+    assert page.inner_text("#measures").count("1.23") >= 11
+    printed(page)
 
 
 def test_any_lead_is_enlarged_by_a_click(extraction, show):

@@ -86,13 +86,14 @@ class Timeline extends Chart {
     }
     this.shade(list, 0.22);
     this.pen.drawImage(back.canvas, 0, 0, this.width, TIMELINE + AXIS);
+    for (const { start, stop, rhythm } of list) this.box(start, stop, SHADES[rhythm], 1, 0, 5);
     const left = this.x(view.from), size = Math.max(this.x(view.to) - left, 2);
     Object.assign(this.pen, { strokeStyle: colour("amber"), lineWidth: 2 }).strokeRect(left, 1, size, TIMELINE - 2);
   }
 }
 
 function drawBeatsAndConfidence(chart) {
-  const y = (share) => 3 + (TIMELINE - 6) * (1 - share), crowded = chart.to - chart.from > 4 * chart.width * fs;
+  const y = (share) => 7 + (TIMELINE - 10) * (1 - share), crowded = chart.to - chart.from > 4 * chart.width * fs;
   chart.line(colour("blue"), crowded ? 0.5 : 1, (to) =>
     record.confidence.forEach(([seconds, value], n) => {
       const start = seconds * fs, stop = fs * record.confidence[n + 1]?.[0] || span[1];
@@ -121,7 +122,7 @@ class Ecg extends Chart {
       this.text(`${name} · grid ${square} s, ${step} mV`, 6, top + 15, colour("ink"));
     });
     const { name, reach } = record.leads[view.alone], top = this.height - ALONE, step = reach > 0.1 ? 0.1 : 0.025;
-    const lane = { top, height: ALONE, zero: top + ALONE / 2, scale: ALONE / 2.2 / reach, step };
+    const lane = { top, height: ALONE, zero: top + ALONE / 2, scale: (view.zoom * ALONE) / 2.2 / reach, step };
     this.lane(chunks, view.alone, [[1, colour("atrial"), 1.2]], lane);
     this.text(`Atrial signal in ${name} · grid ${1000 * step} µV`, 6, top + 15, colour("ink"));
     list.forEach((episode, n) => episode.stop >= this.from && episode.start <= this.to && this.bar(episode, n, chosen));
