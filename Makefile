@@ -9,13 +9,19 @@ TESTS ?= tests
 BIN := .venv/bin
 TYPED := build/typed
 
-.PHONY: demo test lowest lint browser models constraints
+.PHONY: demo test docs lowest lint browser models constraints
 
 demo: .venv-demo/ready
 	.venv-demo/bin/afsep demo --out out/demo
 
-test: lint browser
+test: lint docs browser
 	$(BIN)/pytest -q -n $(JOBS) --dist loadfile
+
+# The manual as a site, in build/docs/index.html. A broken link is an error.
+docs: .venv/ready
+	rm -rf build/docs
+	$(BIN)/python -m sphinx -q -W --keep-going -c docs . build/docs
+	cp build/docs/README.html build/docs/index.html
 
 # The tests, with each dependency at its lower bound in pyproject.toml. TORCH=2.13.0 takes that torch instead.
 lowest: browser
@@ -47,7 +53,7 @@ constraints: .venv/ready
 
 .venv/ready: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install -q -c constraints.txt -e '.[formats,train,dev]'
+	$(BIN)/pip install -q -c constraints.txt -e '.[formats,train,dev,docs]'
 	touch $@
 
 .venv-demo/ready: pyproject.toml constraints.txt
