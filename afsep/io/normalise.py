@@ -89,6 +89,8 @@ def _renamed(channels: Sequence[Channel], leads: Sequence[str] | None) -> list[C
         # Where every unit says that this is no ECG, the user's word counts for more.
         unit = channels[row].unit
         renamed[row] = Channel(name, unit if has_leads or Channel(unit=unit).is_voltage else "")
+        if renamed[row].is_voltage and channels[row].unread:
+            raise InputError(f"--leads makes {name!r} a lead, but {channels[row].unread}; name it 'marker' to skip it")
     return renamed
 
 

@@ -25,6 +25,7 @@ class Channel:
     name: str = ""
     unit: str = ""
     is_other: bool = False  # known to be no lead, whatever its name
+    unread: str = ""  # why its samples were not read, if they were not
 
     @property
     def is_ecg(self) -> bool:

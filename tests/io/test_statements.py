@@ -157,6 +157,15 @@ def test_columns_that_were_set_aside_can_be_named(ecg, tmp_path, same, refused, 
     same(path, Recording(ecg.signals[[1, 6]], 500, ["a", "b"]), fs=500, leads=["a", "b"])
 
 
+def test_a_channel_without_usable_samples_cannot_be_named_as_a_lead(ecg, tmp_path, same, refused):
+    path = table(tmp_path / "r.csv", "ECG,EMG", ecg.signals[:2])
+    path.write_text(path.read_text() + "0.1,off\n")
+    refused(path, "'V1' a lead, but line 1002, column 2 is not a number", fs=500, leads=["II", "V1"])
+    path = edf(tmp_path / "r.edf", ["ECG", "SpO2"], [ecg.signals[1], np.arange(2.0)], [500, 1])
+    refused(path, "sampled below 50 Hz; name it 'marker'", leads=["II", "V1"])
+    same(path, Recording(ecg.signals[1], 500, ["II"]), atol=1e-3, leads=["II", "marker"])
+
+
 def test_a_channel_that_was_set_aside_at_another_rate_can_be_named(ecg, make_ecg, tmp_path, same):
     path = edf(tmp_path / "r.edf", ["ECG", "EMG"], [ecg.signals[1], make_ecg(1000).signals[6]], [500, 1000])
     same(path, Recording(ecg.signals[[1, 6]], 500, ["II", "V1"]), atol=0.03, leads=["II", "V1"])

@@ -1,6 +1,7 @@
 """Files that store frames, in which each channel has its own number of samples (WFDB, EDF)."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,6 +25,10 @@ def at_one_rate(
     size = max([n for c, n in pairs if c.is_ecg] or [n for c, n in pairs if c.is_voltage] or sizes)
     # A channel that is set aside may yet be named as a lead by the user, unless it is too slow for one.
     resampled = [n != size and (channel.is_voltage or n * (frame_rate or 0) >= MIN_FS) for channel, n in pairs]
+    channels = [
+        channel if odd or n == size else replace(channel, unread=f"it is sampled below {MIN_FS:g} Hz")
+        for (channel, n), odd in zip(pairs, resampled, strict=True)
+    ]
     margin = max((-(-_MARGIN // min(n, size)) for n, odd in zip(sizes, resampled, strict=True) if odd), default=0)
 
     def read(start: int, stop: int) -> Floats:

@@ -216,11 +216,14 @@ def _block(batch: list[Line], channels: list[Channel], marks: dict[int, str | No
             if cell and cell.strip() and cells.number(cell) is not None:
                 raise refusal(row, column, "lies beyond the other rows' last cell")
     block = np.full((len(batch), width), np.nan)
-    # A column that is set aside may yet be named as a lead by the user. Text in it is no fault.
+    # A column that is set aside may yet be named as a lead by the user. Until then, text in it is no fault.
     for column in set(range(width)) - set(marks):
         spare = [cell or "" for cell in columns[column]]
-        if 2 * sum(cells.number(cell) is None for cell in spare[:20]) < len(spare[:20]):
-            block[:, column] = cells.numbers(spare, cells.decimal_mark(spare))[0]
+        if not channels[column].unread:
+            block[:, column], is_text = cells.numbers(spare, cells.decimal_mark(spare))
+            if is_text.any():
+                where = place.format(line=batch[is_text.argmax()][0], column=column + 1)
+                channels[column] = replace(channels[column], unread=f"{where} is not a number")
     for column in marks:
         texts = columns[column]
         if None in texts:
