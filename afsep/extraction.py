@@ -1,10 +1,10 @@
 """`extract`, and the `Extraction` that it returns: the pipeline's result, with what a person can do with it."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, fields
 from numbers import Integral
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from afsep.pipeline.conclusion import with_selection
 from afsep.pipeline.loop import as_record, run
 from afsep.pipeline.result import Result, Source
 from afsep.recording import Recording
+from afsep.separation import load_method
 from afsep.separation.base import Options
 
 if TYPE_CHECKING:
@@ -22,8 +23,10 @@ if TYPE_CHECKING:
 def extract(
     recording_or_path: Recording | str | os.PathLike[str],
     *,
-    method: str = "auto",
-    selector: str | os.PathLike[str] = "default",
+    method: str | Callable[..., Any] = "auto",
+    selector: Any = "default",
+    detector: Any = "default",
+    attenuate: bool = False,
     seed: int = 0,
     blocks: int | None = None,
     rank: int | None = None,
@@ -38,8 +41,12 @@ def extract(
     """Extract the f-waves of an ECG. A path is read in pieces, so the record may be of any length.
 
     Args:
-        method: How the candidate sources are made; see docs/methods.md.
-        selector: What picks the atrial ones: a shipped model, a published rule, or the path of a model file.
+        method: How the candidate sources are made: a name from docs/methods.md, or your own `f(signals, fs)`. That
+            gets the cleaned, independent leads, and returns `(mixing, sources)` or the atrial signal alone.
+        selector: What picks the atrial ones: a shipped model, a published rule, the path of a model file, or any
+            fitted object with `predict_proba` on the table of sources.
+        detector: What tells AF from flutter and from neither: "default", or the path of a model file.
+        attenuate: Run the method after the ventricular attenuation, as "auto" always is.
         seed: Seeds the methods that start at random.
         blocks, rank, discard, gamma, segment, reference: Overrides of what a method would choose itself: R, L,
             PBTD's K, γ, the segment length in seconds, and SCICA's reference ("ica" or "pca").
@@ -59,7 +66,8 @@ def extract(
         electrogram_df=electrogram_df,
         clean_up=clean_up,
     )
-    return _as_extraction(run(as_record(recording_or_path), method, selector, options))
+    record = as_record(recording_or_path)
+    return _as_extraction(run(record, load_method(method, attenuate), selector, options, detector=detector))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,7 +77,8 @@ class Extraction(Result):
     def rebuild(self, selected: Iterable[int | Source]) -> "Extraction":
         """A new extraction from your own choice among `sources`: the sources themselves, or their positions.
 
-        Nothing is decomposed again. Each `probability`, and `confidence`, stay the selector's.
+        Nothing is decomposed again, and no probability changes. A segment whose choice you leave alone stays as it
+        is; in the others, your sources are taken whole.
         """
         if self.pieces is None:
             raise InputError("the record is too long to keep every source; extract the part that you want to edit")

@@ -15,7 +15,7 @@ from scipy import stats
 
 import afsep
 from afsep.btd import cagl
-from afsep.classify.features import describe
+from afsep.classify.features import Context, describe
 from afsep.classify.selectors import load_selector
 from afsep.complexity import measure_complexity
 from afsep.complexity.fits import BLOCKS, GAMMA, RANK, equal_windows, lead_rank
@@ -157,10 +157,11 @@ def both_ranks(recording):
     """The median rank in the reference lead, and that of the atrial block of all leads that is strongest there."""
     ranks, judge = [], load_selector("default")
     for _, ecg in (piece for piece in pieces(recording, 16) if isinstance(piece, tuple)):
+        context = Context(ecg, attenuate(ecg))
         for start, stop in equal_windows(ecg).tolist():
-            x, block = attenuate(ecg).signals[:, start // STEP : stop // STEP], np.nan
+            x, block = context.parts.estimate[:, start // STEP : stop // STEP], np.nan
             if (fit := cagl(x, blocks=BLOCKS, rank=RANK, gamma=GAMMA)).ranks:
-                table = describe(ecg, [Segment(start, stop, RATE, fit.sources, fit.mixing, fit.ranks)])
+                table = describe(context, [Segment(start, stop, RATE, fit.sources, fit.mixing, fit.ranks)])
                 if len(atrial := table["v1_power"][judge.probabilities(table) >= THRESHOLD]):
                     block = fit.ranks[atrial.idxmax()]
             ranks.append((lead_rank(x[ecg.reference], GAMMA), block))

@@ -28,8 +28,6 @@ class Ensemble(SourceClassifier):
     """
 
     kind = "default"
-    # Leaving out a half-atrial source loses as much as keeping it adds, and to lose f-waves is the worse error.
-    keeps_mixed = True
 
     def __init__(
         self,

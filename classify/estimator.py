@@ -16,7 +16,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_consistent_length, check_is_fitted, validate_data
 
 from afsep.arrays import Floats, Ints, Mask
-from afsep.classify.modelfile import KINDS, Model
+from afsep.classify.modelfile import FRONT_END, KINDS, Model
 from afsep.classify.patients import patient_groups
 from afsep.constants import THRESHOLD
 from afsep.errors import InputError
@@ -36,7 +36,6 @@ class SourceClassifier(ClassifierMixin, BaseEstimator):
     """
 
     kind: ClassVar[str]
-    keeps_mixed: ClassVar[bool] = False  # whether `afsep train` gives it the mixed sources too, as atrial
     seed: int
     __metadata_request__fit: ClassVar = {"groups": True}
 
@@ -69,7 +68,8 @@ class SourceClassifier(ClassifierMixin, BaseEstimator):
         if groups is None:
             advice = "calibrating by source, not by patient; keep the column 'patient' in X, or give `groups` to fit"
             warnings.warn(advice, UngroupedWarning, stacklevel=2)
-        self._model = self._calibrated(sources, atrial, fold)
+        front_end = getattr(X, "attrs", {}).get(FRONT_END)
+        self._model = replace(self._calibrated(sources, atrial, fold), front_end=front_end)
         return self
 
     @property

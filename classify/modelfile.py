@@ -6,7 +6,7 @@ import os
 from dataclasses import dataclass, field
 from pathlib import Path
 from pkgutil import resolve_name
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -16,10 +16,14 @@ from scipy.special import expit
 
 from afsep.arrays import Floats
 from afsep.classify.features import FEATURES, FEATURES_VERSION
+from afsep.classify.features.piece_features import PIECE_FEATURES
+from afsep.constants import THRESHOLD
 from afsep.errors import InputError
 from afsep.io.atomic import atomic_file
 
-VERSION = 1
+VERSION = 2  # version 1 did not say what made a model's features
+FRONT_END = "front_end"  # the key in a table's `attrs` that names the attenuation network behind its features
+DETECTOR = "detector"  # the kind of model that judges a piece's rhythm; the `KINDS` judge sources
 Arrays = dict[str, np.ndarray]
 
 
@@ -42,7 +46,7 @@ KINDS = {
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """A selector: probability = expit(slope × score + offset)."""
+    """A selector or a detector: probability = expit(slope × score + offset)."""
 
     kind: str
     arrays: Arrays = field(repr=False)
@@ -51,19 +55,50 @@ class Model:
     calibration: tuple[float, float] = (1.0, 0.0)  # slope and offset
     features_version: int = FEATURES_VERSION
     about: dict[str, Any] = field(default_factory=dict, repr=False)  # its data and scores, for the card
+    front_end: str | None = None  # the name of the attenuation network that made its training data, if that is known
 
     def scores(self, sources: pd.DataFrame) -> Floats:
         if not len(sources):
             return np.zeros(0)
-        return np.asarray(resolve_name(f"afsep.classify.{KINDS[self.kind].scores}")(self, sources), float)
+        return np.asarray(
+            resolve_name(f"afsep.classify.{KINDS[self.kind].scores if self.kind in KINDS else 'scores:ensemble'}")(
+                self, sources
+            ),
+            float,
+        )
 
     def probabilities(self, sources: pd.DataFrame) -> Floats:
         return expit(self.calibration[0] * self.scores(sources) + self.calibration[1])
 
+    def gains(self, sources: pd.DataFrame, probabilities: Floats) -> Floats:
+        """How much of each source to keep after the attenuation: what it learned, or else all or nothing."""
+        if "gain_curve" not in self.arrays:
+            return (probabilities >= THRESHOLD).astype(float)
+        return np.interp(probabilities, *self.arrays["gain_curve"])
 
-def save_model(model: Model, path: str | os.PathLike[str]) -> None:
+
+def as_model(given: object) -> Model | None:
+    """A `Model` as it is, and that of one of afsep's estimators. None for anything else."""
+    if not isinstance(given, type) and hasattr(type(given), "model_"):
+        try:
+            return cast(Model, cast(Any, given).model_)
+        except AttributeError as error:  # scikit-learn's NotFittedError is one
+            raise InputError(f"this {type(given).__name__} cannot serve as a model: {error}") from None
+    return given if isinstance(given, Model) else None
+
+
+def save_model(model: object, path: str | os.PathLike[str]) -> None:
+    """Store one of afsep's fitted estimators, or its `model_`, as a file for `--selector`."""
+    name, model = type(model).__name__, as_model(model)
+    if model is None:
+        raise InputError(
+            f"a {name} cannot be stored: a model file holds afsep's own estimators, and no code. "
+            "Pass the fitted object as `selector=`, or name it as package.module:name"
+        )
+    if unknown := _unknown_features(model):
+        raise InputError(f"the model cannot be stored: afsep does not compute its feature {unknown[0]!r}")
     arrays = {name: np.array(array, order="C") for name, array in model.arrays.items()}
-    fields = ("kind", "features", "settings", "calibration", "features_version", "about")
+    fields = ("kind", "features", "settings", "calibration", "features_version", "about", "front_end")
     header = {"version": VERSION, **{name: getattr(model, name) for name in fields}}
     header = json.loads(json.dumps(header, default=lambda value: value.tolist()))
     with atomic_file(path) as draft:
@@ -90,14 +125,18 @@ def load_model(path: str | os.PathLike[str]) -> Model:
         raise InputError(f"cannot read the model {path}: {error.strerror or error}") from None
     except (SafetensorError, ValueError, KeyError, TypeError):
         raise damaged from None
-    if model.kind not in KINDS:
+    if model.kind not in (*KINDS, DETECTOR):
         raise InputError(f"{name} is a model of kind {model.kind!r}, from a newer afsep; upgrade afsep")
     # Features are only ever added, under new names, so a model runs wherever its names are known.
-    if unknown := [feature for feature in model.features if feature not in FEATURES]:
+    if unknown := _unknown_features(model):
         raise InputError(f"{name} needs the feature {unknown[0]!r}, which is not one of this afsep's; upgrade afsep")
     if model.features and model.features_version > FEATURES_VERSION:
         raise InputError(f"{name} uses the features of a newer afsep (version {model.features_version}); upgrade afsep")
     return model
+
+
+def _unknown_features(model: Model) -> list[str]:
+    return [name for name in model.features if name not in (PIECE_FEATURES if model.kind == DETECTOR else FEATURES)]
 
 
 def _digest(header: dict[str, Any], arrays: Arrays) -> str:

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from afsep.arrays import Floats
+from afsep.compiled import compiled
 from afsep.errors import InputError
 
 LEVELS = np.linspace(-3, 3, 49)
@@ -37,7 +38,20 @@ def fit_knots(x: Floats) -> Floats:
 
 def normal_scores(x: Floats, knots: Floats) -> Floats:
     """Each column by its own row of `knots`. A value that fills several of them takes the middle of their levels."""
-    lowest = np.maximum.accumulate(np.where(np.diff(knots, prepend=-np.inf) > 0, LEVELS, -np.inf), axis=1)
-    highest = np.minimum.accumulate(np.where(np.diff(knots, append=np.inf) > 0, LEVELS, np.inf)[:, ::-1], axis=1)
-    levels = (lowest + highest[:, ::-1]) / 2
-    return np.column_stack([np.interp(*each) for each in zip(x.T, knots, levels, strict=True)])
+    return _normal_scores(np.ascontiguousarray(x, float), np.ascontiguousarray(knots, float), LEVELS)
+
+
+@compiled
+def _normal_scores(x: Floats, knots: Floats, levels: Floats) -> Floats:
+    scores, middles, last = np.empty(x.shape), np.empty(len(levels)), len(levels) - 1
+    for column in range(x.shape[1]):
+        own, first = knots[column], 0
+        for k in range(len(levels)):
+            if k == last or own[k + 1] > own[k]:
+                middles[first : k + 1], first = (levels[first] + levels[k]) / 2, k + 1
+        for row in range(len(x)):
+            k = np.searchsorted(own, x[row, column], "right") - 1
+            scores[row, column] = middles[max(k, 0)]
+            if 0 <= k < last:
+                scores[row, column] += (middles[k + 1] - middles[k]) * (x[row, column] - own[k]) / (own[k + 1] - own[k])
+    return scores

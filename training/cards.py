@@ -7,6 +7,7 @@ from typing import Any
 from afsep.classify.modelfile import Model
 from afsep.cohort.catalogue import Entry
 from afsep.training.datasets.labels import ORIGINS
+from afsep.training.detector import FIGURES
 from afsep.training.metrics import METRICS, with_interval
 
 _CHAPMAN = (
@@ -26,16 +27,16 @@ CREDITS = {
     "georgia": f"Emory University: {_CHALLENGE}",
     "aftdb": "AF Termination Challenge Database: Moody, Computers in Cardiology 31, 2004. ODC-By 1.0†",
     "mitdb": "MIT-BIH Arrhythmia Database: Moody and Mark, IEEE Eng. Med. Biol. 20(3), 2001. ODC-By 1.0†",
+    "cinc2017": "AliveCor and the 2017 Challenge: Clifford et al., Computing in Cardiology 44, 2017. ODC-By 1.0†",
     "nstdb": "MIT-BIH Noise Stress Test Database: Moody, Muldrow and Mark, doi:10.13026/C2HS3T. ODC-By 1.0†",
 }
-_KINDS = {"af": "AF", "sinus": "Sinus", "other": "Annotated", "noise": "Noise"}  # by an `Entry`'s rhythm
+_KINDS = {"af": "AF", "flutter": "Flutter", "sinus": "Sinus", "other": "Other or annotated", "noise": "Noise"}
 _WHAT = {
     "lda": "Linear discriminant analysis on SC, spectral kurtosis and NMSE-TQ.",
     "qda": "Quadratic discriminant analysis on SC, spectral kurtosis and NMSE-TQ.",
     "svm": "A support vector machine with a Gaussian kernel on SC, spectral kurtosis and NMSE-TQ.",
     "cnn": "A shallow convolutional network on windows of the source's waveform. It runs without torch.",
-    "default": "The mean of five small neural networks and as many sets of boosted trees, on {n} features of the "
-    "source, its lead weights and its record.",
+    "default": "The mean of five small neural networks on {n} features of the source, its lead weights and its record.",
 }
 _THREE_FEATURES = (
     "Three features cannot tell f-waves from every narrow-band noise or P wave. NMSE-TQ needs a TQ interval in the "
@@ -43,38 +44,47 @@ _THREE_FEATURES = (
 )
 _OWN_WEAKNESS = {
     "cnn": "It sees neither the leads, the amplitude nor the beats, so any oscillation at atrial rates looks atrial.",
-    "default": "It uses amplitudes and the standard leads: wrong gains or wrong lead names mislead it. It learns to "
-    "keep mixed sources too, so its probability is that of being at least 40% atrial, and it lets some noise through.",
+    "default": "It uses amplitudes and the standard leads: wrong gains or wrong lead names mislead it. It is not "
+    "asked whether there is AF: over sinus rhythm it may take a tremor for atrial, and the detector says no.",
 }
 _WEAKNESSES = (
     "No cardiologist labelled a source. The f-waves of a mixture come from calm AF records, so real AF with faint or "
     "disturbed f-waves is harder than these scores suggest.",
     "Mixed sources (40 to 60% atrial) are not scored, except as a segment's top source.",
-    "Tremor, periodic artefacts and nearly periodic f-waves are simulated. The same few recordings of noise serve "
-    "for fitting and testing.",
-    "Few Holter patients are in AF. Real flutter, atrial tachycardia, children and body-surface maps are not among the "
-    "records, and paced rhythms hardly.",
-    "Probabilities assume that atrial and other sources are equally common, unless the settings name a `prior`.",
+    "Flutter waves, nearly periodic f-waves, tremor and periodic artefacts are simulated. The same few recordings of "
+    "noise serve for fitting and testing.",
+    "Atrial tachycardia, children and body-surface maps are not among the records, and paced rhythms hardly.",
+    "Probabilities assume that atrial and other sources are equally common.",
 )
 _NETWORK_WEAKNESSES = (
     "It gives what is likely, so it shrinks f-waves of which it is unsure: under the QRS, in noise, and on one beat.",
     "One beat says little of whether the atria fibrillate: it leaves more on one sinus beat than on a whole record.",
     "It knows the standard leads by name, and up to three unnamed ones. With more it stands aside.",
-    "It has seen no flutter, no children's ECGs and hardly any pacing. It relies on gains that are right.",
+    "It does not judge whether there is AF. In one or two leads, a tremor passes like the waves that it mimics.",
+    "Its flutter waves were modelled, and it has seen no children's ECGs and hardly any pacing. It needs right gains.",
 )
+_DETECTOR_WEAKNESSES = (
+    "It has seen few real flutters, nearly all at 2:1 or at a changing ratio. The other ratios were modelled.",
+    "The handheld records name no patient, so one person may be among both the fitted and the tested. Their 'other' "
+    "and 'noisy' records count as neither rhythm, though some hold flutter or AF.",
+    "Few Holter patients are in AF. Paced rhythms, atrial tachycardia and children are hardly among the records.",
+    "It reads amplitudes and the heart rate, so wrong units or a wrong sampling rate mislead it.",
+    "Its probability assumes that AF or flutter is as likely as not. It is no patient's risk.",
+)
+_PIECES = {"recorded": "As recorded", "disturbed": "Copies", "sweep": "Under an unseen sweep", "mixture": "Mixtures"}
 _INTENDED = "For research; not a medical device. `make models` writes the model and this card."
 
 
-def card(model: Model, twin: Model, entries: Sequence[Entry]) -> str:
-    """`twin` is the same estimator, fitted without the held-out patients. `entries` are the data set's records."""
+def card(model: Model, entries: Sequence[Entry]) -> str:
+    """A selector's. `entries` are the records that it learned from."""
     about, fitted = model.about, model.about["fitted"]
     sections = [
         f"# Model card: `{model.kind}`",
         _WHAT[model.kind].format(n=len(model.features))
-        + f" It gives the probability that a source is fibrillatory atrial activity: `--selector {model.kind}`."
+        + f" It gives the probability that a source is atrial: `--selector {model.kind}`."
         f" {_INTENDED}",
         about.get("search", ""),
-        f"Settings: `{model.settings}`. Data set SHA-256: `{about['dataset_sha256']}`.",
+        _provenance(model),
         "## Data and labels",
         f"Fitted and calibrated on {fitted['sources']:,} sources of {fitted['patients']} patients. "
         f"By label: {_counts(fitted['label'])}. By method: {_counts(fitted['method'])}.",
@@ -82,15 +92,10 @@ def card(model: Model, twin: Model, entries: Sequence[Entry]) -> str:
             ("Labels", "Fitted", "Where they come from"),
             [(name, f"{fitted['origin'].get(name, 0):,}", ORIGINS[name]) for name in about["scores"]],
         ),
-        *_records("The records, test patients included,", entries),
+        *_records("The records", entries),
         "## Scores",
-        "In brackets are 95% intervals from resampling patients.",
-        "### Unseen patients",
+        "These are on the test patients. In brackets are 95% intervals from resampling patients.",
         _scores(about["scores"]),
-        f"### A database left out: {twin.about['left_out']}",
-        f"The same settings, fitted on {twin.about['fitted']['sources']:,} sources of the other databases alone."
-        + (" The search that chose the settings did see patients of this database." if "search" in about else ""),
-        _scores(twin.about["scores"]),
         "## Weaknesses",
         _items([_OWN_WEAKNESS.get(model.kind, _THREE_FEATURES), *_WEAKNESSES]),
     ]
@@ -104,23 +109,23 @@ def network_card(about: Mapping[str, Any], entries: Sequence[Entry]) -> str:
         return [
             (name, f"{x['n']:.0f}", *(f"{x[when]:.1f} ({x[when + '_p90']:.1f})" for when in ("before", "after")))
             for name, x in about["scores"].items()
-            if ("f-waves" in name) == with_waves
+            if ("waves" in name) == with_waves
         ]
 
     sections = [
         "# Model card: `attenuation`",
-        "The network that estimates the f-waves from what the subtraction of the beats leaves: "
+        "The network that estimates the atrial waves from what the subtraction of the beats leaves: "
         f"[stage 2 of `auto`](../docs/auto.md). {_INTENDED}",
         f"Settings: `{about['settings']}`.",
         "## Data",
-        f"It learned from {about['fitted']['mixtures']:,} [mixtures](../docs/datasets.md#mixtures) of both kinds, with "
-        "f-waves, with P waves and with no atrial activity; whole, as strips and as single beats.",
+        f"It learned from {about['fitted']['mixtures']:,} [mixtures](../docs/datasets.md#mixtures), with f-waves, "
+        "with flutter, with P waves and with no atrial activity; whole, as strips and as single beats.",
         *_records("Their parts' records", entries),
         "## Scores",
-        "On 12-lead mixtures of other patients, with the same disturbances as in training. Each figure is a median, "
+        "On 12-lead mixtures of the test patients, with the same disturbances as in training. Each figure is a median, "
         "with the 90th percentile in brackets.",
         _table(("NMSE (dB)", "Cases", "Before the network", "After it"), rows(True)),
-        "Where there are no f-waves, it should leave nothing:",
+        "Where there are no such waves, it should leave nothing:",
         _table(("RMS in V1 (µV)", "Cases", "Before the network", "After it"), rows(False)),
         "## Weaknesses",
         _items(_NETWORK_WEAKNESSES),
@@ -128,14 +133,47 @@ def network_card(about: Mapping[str, Any], entries: Sequence[Entry]) -> str:
     return "\n\n".join(sections) + "\n"
 
 
+def detector_card(model: Model, entries: Sequence[Entry]) -> str:
+    """`entries` are the records that it learned from."""
+    fitted, scores = model.about["fitted"], model.about["scores"]
+    shown = [origin for origin in _PIECES if origin in scores]
+    rows = [(name.title(), *(f"{scores[origin][name]:,}" for origin in shown)) for name in ("pieces", "patients")]
+    rows += [(title, *(f"{scores[origin][name]:.3f}" for origin in shown)) for name, title in FIGURES.items()]
+    sections = [
+        "# Model card: `detector`",
+        f"It gives the probabilities that the atria of a piece fibrillate and flutter, from {len(model.features)} "
+        "features of its atrial waves and its P waves. Each of its two steps is the mean of five small neural networks "
+        f"and as many sets of boosted trees. {_INTENDED}",
+        _provenance(model),
+        "## Data and labels",
+        f"Fitted and calibrated on {fitted['pieces']:,} pieces of {fitted['patients']:,} patients. "
+        f"By rhythm: {_counts(fitted['rhythm'])}. By origin: {_counts(fitted['origin'])}. A real record and its "
+        "[copies](../docs/datasets.md#pieces-and-copies) have its physicians' rhythm, and a mixture that of its waves.",
+        *_records("The records", entries),
+        "## Scores",
+        "These are on single pieces of the test patients. A sweep is a tone that glides up and down: no model has seen "
+        "one. The copies and sweeps are of the resting ECGs.",
+        _table(("", *(_PIECES[origin] for origin in shown)), rows),
+        "## Weaknesses",
+        _items(_DETECTOR_WEAKNESSES),
+    ]
+    return "\n\n".join(sections) + "\n"
+
+
 def record_list(entries: Sequence[Entry]) -> str:
     lines = ["# The records behind the shipped models", "", "The cards give each database's credit and licence."]
+    lines += ["", "No model learned from the patients in [test_patients.txt](test_patients.txt)."]
     for database in _credits(entries):
         lines += ["", f"## {database}"]
         for kind, chosen in _by_kind(entries, database).items():
             if chosen:
                 lines += ["", textwrap.fill(f"**{kind}**: {' '.join(entry.path.stem for entry in chosen)}", 120)]
     return "\n".join(lines) + "\n"
+
+
+def _provenance(model: Model) -> str:
+    digest = model.about["dataset_sha256"]
+    return f"Settings: `{model.settings}`. Attenuation network: `{model.front_end}`. Data set SHA-256: `{digest}`."
 
 
 def _records(subject: str, entries: Sequence[Entry]) -> list[str]:

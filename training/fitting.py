@@ -15,7 +15,6 @@ from afsep.classify.patients import patient_groups
 from afsep.constants import THRESHOLD
 from afsep.io.atomic import atomic_file
 from afsep.training import plots
-from afsep.training.datasets.labels import NOT_ATRIAL
 from afsep.training.datasets.store import Dataset
 from afsep.training.exposure import exposure
 from afsep.training.importance import importance
@@ -26,22 +25,9 @@ from afsep.training.tracking import Run, dataset_input, track
 from afsep.version import __version__
 
 
-def with_mixed(estimator: SourceClassifier, rows: pd.DataFrame, sources: pd.DataFrame) -> pd.DataFrame:
-    """The `rows` and, for an estimator that keeps mixed sources, those of the same patients and kinds of label."""
-    if not estimator.keeps_mixed:
-        return rows
-    mixed = sources[(sources["label"] == "mixed") & sources["origin"].isin(rows["origin"])]
-    # A short source is mixed from a low share. Where the beats were not attenuated, the rest of it is a whole QRS.
-    costly = (mixed["origin"] == "exact") & (mixed["share"] < NOT_ATRIAL) & (mixed["method"] != "auto")
-    mixed = mixed.assign(label=mixed["label"].mask(costly, "ventricular"))
-    patients = {*rows["patient"], *rows["atrial_patient"], ""}
-    return pd.concat([rows, mixed[mixed["patient"].isin(patients) & mixed["atrial_patient"].isin(patients)]])
-
-
 def fit(estimator: SourceClassifier, sources: pd.DataFrame) -> Model:
     """Scale, fit and calibrate a copy of the estimator on these sources alone."""
-    wanted = sources["label"].isin(["atrial", "mixed"])
-    model: Model = clone(estimator).fit(sources, wanted, groups=patient_groups(sources)).model_
+    model: Model = clone(estimator).fit(sources, sources["label"] == "atrial", groups=patient_groups(sources)).model_
     return model
 
 
@@ -98,7 +84,6 @@ def log_loss(run: Run, model: Model) -> None:
 
 def _assess(estimator: SourceClassifier, dataset: Dataset, plan: Plan) -> tuple[Model, pd.DataFrame, Floats]:
     fitted, test = plan.parts(dataset)
-    fitted = with_mixed(estimator, fitted, dataset.sources)
     model = fit(estimator, plan.weighted(fitted))
     probabilities = model.probabilities(test)
     about = {
@@ -115,4 +100,4 @@ def _assess(estimator: SourceClassifier, dataset: Dataset, plan: Plan) -> tuple[
         },
         "scores": by_origin(test, probabilities, probabilities >= THRESHOLD),
     }
-    return replace(model, about=model.about | about), test, probabilities
+    return replace(model, about=model.about | about, front_end=dataset.front_end), test, probabilities

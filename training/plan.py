@@ -59,26 +59,28 @@ class Plan:
     def parts(self, dataset: Dataset) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The sources to fit, and every source of the test patients, whatever its label."""
         sources, learnable = dataset.sources, self.learnable(dataset)
-        if self.tested is not None:
-            apart = of_patients(sources, set(self.tested))
-            test = ~of_patients(sources, patients_of(sources) - self.tested)
-        elif self.leave_out is not None:
-            if self.leave_out not in (known := databases(sources)):
-                raise InputError(f"the data set has no database {self.leave_out!r}; it has {', '.join(known)}")
-            test = (sources["database"] == self.leave_out).to_numpy()
-            apart = of_patients(sources, patients_of(sources[test])) | known[self.leave_out]
-            if not (learnable & ~apart).any() or not decided(sources[test]).any():
-                raise InputError(
-                    f"leaving out {self.leave_out!r} leaves nothing to fit, or nothing to test; choose another database"
-                )
-        else:
-            apart = test = hold_out(sources, self.seed)
+        apart, test = self.sides(sources)
+        if self.leave_out is not None and (not (learnable & ~apart).any() or not decided(sources[test]).any()):
+            raise InputError(
+                f"leaving out {self.leave_out!r} leaves nothing to fit, or nothing to test; choose another database"
+            )
         if len(np.unique(patient_groups(sources)[learnable])) < FEWEST_GROUPS or not (learnable & ~apart).any():
             raise InputError(
                 "too few patients to fit, calibrate and test on different ones; add patients with sources of both "
                 "classes (those linked by a mixture count as one)"
             )
         return sources[learnable & ~apart], sources[test]
+
+    def sides(self, rows: pd.DataFrame) -> tuple[Mask, Mask]:
+        """Of a data set's sources or pieces, those that are kept out of the fit, and those that are tested."""
+        if self.tested is not None:
+            return of_patients(rows, set(self.tested)), ~of_patients(rows, patients_of(rows) - self.tested)
+        if self.leave_out is None:
+            return (test := hold_out(rows, self.seed)), test
+        if self.leave_out not in (known := databases(rows)):
+            raise InputError(f"the data set has no database {self.leave_out!r}; it has {', '.join(known)}")
+        test = (rows["database"] == self.leave_out).to_numpy()
+        return of_patients(rows, patients_of(rows[test])) | known[self.leave_out], test
 
     def weighted(self, sources: pd.DataFrame) -> pd.DataFrame:
         """With people's rows repeated, which every estimator understands as a weight."""

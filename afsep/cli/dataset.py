@@ -26,6 +26,9 @@ def dataset(
     mixtures: Annotated[
         int | None, Option(min=0, max=100_000, metavar="N", help="How many to make.  [default: one a record]")
     ] = None,
+    copies: Annotated[
+        int, Option(min=0, max=100, metavar="N", help="Disturbed copies of each record, for a detector to learn from.")
+    ] = 0,
     rhythm: Annotated[
         str | None, Option(metavar="af|sinus", help="The rhythm of records for which no index.csv or header gives one.")
     ] = None,
@@ -58,6 +61,7 @@ def dataset(
     from afsep.separation import check_method
     from afsep.separation.base import Options
     from afsep.training.datasets import building, pairing
+    from afsep.training.datasets.copies import copies_of
     from afsep.training.datasets.labels import ORIGINS
     from afsep.training.datasets.own_sources import own_sources
     from afsep.training.datasets.records import notices, record_cases
@@ -81,13 +85,14 @@ def dataset(
         given = {case.record for case in cases}
         for notice in notices(entries, cases):
             complain(notice)
+        cases += copies_of(cases, [copies] * len(cases), seed)
         if count := sum(entry.rhythm != "noise" for entry in entries) if mixtures is None else mixtures:
             donors = pairing.find_donors(entries, tell=complain, **running, **reading)
             cases += pairing.mixture_cases(donors, pairing.recorded_noise(entries), count, seed, complain)
     else:
         given = set()
         cases = building.simulated_cases((0 if sources else SIMULATED) if mixtures is None else mixtures, seed)
-    about, own, causes = {}, {case.record for case in cases} - given, Counter[str]()
+    about, pieces, own, causes = {}, None, {case.record for case in cases} - given, Counter[str]()
 
     def tell(line: str) -> None:
         """A refusal's advice is about the user's files, and does not fit a mixture that was made here."""
@@ -100,14 +105,17 @@ def dataset(
     if cases or not tables:
         with progress_bar("Separating", len(cases)) as advance:
             made = building.build_dataset(cases, methods, seed, options=options, tell=tell, advance=advance, **running)
-        tables, about = [made.sources, *tables], made.about
+        tables, about, pieces = [made.sources, *tables], made.about, made.pieces
     for cause, times in causes.most_common():
-        complain(f"{times} of the {len(own)} mixtures that afsep made could not be separated ({cause})")
-    made = building.assemble(tables, about)
+        complain(f"{times} of the {len(own)} mixtures and copies that afsep made could not be used ({cause})")
+    made = building.assemble(tables, about, pieces)
     save_dataset(made, out)
     say(f"{out}: {len(made.sources)} sources")
     for origin, labels in made.sources.groupby("origin")["label"]:
         counts = ", ".join(f"{count} {label}" for label, count in labels.value_counts().items())
         say(f"  {origin} labels, {ORIGINS[origin]}: {counts}" if origin else f"  no label: {len(labels)}")
+    if len(made.pieces):
+        counts = ", ".join(f"{count} {name}" for name, count in made.pieces["rhythm"].value_counts().items())
+        say(f"  and {len(made.pieces)} pieces of known rhythm, for a detector: {counts}")
     if records and {entry.name for entry in entries} & set(about.get("refused", ())):
         raise typer.Exit(1)

@@ -33,13 +33,15 @@ Start = Annotated[
     ),
 ]
 SHOWN_FEATURES = 8
+WORSE_AUC, CHANCE_AUC = 0.02, 0.6  # a detector is warned of so far under the shipped one, or under the second
 
 
 def train(
     dataset: DatasetFolder,
-    out: Annotated[Path, Option(metavar="MODEL", help="The model file to write, for --selector.")],
+    out: Annotated[Path, Option(metavar="MODEL", help="The model file to write, for --selector or --detector.")],
     model: Annotated[
-        str | None, Option(metavar="NAME", help="default, lda, qda, svm or cnn.  [default: default]")
+        str | None,
+        Option(metavar="NAME", help="A selector (default, lda, qda, svm, cnn), or detector.  [default: default]"),
     ] = None,
     start: Start = None,
     labels: Labels = None,
@@ -51,7 +53,7 @@ def train(
     register: Register = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the model file if there is one.")] = False,
 ) -> None:
-    """Fit or fine-tune a source classifier, test it beside the shipped one on other patients, and log it in MLflow.
+    """Fit a selector or a detector, or fine-tune a selector; test it beside the shipped one, and log it in MLflow.
 
     Example: afsep train sources --from default --out mine.safetensors
     """
@@ -60,6 +62,13 @@ def train(
     if model and start:
         raise BadParameter("give --model or --from, not both: a fine-tuned model is of the kind that it starts from")
     require("mlflow", *(["torch"] if model == "cnn" or start else []))
+    if model == "detector":
+        if labels or weight > 1:
+            raise BadParameter("a detector learns from the records' rhythms, so it takes neither --labels nor --weight")
+        with wrong_call():
+            check_model_name(register)
+        check_out(out, model, overwrite)
+        return train_detector(dataset, out, seed, leave_out, register)
     from afsep.classify.estimator import make_estimator
     from afsep.classify.modelfile import KINDS
     from afsep.training import fitting
@@ -73,10 +82,48 @@ def train(
     rivals = {Path(start).name: stored_model(start)} if start and start not in KINDS else {}
     check_out(out, estimator.kind, overwrite)
     data, uris = load_dataset(dataset), list[str]()
+    check_front_end(data)
     plan = Plan(seed, leave_out, labels=label_kinds(labels), weight=weight)
     plan = plan.for_fine_tuning(data) if start else plan
     fitted = fitting.train(data, estimator, out, plan, folder=dataset, register=register, logged=uris.append)
     say_scores(out, fitted, data, plan, uris[0], rivals)
+
+
+def train_detector(dataset: Path, out: Path, seed: int, leave_out: str | None, register: str | None) -> None:
+    from afsep.classify.detector import load_detector
+    from afsep.training import detector
+    from afsep.training.datasets.store import load_dataset
+    from afsep.training.plan import Plan
+
+    data, uris, plan = load_dataset(dataset), list[str](), Plan(seed, leave_out)
+    check_front_end(data)
+    about = detector.train_detector(data, out, plan, folder=dataset, register=register, logged=uris.append).about
+    shipped = detector.detector_scores(load_detector("default"), detector.split_pieces(data, plan)[1])
+    say(f"{out}: detector, fitted on {about['fitted']['pieces']} pieces of {about['fitted']['patients']} patients")
+    for origin, own in about["scores"].items():
+        say(f"Tested on {own['pieces']} pieces of {own['patients']} other patients ({origin})")
+        say(f"{'':26}{'this model':12}the shipped detector")
+        for name, title in detector.FIGURES.items():
+            if not math.isnan(own[name]):
+                say(f"  {title:24}{own[name]:<12.3f}{shipped[origin][name]:.3f}")
+        if own["auc"] < max(shipped[origin]["auc"] - WORSE_AUC, CHANCE_AUC):
+            why = "near chance" if own["auc"] < CHANCE_AUC else "under the shipped detector's"
+            complain(f"warning: on these pieces ({origin}) its AUC is {why}")
+    say("The shipped detector has seen these patients if they are among the public records, and not its test patients.")
+    say(f"In MLflow: {uris[0]}")
+    if not about["scores"]:
+        complain("warning: no patient was left to test on; add patients, or choose another --seed")
+
+
+def check_front_end(data: "Dataset") -> None:
+    from afsep.separation.attenuation import shipped_network
+
+    if data.front_end != shipped_network().name:
+        made = "does not say which attenuation made it" if data.front_end is None else "is from another attenuation"
+        complain(
+            f"warning: the data set {made}, so a model of it may do worse on new records than in its test. "
+            "Make it again with `afsep dataset`, and train on that."
+        )
 
 
 def fine_tuner(start: str, seed: int) -> "SourceClassifier":

@@ -30,7 +30,7 @@ class Entry:
     name: str  # its path from the index, or from the records' common folder; no suffix
     database: str
     patient: str  # the record's name, if the index names no patient
-    rhythm: str  # af, flutter, sinus, noise (a recording of noise alone), other, or "" if nothing states it
+    rhythm: str  # af, flutter, sinus, noise (a recording of noise alone), mixed, other, or "" if nothing states it
     tags: str = ""
     names_patient: bool = True  # whether an index does
 
@@ -72,10 +72,10 @@ def _index(folder: Path) -> dict[Path, dict[str, str]]:
 
 
 def _rhythm(text: str) -> str:
-    """AF beside another rhythm is "other": such a record is no example of either."""
+    """Several of those together are "mixed": such a record is no example of any."""
     words = [word.strip(" .") for word in re.split(r"[,;]", text.lower())]
     found = [name for name, pattern in _RHYTHMS.items() if any(re.fullmatch(pattern, word) for word in words)]
-    return found[0] if len(found) == 1 else "other" if text.strip() else ""
+    return "mixed" if len(found) > 1 else found[0] if found else "other" if text.strip() else ""
 
 
 def _in_header(path: Path) -> str:

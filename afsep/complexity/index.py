@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from afsep.arrays import Floats
 from afsep.btd import ConvergenceWarning
+from afsep.classify.features import Context
 from afsep.classify.selectors import Selector, load_selector
 from afsep.complexity import intervals
 from afsep.complexity.fits import GAMMA, equal_windows, lead_rank, published_fit, whole_beats
@@ -156,7 +157,8 @@ class _Beat:
         if not fit.ranks:
             return None
         segment = Segment(self.start, self.stop, RATE, fit.sources, fit.mixing, fit.ranks)
-        candidates = Candidates("cagl", self.ecg, Piece(self.frame, Separation([segment])))
+        context = Context(self.ecg, attenuate(self.ecg))
+        candidates = Candidates(METHODS["cagl"], self.ecg, context, Piece(self.frame, Separation([segment])))
         atrial = candidates.features["v1_power"][candidates.select(judge)[0] >= THRESHOLD]
         return fit.ranks[atrial.idxmax()] if len(atrial) else None
 
@@ -178,9 +180,10 @@ class _Beats:
                 self.longest = beat
         weights = frame.expansion[self.result.leads.index(self.result.reference_lead)]
         if np.isfinite(weights).all():
+            waves = weights @ attenuate(ecg).estimate
             for start, stop in equal_windows(ecg).tolist():
                 if self._counts(time := _seconds(frame, start), self.ranks[-1][0] if self.ranks else -1.0):
-                    lead = weights @ attenuate(ecg).signals[:, start // STEP : stop // STEP]
+                    lead = waves[start // STEP : stop // STEP]
                     self.ranks.append((time, lead_rank(lead, self.gamma) or np.nan))
         for start, stop in ecg.tq_intervals.tolist() if len(ecg.leads) > intervals.DIPOLE_AXES else ():
             group = int(locate(np.array([time := _seconds(frame, start)]), self.groups)[0])

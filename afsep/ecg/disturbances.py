@@ -1,4 +1,4 @@
-"""Naming what disturbs a usable ECG: tremor, heavy noise, or a lead that is much noisier than the others.
+"""Naming what disturbs a usable ECG: tremor, hum, heavy noise, or a lead that is much noisier than the others.
 
 All are read from what is left between the QRS complexes once the average beat is gone. They are caveats on a result,
 and no part of the finding. The limits were set on resting records; docs/extracting.md has hit and false-alarm rates.
@@ -7,7 +7,7 @@ and no part of the finding. The limits were set on resting records; docs/extract
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from afsep.arrays import Floats, Mask
 from afsep.constants import FS, RATE, STEP
@@ -37,6 +37,8 @@ TREMOR_MV = 0.02  # RMS of the peak in the strongest limb lead
 TREMOR_SHARE, AROUND_HZ = 0.3, (2.0, 15.0)  # the peak's least share of that lead's power in this band
 TREMOR_SPREAD = 0.1  # the standard deviation of the wave's weights in the chest leads, where that lead's is 1
 LEAST_CHEST_LEADS = 3
+HUM_HZ, LINE_BINS = (12.0, 45.0), 3  # a slower line cannot be told from flutter by its spectrum
+HUM_MV, HUM_RATIO = 0.008, 25.0  # its RMS, and its power over that of the spectrum around it
 EINTHOVEN = np.array([LIMB_LEADS[lead] for lead in ("I", "II", "III")])
 
 
@@ -44,6 +46,7 @@ class Disturbances(NamedTuple):
     tremor: bool = False
     noise: bool = False
     leads: tuple[int, ...] = ()  # rows of the expansion
+    hum_hz: float = 0.0  # of a steady line above the atrial rates; 0 if there is none
 
 
 def find_disturbances(ecg: Ecg, expansion: Floats) -> Disturbances:
@@ -63,7 +66,8 @@ def find_disturbances(ecg: Ecg, expansion: Floats) -> Disturbances:
     noisy = _typical(median(abs(noise))) / GAUSSIAN_MEDIAN > NOISE_MV
     limits = np.maximum(LEAD_MV, LEAD_RATIO * _typical(_levels(frequencies, spectra)))
     disturbed = np.flatnonzero((_levels(frequencies, expansion @ spectra) > np.maximum(limits, residue)).any(1))
-    return Disturbances(_has_tremor(ecg.leads, frequencies, spectra), bool(noisy), tuple(disturbed.tolist()))
+    tremor = _has_tremor(ecg.leads, frequencies, spectra)
+    return Disturbances(tremor, bool(noisy), tuple(disturbed.tolist()), _hum_hz(frequencies, spectra))
 
 
 def _between_beats(ecg: Ecg) -> tuple[Floats, Mask]:
@@ -90,6 +94,16 @@ def _typical(levels: Floats) -> Floats:
 def _levels(frequencies: Floats, spectra: np.ndarray) -> Floats:
     """(leads, bands): RMS in mV."""
     return np.sqrt(abs(spectra) ** 2 @ _within(frequencies, BANDS_HZ[:, :1], BANDS_HZ[:, 1:]).T)
+
+
+def _hum_hz(frequencies: Floats, spectra: np.ndarray) -> float:
+    """The frequency of a line that stands far above its surroundings, and is no harmonic of a stronger wave."""
+    power = ndimage.uniform_filter1d(abs(spectra) ** 2, LINE_BINS, mode="constant") * LINE_BINS
+    row, at = np.unravel_index((power * _within(frequencies, *HUM_HZ)).argmax(), power.shape)
+    hz, line = frequencies[at], power[row, at]
+    around = median(power[row, _within(frequencies, hz - 3, hz + 3)])
+    below = np.interp(hz / np.arange(2, 7), frequencies, power[row] * (frequencies > SLOWEST_TREMOR_HZ)).max()
+    return float(hz) if line > max(HUM_MV**2, HUM_RATIO * around, below) else 0.0
 
 
 def _has_tremor(leads: tuple[str, ...], frequencies: Floats, spectra: np.ndarray) -> bool:

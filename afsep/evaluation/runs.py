@@ -65,7 +65,7 @@ class Output:
     """What a method made of a record."""
 
     candidates: list[Candidates]  # of each piece
-    selected: list[Mask]
+    selected: list[Floats]  # each source's gain
     atrial: Floats
     cpu_seconds: float
 
@@ -146,7 +146,7 @@ def run_method(recording: Recording, method: str, selector: Selector, options: O
     """
     seconds = 0.0
 
-    def stage(frame: Frame, ecg: Ecg) -> tuple[Candidates, Mask]:
+    def stage(frame: Frame, ecg: Ecg) -> tuple[Candidates, Floats]:
         nonlocal seconds
         began = time.process_time()
         candidates = decompose(method, options, frame, ecg)
@@ -164,8 +164,10 @@ def run_method(recording: Recording, method: str, selector: Selector, options: O
 def _best(output: Output, recording: Recording, truth: Floats) -> list[Floats]:
     """The atrial signals of least NMSE and of highest correlation."""
     choices = [
-        best_choices(part.ecg, part.piece.separation, _on_leads(truth, recording, part.piece.frame, part.ecg), selected)
-        for part, selected in zip(output.candidates, output.selected, strict=True)
+        best_choices(
+            part.ecg, part.piece.separation, _on_leads(truth, recording, part.piece.frame, part.ecg), gains > 0
+        )
+        for part, gains in zip(output.candidates, output.selected, strict=True)
     ]
     parts = [part.piece for part in output.candidates]
     return [assemble(recording.signals.shape, parts, chosen) for chosen in zip(*choices, strict=True)]

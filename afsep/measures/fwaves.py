@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
 from afsep.arrays import Floats, Ints, Mask
 from afsep.constants import RATE
@@ -19,8 +18,6 @@ from afsep.measures.uncertainty import amplitude_interval, df_interval
 
 MOST_PARTS = 20  # what is read from the waveform, and not from the summed spectra, comes from so many parts
 POOLED_BAND = (2.5, 15.0)  # Hz: each lead's spectrum is scaled to unit power here before they are averaged
-PERIODICITY_LAGS = (1.0, 1.34)  # s: far enough for f-waves to lose their phase, and one cycle at 3 Hz wide
-LAGS_PER_PART = 3  # at least, so that two thirds of a part enter the correlation
 
 
 class Stretch(NamedTuple):
@@ -101,21 +98,6 @@ def peak_to_peak(parts: Sequence[Floats], df: float) -> float:
     heights = cycles.max(0) - cycles.min(0)
     whole = heights[np.isfinite(heights)]
     return float(whole.mean()) if len(whole) else np.nan
-
-
-def periodicity(stretches: Sequence[Stretch]) -> float:
-    """The highest correlation of the leads with themselves about a second later: 1 if the waves repeat exactly.
-
-    NaN if no part lasts three times as long.
-    """
-    lags = np.arange(*(round(lag * RATE) for lag in PERIODICITY_LAGS))
-    found = []
-    for x in (np.nan_to_num(stretch.signals) for stretch in stretches):
-        if (n := x.shape[1]) >= LAGS_PER_PART * lags[-1]:
-            products = fft.irfft((abs(fft.rfft(x, 2 * n)) ** 2).sum(0))[lags]
-            energy = np.cumsum((x**2).sum(0))
-            found.append((products / np.sqrt(energy[-1 - lags] * (energy[-1] - energy[lags - 1]) + 1e-300)).max())
-    return _median(found)
 
 
 def _median(values: Sequence[float]) -> float:

@@ -27,12 +27,12 @@ class Piece:
     def n_sources(self) -> int:
         return sum(len(segment.sources) for segment in self.separation.segments)
 
-    def atrial(self, chosen: Mask) -> Floats:
-        """(the record's leads, the frame's samples) from the chosen sources, counted across the segments."""
+    def atrial(self, gains: Floats | Mask) -> Floats:
+        """(the record's leads, the frame's samples) from the sources' gains, counted across the segments."""
         frame, segments, x = self.frame, self.separation.segments, self.separation.residual
         if x is None:
-            choices = by_segment(chosen, segments)
-            parts = [(segment.start, segment.project(mask)) for segment, mask in zip(segments, choices, strict=True)]
+            choices = by_segment(gains, segments)
+            parts = [(segment.start, segment.project(own)) for segment, own in zip(segments, choices, strict=True)]
             x = join(parts, max(segment.stop for segment in segments))
         n = frame.stop - frame.start
         reached = np.take(np.isfinite(x[0]), (np.arange(n) * FS / frame.fs).astype(int), mode="clip")
@@ -70,7 +70,7 @@ class OverlapAdd:
         return self._signals
 
 
-def assemble(shape: tuple[int, ...], pieces: Iterable[Piece], choices: Iterable[Mask]) -> Floats:
+def assemble(shape: tuple[int, ...], pieces: Iterable[Piece], choices: Iterable[Floats | Mask]) -> Floats:
     """The atrial signal of a record of that shape, from a choice of sources for each of its pieces."""
     atrial = OverlapAdd(*shape)
     for piece, chosen in zip(pieces, choices, strict=True):

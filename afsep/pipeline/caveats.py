@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from afsep.arrays import Floats, Ints
+from afsep.classify.detector import Verdict
 from afsep.constants import FS, THRESHOLD
-from afsep.ecg.beats.rhythm import locked
+from afsep.ecg.beats.rhythm import IRREGULAR, REGULAR, unrest
 from afsep.ecg.disturbances import Disturbances
 from afsep.ecg.independent import ecg_rows
 from afsep.ecg.prepare import Ecg
@@ -27,6 +28,13 @@ WIDE_QRS_SECONDS, SLOW_BPM = 0.14, 50  # together, they are what too low a sampl
 QRS_SAMPLES = round(0.06 * FS)  # on either side of a beat
 RIVAL_SHARE, RIVAL_HZ = 0.65, 1.5  # a spectral peak with so much of the DF's power, so far from it, rivals it
 SLOWEST_HZ, FAINT_MV = 4.0, 0.008
+CLEAR_P_WAVES = 0.7  # a correlation from beat to beat
+TWO_TO_ONE_BPM, POSSIBLE = 115, 0.05  # the slowest rate of flutter at 2:1, and a confidence that leaves it possible
+PLAIN_MV, PLAIN_SC, LEAST_EXPLAINED = (
+    0.03,
+    0.4,
+    0.3,
+)  # waves between the beats that are so large and so narrow are plain
 TELLING_SHARE = 0.5  # of the time behind a finding: a fault of less leaves enough else to go by
 LISTED_SHARE = 0.02  # of a record: a stray piece of a Holter is not worth a sentence
 LONGEST_STRAY_SECONDS = 60.0  # in all; more fibrillatory time without an episode wants a look
@@ -37,47 +45,66 @@ Key = TypeVar("Key")
 class Caveat(NamedTuple):
     text: str
     doubt: bool = False  # whether the finding or its figures may be wrong, so that a person should look
+    passing: bool = False  # whether any Holter has moments of it, which are not worth a sentence
 
 
 ONLY_LIKELIEST = Caveat("This method found no source that is likely to be atrial: the result is only its likeliest.")
 SAMPLED_SOURCES = Caveat("The record is long: only a sample of its candidate sources is kept.")
-FLUTTER = Caveat("The atrial waves are as regular as flutter's: this may be flutter or an artefact, and not AF.", True)
-_LOCKED = Caveat(
-    "The beats are regular, as in sinus rhythm, flutter, or AF with pacing or block: "
-    "atrial waves locked to the beats are cancelled with them, so flutter can be missed."
-)
+_IRREGULAR = Caveat("The beats are irregular and no P waves show, as in AF: its f-waves may be too fine to find.", True)
+_REGULAR = Caveat("The beats are regular, which in AF needs pacing or block: check that these waves are atrial.", True)
+_TWO_TO_ONE = Caveat("The beats are fast and regular, and flutter at 2:1 may hide under them.", True)
 _FEW_BEATS = Caveat("Too few beats for a reliable template: ventricular activity may remain in the result.", True)
 _MANY_SHAPES = Caveat("The beats have many shapes: some may be artefacts, so look at the ECG first.", True)
 _RATE = Caveat("The heart rate or the QRS width is unusual: check the sampling rate (--fs), on which DF depends.", True)
 _UNITS = Caveat("The QRS is not of a size that ECGs have in mV: check the units (--units) before trusting this.", True)
 _TREMOR = Caveat("There is a tremor at the limb electrodes: it can mimic f-waves, or hide them.", True)
 _NOISE = Caveat("There is heavy noise between the beats: it can mimic f-waves, or hide them.", True)
-_PASSING = (_LOCKED, _FEW_BEATS, _MANY_SHAPES, _RATE, _UNITS, _TREMOR, _NOISE)  # any Holter has moments of these
 
 
-def of_piece(ecg: Ecg, disturbances: Disturbances, judged: bool) -> list[Caveat]:
-    """Caveats from a piece's leads and beats; `judged` says whether a trained model took part.
+def of_piece(ecg: Ecg, disturbances: Disturbances, verdict: Verdict) -> list[Caveat]:
+    """Caveats from a piece's leads and beats, and from where these disagree with the detector.
 
     A sampling rate that is off by less than half can pass unseen.
     """
-    lead, count = ecg.leads[ecg.reference], len(ecg.leads)
+    found, unsteady = verdict.confidence >= THRESHOLD, unrest(ecg.positions)
     qrs = np.median(ecg.limits[:, 1] - ecg.limits[:, 0]) / FS
     bpm = 60 * FS / np.median(np.diff(ecg.positions)) if len(ecg.beats) > 2 else 60
     size = np.median(np.ptp(windows(ecg.signals, ecg.beats, QRS_SAMPLES, QRS_SAMPLES), axis=2).max(1))
-    few_leads = f"Only {count} independent lead(s): the models are less sure here than with 12 leads."
     holds = {
         _TREMOR: disturbances.tremor,
         _NOISE: disturbances.noise,
-        Caveat(f"There is no usable V1: lead {lead} stood in for it."): lead != "V1",
-        Caveat(few_leads): judged and count < FEW_LEADS,
+        _hum(disturbances.hum_hz): disturbances.hum_hz > 0,
         _FEW_BEATS: len(ecg.beats) < FEW_BEATS,
         _MANY_SHAPES: ecg.shapes.max() + 1 >= max(MANY_SHAPES, len(ecg.beats) / BEATS_A_SHAPE),
-        _LOCKED: locked(ecg.positions / FS),
+        _IRREGULAR: not found and unsteady > IRREGULAR and verdict.p_waves < CLEAR_P_WAVES,
+        _REGULAR: found and verdict.af > verdict.flutter and unsteady < REGULAR,
+        _TWO_TO_ONE: not found and unsteady < REGULAR and bpm > TWO_TO_ONE_BPM and verdict.confidence > POSSIBLE,
         _RATE: not USUAL_BPM[0] <= bpm <= USUAL_BPM[1]
         or qrs > (WIDE_QRS_SECONDS if bpm < SLOW_BPM else WIDEST_QRS_SECONDS),
         _UNITS: not POSSIBLE_MV[0] <= size <= POSSIBLE_MV[1],
     }
-    return [caveat for caveat, true in holds.items() if true]
+    return _of_setup(ecg) + [caveat._replace(passing=True) for caveat, true in holds.items() if true]
+
+
+def _of_setup(ecg: Ecg) -> list[Caveat]:
+    lead, count = ecg.leads[ecg.reference], len(ecg.leads)
+    parts = [f"There is no usable V1: lead {lead} stood in for it."] * (lead != "V1")
+    parts += [f"With {count} independent lead{'s' * (count > 1)}, the models are less sure."] * (count < FEW_LEADS)
+    return [Caveat(" ".join(parts))] if parts else []
+
+
+def _hum(hz: float) -> Caveat:
+    return Caveat(f"There is steady interference at about {hz:.0f} Hz, as from a railway or a machine.")
+
+
+def of_front_end(role: str, made_by: str | None, installed: str) -> list[Caveat]:
+    """Whether a model learned from features that another attenuation network made."""
+    whence = "does not say which attenuation it learned from" if made_by is None else "learned from another attenuation"
+    text = (
+        f"The {role} {whence}, so it may do worse here than in its own test. "
+        "To retrain it, make its data set again with `afsep dataset`, and run `afsep train`."
+    )
+    return [] if made_by == installed else [Caveat(text)]
 
 
 def shares(by_piece: Iterable[Iterable[Key]], weights: Ints) -> Counter[Key]:
@@ -97,7 +124,7 @@ def of_pieces(by_piece: Sequence[Sequence[Caveat]], lengths: Ints, weights: Ints
             caveat.doubt and telling[caveat] >= TELLING_SHARE,
         )
         for caveat, share in shares(by_piece, lengths).items()
-        if caveat not in _PASSING or max(share, telling[caveat]) >= LISTED_SHARE
+        if not caveat.passing or max(share, telling[caveat]) >= LISTED_SHARE
     ]
 
 
@@ -140,7 +167,7 @@ def of_no_finding(seconds: Floats, confidences: Floats) -> list[Caveat]:
     return caveats
 
 
-def of_finding(measures: pd.Series, spectrum: pd.Series, burden: float) -> list[Caveat]:
+def of_finding(measures: pd.Series, spectrum: pd.Series, burden: float, flutter: bool) -> list[Caveat]:
     """Why the headline figures may mislead. `measures` and `spectrum` are those of its lead."""
     lead, df, caveats = measures.name, measures["df_hz"], []
     if burden < 1:
@@ -149,12 +176,22 @@ def of_finding(measures: pd.Series, spectrum: pd.Series, burden: float) -> list[
     peaks = np.where((power[1:-1] > power[:-2]) & (power[1:-1] >= power[2:]), power[1:-1], 0)
     inside = (frequencies >= ATRIAL_BAND[0]) & (frequencies <= ATRIAL_BAND[1])
     rivals = peaks * (inside & (abs(frequencies - df) > RIVAL_HZ))
-    if rivals.max() > RIVAL_SHARE * power[1:-1][inside].max():
+    if not flutter and rivals.max() > RIVAL_SHARE * power[1:-1][inside].max():
         rival = frequencies[rivals.argmax()]
         caveats.append(Caveat(f"The DF in {lead} is uncertain: a peak at {rival:.1f} Hz is nearly as high."))
-    if df < SLOWEST_HZ:
+    if not flutter and df < SLOWEST_HZ:
         text = f"The DF in {lead} is slow for AF: it may be that of flutter, movement or T wave residue."
         caveats.append(Caveat(text, True))
     if not measures["amplitude_mv"] >= FAINT_MV:
         caveats.append(Caveat(f"The atrial signal in {lead} is faint, so its measures are less sure.", True))
     return caveats
+
+
+def of_left_out(left: pd.DataFrame) -> list[Caveat]:
+    """Whether plain waves between the beats are missing from the atrial signal. `left` is from `explained`."""
+    plain = (left["left_mv"] > PLAIN_MV) & (left["left_sc"] > PLAIN_SC) & (left["tq_explained"] < LEAST_EXPLAINED)
+    text = (
+        f"Between the beats there are waves in {', '.join(left.index[plain])} that the atrial signal leaves out: "
+        "they were taken for a disturbance. If they are atrial, the amplitude there is too low."
+    )
+    return [Caveat(text, True)] if plain.any() else []

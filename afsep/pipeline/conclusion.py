@@ -1,6 +1,7 @@
 """From the analysed pieces of a record to its `Result`."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from afsep.arrays import Floats, Ints, Mask
-from afsep.classify.confidence import record_confidence
+from afsep.classify.detector import Verdict, record_confidence
 from afsep.constants import THRESHOLD
 from afsep.ecg.pieces import Frame
 from afsep.ecg.segments import runs
@@ -16,8 +17,9 @@ from afsep.leads import standard_name
 from afsep.pipeline import caveats
 from afsep.pipeline.assembly import Piece, assemble
 from afsep.pipeline.caveats import Caveat
-from afsep.pipeline.episodes import find_episodes
-from afsep.pipeline.headline import headline_caveats, headline_lead, like_flutter
+from afsep.pipeline.episodes import Episodes, find_episodes, with_rhythms
+from afsep.pipeline.explained import explained
+from afsep.pipeline.headline import headline_caveats, headline_lead
 from afsep.pipeline.intervals import NO_INTERVALS, intersection, length, overlaps, union
 from afsep.pipeline.measuring import Measured, measure
 from afsep.pipeline.result import Result, Source
@@ -34,7 +36,8 @@ class Marks:
     frame: Frame
     beats: Ints
     tq_intervals: Ints
-    confidence: float
+    verdict: Verdict
+    powers: Floats  # (2, the record's leads): of the true atrial waves as the network judges it, and of its estimate
     reference: str
     disturbed: list[str]  # leads, by the record's names
     caveats: list[Caveat]
@@ -47,28 +50,31 @@ def conclude(
     sources: list[Source],
     pieces: list[Piece] | None,
     settings: dict[str, Any],
+    notes: Sequence[Caveat] = (),
 ) -> Result:
+    """`notes` are caveats on the settings."""
     fs, (marks, limits) = record.fs, _without_overlap(marks)
-    confidences = np.array([mark.confidence for mark in marks])
+    confidences = np.array([mark.verdict.confidence for mark in marks])
+    flutter = np.array([mark.verdict.flutter for mark in marks]) / (confidences + 1e-30)
     confidence = record_confidence(confidences.tolist(), length(limits) / len(limits) / fs)
-    episodes = NO_INTERVALS
+    found = NO_INTERVALS
     if confidence >= THRESHOLD:
-        episodes = union((fs * find_episodes(limits[:, 0] / fs, limits[:, 1] / fs, confidences)).round().astype(int))
+        found = union((fs * find_episodes(limits[:, 0] / fs, limits[:, 1] / fs, confidences)).round().astype(int))
+    episodes = with_rhythms(found, limits, confidences, flutter)
     analysable = union(
         np.vstack([start + runs(np.isfinite(atrial[:, start:stop]).sum(0) > 0) for start, stop in limits])
     )
 
     # The finding rests on the episodes or, if there is none, on the whole record.
-    weights = overlaps(limits, episodes if len(episodes) else limits)
+    weights = overlaps(limits, found if len(found) else limits)
     as_given = {standard_name(lead) or lead: lead for lead in record.leads}
     counts = Counter(mark.reference for mark in marks)
     usual = as_given[max(sorted(counts), key=lambda name: (counts[name], name == "V1"))]
-    burden = length(intersection(episodes, analysable)) / max(length(analysable), 1)
+    burden = length(intersection(found, analysable)) / max(length(analysable), 1)
     beats = _beats(marks, limits, fs)
     tq = union(np.vstack([np.clip(mark.tq_intervals, *at) for mark, at in zip(marks, limits, strict=True)]))
-    measured = measure(
-        atrial, fs, record.leads, limits=limits, episodes=episodes, analysable=analysable, beats=beats, tq_intervals=tq
-    )
+    true, estimated = np.tensordot(weights, np.nan_to_num([mark.powers for mark in marks]), 1) + 1e-30
+    measured, left = _measure(record, atrial, limits, episodes, analysable, beats, tq, np.sqrt(true / estimated))
     lengths = np.diff(limits).ravel()
     disturbed, telling = (caveats.shares((mark.disturbed for mark in marks), each) for each in (lengths, weights))
     unsound = [lead for lead, share in telling.items() if share >= caveats.TELLING_SHARE]
@@ -78,13 +84,14 @@ def conclude(
     # Sound leads outvote a disturbed one, if there are enough of them and it is not the one that the models lean on.
     outvoted = usual not in unsound and n_leads >= caveats.FEW_LEADS
 
-    if len(episodes):
-        of_finding = [caveats.FLUTTER] * like_flutter(measured.periodicity, measured.table["df_hz"][lead])
-        of_finding += caveats.of_finding(measured.table.loc[lead], spectrum, burden)
+    if len(found):
+        of_finding = caveats.of_finding(measured.table.loc[lead], spectrum, burden, "flutter" in episodes.rhythms)
+        of_finding += caveats.of_left_out(left.drop(unsound))
     else:
         of_finding = caveats.of_no_finding(lengths / fs, confidences)
     every = [
         *of_finding,
+        *notes,
         *headline_caveats(lead, usual, fault),
         *caveats.of_leads(record.leads, disturbed, telling, doubt=bool(unsound) and not outvoted),
         *caveats.of_record(record, length(analysable)),
@@ -111,48 +118,47 @@ def conclude(
         spectrum=spectrum,
         usual_lead=usual,
         lead_fault=fault or ("" if as_given.get("V1", usual) == usual else f"{as_given['V1']} was left out"),
-        like_flutter=caveats.FLUTTER in of_finding,
         analysable=analysable,
         doubts=[caveat.text for caveat in every if caveat.doubt],
         finding_warnings=[caveat.text for caveat in of_finding],
         piece_limits=limits,
         piece_confidences=confidences,
+        piece_flutter=flutter,
         pieces=pieces,
     )
 
 
 def with_selection(result: Result, pieces: list[Piece], selected: Mask) -> Result:
-    """The result with a user's choice of its sources. Its episodes are where those lie."""
-    choices = np.split(selected, np.cumsum([piece.n_sources for piece in pieces])[:-1])
+    """The result with a user's choice of its sources. Its episodes are where those lie.
+
+    A segment whose choice is not changed stays as it is. In the others, the chosen sources are taken whole.
+    """
+    before = np.array([source.gain for source in result.sources])
+    counts = [len(segment.sources) for piece in pieces for segment in piece.separation.segments]
+    segments = np.repeat(np.arange(len(counts)), counts)
+    gains = np.where(np.isin(segments, segments[selected != (before > 0)]), selected, before)
+    choices = np.split(gains, np.cumsum([piece.n_sources for piece in pieces])[:-1])
     atrial = assemble(result.atrial.shape, pieces, choices)
-    sources = [replace(source, selected=pick) for source, pick in zip(result.sources, selected.tolist(), strict=True)]
+    sources = [replace(s, selected=gain > 0, gain=gain) for s, gain in zip(result.sources, gains.tolist(), strict=True)]
     seconds = [(source.start, source.start + len(source.signal) / source.fs) for source in sources if source.selected]
     limits, lead = result.piece_limits, result.reference_lead
-    episodes = union((result.fs * np.reshape(seconds, (-1, 2))).round().astype(int).clip(0, limits[-1, 1]))
-    measured = measure(
-        atrial,
-        result.fs,
-        result.leads,
-        limits=limits,
-        episodes=episodes,
-        analysable=result.analysable,
-        beats=result.beats,
-        tq_intervals=result.tq_intervals,
-        gains=result.gains,
+    found = union((result.fs * np.reshape(seconds, (-1, 2))).round().astype(int).clip(0, limits[-1, 1]))
+    episodes = with_rhythms(found, limits, result.piece_confidences, result.piece_flutter)
+    measured, _ = _measure(
+        result.record, atrial, limits, episodes, result.analysable, result.beats, result.tq_intervals, result.gains
     )
     return replace(
         result,
         atrial=atrial,
         sources=sources,
         episodes=_episode_table(measured, lead, result.fs, episodes, limits, result.piece_confidences),
-        burden=length(intersection(episodes, result.analysable)) / max(length(result.analysable), 1),
+        burden=length(intersection(found, result.analysable)) / max(length(result.analysable), 1),
         measures=measured.table,
         overall=measured.overall,
         warnings=[warning for warning in result.warnings if warning not in result.finding_warnings],
         spectrum=measured.spectrum(lead),
         doubts=[doubt for doubt in result.doubts if doubt not in result.finding_warnings],
         finding_warnings=[],
-        like_flutter=like_flutter(measured.periodicity, measured.table["df_hz"][lead]),
         by_user=True,
     )
 
@@ -175,10 +181,33 @@ def _beats(marks: list[Marks], limits: Ints, fs: float) -> Ints:
     return beats[np.diff(beats, prepend=-fs) > SAME_BEAT_SECONDS * fs]
 
 
+def _measure(
+    record: Record,
+    atrial: Floats,
+    limits: Ints,
+    episodes: Episodes,
+    analysable: Ints,
+    beats: Ints,
+    tq: Ints,
+    gains: Floats,
+) -> tuple[Measured, pd.DataFrame]:
+    """The measures within the episodes, and what the atrial signal leaves of the recording there."""
+    times = {
+        "limits": limits,
+        "episodes": episodes.limits,
+        "analysable": analysable,
+        "beats": beats,
+        "tq_intervals": tq,
+    }
+    measured = measure(atrial, record.fs, record.leads, **times, gains=gains)
+    left = explained(record, atrial, intersection(limits, episodes.limits), tq)
+    return replace(measured, table=measured.table.assign(tq_explained=left["tq_explained"])), left
+
+
 def _episode_table(
-    measured: Measured, lead: str, fs: float, episodes: Ints, limits: Ints, confidences: Floats
+    measured: Measured, lead: str, fs: float, episodes: Episodes, limits: Ints, confidences: Floats
 ) -> pd.DataFrame:
-    inside = [confidences[overlaps(limits, episode) > 0] for episode in episodes[:, None]]
-    medians = [np.median(own[own >= min(THRESHOLD, own.max())]) for own in inside]
-    columns = {"start_s": episodes[:, 0] / fs, "stop_s": episodes[:, 1] / fs, "confidence": np.array(medians)}
-    return pd.DataFrame(columns | measured.of_episodes(lead))
+    inside = [confidences[overlaps(limits, episode) > 0] for episode in episodes.limits[:, None]]
+    medians = np.array([np.median(own[own >= min(THRESHOLD, own.max())]) for own in inside])
+    columns = {"start_s": episodes.limits[:, 0] / fs, "stop_s": episodes.limits[:, 1] / fs, "confidence": medians}
+    return pd.DataFrame(columns | measured.of_episodes(lead) | {"rhythm": pd.array(episodes.rhythms, str)})

@@ -1,12 +1,23 @@
-"""From the confidences of a record's pieces to its episodes of fibrillation."""
+"""From the confidences of a record's pieces to its episodes of fibrillation and flutter."""
+
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
-from afsep.arrays import Floats
+from afsep.arrays import Floats, Ints
 from afsep.constants import THRESHOLD
+from afsep.pipeline.intervals import overlaps
 
 SHORTEST_SECONDS = 30.0  # the usual least length of an AF episode; more than one piece, so a stray piece makes none
 BRIDGED_SECONDS = 20.0  # a shorter break, such as one piece that is missed or unusable, does not end an episode
+STEADY_PIECES = 5  # about a minute: AF and flutter turn into each other only where most of so many pieces say so
+
+
+class Episodes(NamedTuple):
+    limits: Ints  # (start, stop) sample indices, in order. Two of unlike rhythms may touch.
+    rhythms: list[str]  # "af" or "flutter"
 
 
 def find_episodes(starts: Floats, stops: Floats, confidences: Floats) -> Floats:
@@ -32,3 +43,19 @@ def find_episodes(starts: Floats, stops: Floats, confidences: Floats) -> Floats:
             if lengths[group].sum() >= least
         ]
     )
+
+
+def with_rhythms(found: Ints, pieces: Ints, confidences: Floats, flutter: Floats) -> Episodes:
+    """The times `found`, cut where the rhythm changes. `flutter` is its share of each piece's confidence."""
+    limits, rhythms = [], []
+    for start, stop in found.tolist():
+        inside = np.flatnonzero(overlaps(pieces, np.array([[start, stop]])) > 0)
+        inside = inside[confidences[inside] >= min(THRESHOLD, confidences[inside].max())]
+        shares = np.full(len(inside), flutter[inside].mean())
+        if len(inside) > STEADY_PIECES:
+            shares = ndimage.uniform_filter1d(ndimage.median_filter(flutter[inside], STEADY_PIECES), STEADY_PIECES)
+        flutters = shares > THRESHOLD
+        firsts = np.flatnonzero(np.diff(flutters, prepend=~flutters[0]))
+        limits += list(pairwise([start, *pieces[inside[firsts[1:]], 0].tolist(), stop]))
+        rhythms += ["flutter" if flutters[first] else "af" for first in firsts]
+    return Episodes(np.array(limits, int).reshape(-1, 2), rhythms)

@@ -1,4 +1,4 @@
-"""The lead whose figures head a result, and whether its waves are like flutter's."""
+"""The lead whose figures head a result."""
 
 from collections.abc import Collection
 
@@ -8,8 +8,6 @@ from afsep.leads import standard_name
 from afsep.pipeline.caveats import FAINT_MV, Caveat
 
 EMPTY_SHARE = 0.25  # of the median lead's f-wave amplitude; V1 usually has more than that lead
-FLUTTER_PERIODICITY = 0.65  # that of public AF records is about 0.15, and above 0.45 in three of a hundred
-FLUTTER_HZ = 6.0  # 360 a minute; flutter is seldom faster than 340
 
 
 def headline_lead(measures: pd.DataFrame, usual: str, disturbed: Collection[str]) -> tuple[str, str]:
@@ -31,8 +29,3 @@ def headline_caveats(lead: str, usual: str, fault: str) -> list[Caveat]:
     """Why the figures at the top are not those of the usual lead, if they are not."""
     why = f"since {fault}" if fault else "whose waves are the clearest"
     return [Caveat(f"The figures at the top are those of lead {lead}, {why}.")] if lead != usual else []
-
-
-def like_flutter(periodicity: float, df_hz: float) -> bool:
-    """From the atrial signal alone: the beats have no say."""
-    return bool(periodicity >= FLUTTER_PERIODICITY and df_hz <= FLUTTER_HZ)

@@ -4,14 +4,17 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from afsep.arrays import Floats, Mask
-from afsep.classify.confidence import piece_confidence
+from afsep.arrays import Floats
+from afsep.classify.detector import judge, load_detector
+from afsep.classify.features import Context
+from afsep.classify.modelfile import Model
 from afsep.classify.registry import fetch
-from afsep.classify.selectors import Selector, load_selector
+from afsep.classify.selectors import Selector, load_selector, model_name
 from afsep.constants import FS, THRESHOLD
 from afsep.ecg.disturbances import find_disturbances
 from afsep.ecg.pieces import Excerpt, Frame, excerpts, prepared
@@ -27,10 +30,31 @@ from afsep.pipeline.conclusion import Marks, conclude
 from afsep.pipeline.result import Result, Source
 from afsep.pipeline.stages import Candidates, decompose, outcomes, without_refusals
 from afsep.recording import Record, Recording
-from afsep.separation import check_method
+from afsep.separation import Method, MethodLike, check_method
+from afsep.separation.attenuation import Network, attenuate, shipped_network
 from afsep.separation.base import Options
 
 KEPT_SECONDS = 7200.0  # a longer record keeps the sources of only so much of it, evenly spread
+
+
+@dataclass(frozen=True, eq=False)
+class Stages:
+    """What a piece passes through."""
+
+    network: Network
+    method: Method
+    options: Options
+    selector: Selector
+    detector: Model
+
+    def mismatches(self) -> list[caveats.Caveat]:
+        models = {"selector": self.selector if self.method.makes_sources else None, "detector": self.detector}
+        return [
+            caveat
+            for role, model in models.items()
+            if isinstance(model, Model)
+            for caveat in caveats.of_front_end(role, model.front_end, self.network.name)
+        ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,23 +79,28 @@ def as_record(recording_or_path: Recording | str | os.PathLike[str]) -> Record:
 
 def run(
     record: Record,
-    method: str,
-    selector: str | os.PathLike[str],
+    method: MethodLike,
+    selector: Any,
     options: Options,
     progress: Callable[[float], None] = lambda share: None,
     map_pieces: Map = map,
+    *,
+    detector: Any = "default",
 ) -> Result:
     """`afsep.extract` on an open record.
 
     `progress` is called with the share that is done, after each piece. `map_pieces` may spread the pieces over
     processes, if it keeps their order: a piece's analysis depends on its own samples alone.
     """
-    seconds = max(check_method(method, options).piece_seconds, 2 * (options.segment or 0))
-    selector = fetch(selector)
-    settings = {"method": method, "selector": str(os.fspath(selector)), "seed": int(options.seed), **options.given()}
+    method = check_method(method, options)
+    seconds = max(method.piece_seconds, 2 * (options.segment or 0))
+    selector, detector = fetch(selector), fetch(detector)
+    names = {"method": method.name, "selector": model_name(selector), "detector": model_name(detector)}
+    settings = names | {"seed": int(options.seed), **options.given()}
     if isinstance(options.electrogram_df, str):
         options = replace(options, electrogram_df=channel_df(record, options.electrogram_df))
-    work = partial(_analyse_excerpt, method, load_selector(selector), options)
+    stages = Stages(shipped_network(), method, options, load_selector(selector), load_detector(detector))
+    work = partial(_analyse_excerpt, stages)
 
     def analysed() -> Iterator[_Analysed | InputError]:
         for stop, items in map_pieces(work, excerpts(record, seconds)):
@@ -91,46 +120,45 @@ def run(
             if keep_every == 1 and item.piece.separation.residual is None:
                 kept.append(item.piece)
             marks.append(item.marks)
-        return conclude(record, atrial.finish(), marks, sources, kept if keep_every == 1 else None, settings)
+        pieces = kept if keep_every == 1 else None
+        return conclude(record, atrial.finish(), marks, sources, pieces, settings, stages.mismatches())
 
 
-def _analyse_excerpt(method: str, selector: Selector, options: Options, excerpt: Excerpt) -> Outcomes:
-    stage = partial(_analyse, method, selector, options, excerpt.leads)
+def _analyse_excerpt(stages: Stages, excerpt: Excerpt) -> Outcomes:
+    stage = partial(_analyse, stages, excerpt.leads)
     return excerpt.start + excerpt.signals.shape[1], list(outcomes(prepared(excerpt), stage))
 
 
-def _analyse(
-    method: str, selector: Selector, options: Options, leads: tuple[str, ...], frame: Frame, ecg: Ecg
-) -> _Analysed:
-    candidates = decompose(method, options, frame, ecg)
-    probabilities, selected = candidates.select(selector)
-    sources = _sources(candidates, probabilities, selected)
+def _analyse(stages: Stages, leads: tuple[str, ...], frame: Frame, ecg: Ecg) -> _Analysed:
+    context = Context(ecg, attenuate(ecg, stages.network))
+    candidates = decompose(stages.method, stages.options, frame, ecg, context)
+    probabilities, gains = candidates.select(stages.selector)
+    verdict = judge(stages.detector, context)
+
     notes = list(map(caveats.Caveat, (*ecg.notes, *candidates.piece.separation.notes)))
     disturbances = find_disturbances(ecg, frame.expansion)
-    notes += caveats.of_piece(ecg, disturbances, selector.kind != "rule")
-    if (probabilities[selected] < THRESHOLD).any():
+    notes += caveats.of_piece(ecg, disturbances, verdict)
+    if not stages.method.attenuated and (probabilities[gains > 0] < THRESHOLD).any():
         notes.append(caveats.ONLY_LIKELIEST)
-
-    # Whether a record fibrillates does not depend on how its f-waves are drawn, and a rule always picks a source.
-    default = candidates if method == "auto" and not options.given() else decompose("auto", Options(), frame, ecg)
-    if default is not candidates or selector.kind != "default":
-        probabilities, _ = default.select(selector if selector.kind == "default" else load_selector("default"))
     marks = Marks(
         frame,
         np.minimum(frame.samples(ecg.positions), frame.stop - 1),
         frame.samples(ecg.tq_intervals),
-        piece_confidence(ecg, default.piece.separation.segments, probabilities),
+        verdict,
+        context.parts.powers(frame.expansion) if stages.method.attenuated else np.ones((2, len(leads))),
         ecg.leads[ecg.reference],
         [leads[row] for row in disturbances.leads],
         notes,
     )
-    return _Analysed(candidates.piece, candidates.piece.atrial(selected), sources, marks)
+    return _Analysed(
+        candidates.piece, candidates.piece.atrial(gains), _sources(candidates, probabilities, gains), marks
+    )
 
 
-def _sources(candidates: Candidates, probabilities: Floats, selected: Mask) -> list[Source]:
+def _sources(candidates: Candidates, probabilities: Floats, gains: Floats) -> list[Source]:
     frame, rows = candidates.piece.frame, zip(*(candidates.features[name].tolist() for name in INDICES), strict=True)
     indices = [dict(zip(INDICES, row, strict=True)) for row in rows]
-    verdicts = zip(indices, probabilities.tolist(), selected.tolist(), strict=True)
+    verdicts = zip(indices, probabilities.tolist(), (gains > 0).tolist(), gains.tolist(), strict=True)
     return [
         Source(signal, segment.fs, frame.start / frame.fs + segment.start / FS, weights, rank, *verdict)
         for segment in candidates.piece.separation.segments

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from afsep.arrays import Floats, Ints
-from afsep.measures.fwaves import all_leads_measures, lead_measures, periodicity, sample
+from afsep.measures.fwaves import all_leads_measures, lead_measures, sample
 from afsep.measures.heart_rate import heart_rate
 from afsep.measures.names import LEAD_MEASURES
 from afsep.measures.sums import FREQUENCIES, Sums, summed
@@ -19,7 +19,6 @@ class Measured:
     table: pd.DataFrame  # a row a lead, in `LEAD_MEASURES`; NaN if there is no episode
     overall: dict[str, float]  # of all leads together, and of the beats
     gains: Floats
-    periodicity: float
     sums: Sums  # over the episodes or, if there is none, over the whole record
     episode_sums: list[Sums]
 
@@ -60,13 +59,13 @@ def measure(
     gains = np.ones(len(leads)) if gains is None else np.asarray(gains, float)
     groups = [intersection(limits, episode).tolist() for episode in episodes[:, None]]
     sums, each = summed(atrial, fs, groups or [limits.tolist()])
-    columns, regularity = dict.fromkeys(LEAD_MEASURES, np.full(len(leads), np.nan)), np.nan
+    columns = dict.fromkeys(LEAD_MEASURES, np.full(len(leads), np.nan))
     if groups:
         stretches = sample(atrial, fs, [part for parts in groups for part in parts], tq_intervals)
-        columns, regularity = lead_measures(sums, stretches, gains), periodicity(stretches)
+        columns = lead_measures(sums, stretches, gains)
         analysable = intersection(analysable, episodes)
     overall = all_leads_measures(sums.power, columns["df_hz"], leads)
     overall |= heart_rate(beats, locate(beats.astype(float), analysable), fs)
     values = np.column_stack([columns[name] for name in LEAD_MEASURES])
     table = pd.DataFrame(values, pd.Index(leads, name="lead"), LEAD_MEASURES)
-    return Measured(table, overall, gains, regularity, sums, each if groups else [])
+    return Measured(table, overall, gains, sums, each if groups else [])

@@ -15,6 +15,7 @@ from afsep.pipeline.trend import by_minute
 from afsep.recording import Record
 
 NOT_FOUND = "no fibrillatory activity found"
+FOUND = {"af": "fibrillatory activity found", "flutter": "atrial flutter found"}
 
 
 def percent(share: float) -> str:
@@ -34,6 +35,7 @@ class Source:
     indices: dict[str, float]  # df (Hz), sc, kurtosis, v1_power (mV²), nmse_tq
     probability: float  # the selector's, of being atrial
     selected: bool  # whether it is part of `Extraction.atrial`
+    gain: float = 1.0  # how much of it is: 1 if it is whole, less if it was kept in part, and 0 if it is not selected
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,8 +44,8 @@ class Result:
 
     atrial: Floats  # mV, in the input's shape, lead order and rate; NaN where not analysable
     sources: list[Source]  # every candidate, chosen or not; empty for pure cancellation
-    confidence: float  # 0 to 1: fibrillatory activity was found
-    episodes: pd.DataFrame  # start_s, stop_s and confidence of each; df_hz and amplitude_mv in `reference_lead`
+    confidence: float  # the detector's probability that the atria fibrillate or flutter
+    episodes: pd.DataFrame  # start_s, stop_s, confidence and rhythm; df_hz and amplitude_mv in `reference_lead`
     burden: float  # the episodes' share of the analysable time
     measures: pd.DataFrame  # a row a lead, with the columns of docs/measures.md; NaN unless `found`
     overall: dict[str, float]  # the measures of all leads together, and the heart rate with its irregularity
@@ -54,7 +56,7 @@ class Result:
     fs: float
     leads: tuple[str, ...]
     reference_lead: str  # V1 or, if that is missing, disturbed or nearly empty, the lead with the clearest waves
-    settings: dict[str, Any]  # method, selector, seed and any overrides
+    settings: dict[str, Any]  # method, selector, detector, seed and any overrides
 
     # The rest serves the reports and `rebuild`, and is no part of the public API.
     record: Record
@@ -63,10 +65,10 @@ class Result:
     finding_warnings: list[str]  # those of `warnings` that speak of the selector's choice
     usual_lead: str  # V1, or its stand-in if it is missing: the lead of the sources' indices
     lead_fault: str  # why `reference_lead` is another, as in "V1 is disturbed"; or empty
-    like_flutter: bool
     analysable: Ints  # (start, stop) sample indices
     piece_limits: Ints  # the same of each piece, without overlap
     piece_confidences: Floats
+    piece_flutter: Floats  # the share of each confidence that is for flutter
     pieces: list[Piece] | None  # None if the record was too long to keep them all
     by_user: bool = False
 
@@ -76,19 +78,48 @@ class Result:
         return len(self.episodes) > 0
 
     @property
+    def rhythm(self) -> str:
+        """That of most of the episodes' time, "af" or "flutter"; or "none"."""
+        seconds = (self.episodes["stop_s"] - self.episodes["start_s"]).to_numpy()
+        flutter = seconds[self.episodes["rhythm"].to_numpy() == "flutter"].sum()
+        return "none" if not self.found else "flutter" if 2 * flutter > seconds.sum() else "af"
+
+    @cached_property
+    def cycle_length_ms(self) -> float:
+        """Of the flutter waves in the reference lead, from the DF of the longest episode; NaN without flutter."""
+        return float(1000 / self._flutter["df_hz"].iloc[-1]) if len(self._flutter) else np.nan
+
+    @cached_property
+    def conduction_ratio(self) -> float:
+        """The flutter waves for each beat in that episode, on average: 4.0 at 4:1. NaN without flutter."""
+        spans = self._flutter[["start_s", "stop_s"]].to_numpy()[-1:]
+        beats = self.beats[locate(self.beats / self.fs, spans) >= 0]
+        stretches = locate(beats.astype(float), self.analysable)
+        rr = 1000 * np.diff(beats)[np.diff(stretches) == 0] / self.fs  # no interval spans a gap
+        return float(np.round(rr.mean() / self.cycle_length_ms, 1)) if len(rr) else np.nan
+
+    @cached_property
+    def _flutter(self) -> pd.DataFrame:
+        """Its episodes, from the shortest."""
+        episodes = self.episodes[self.episodes["rhythm"] == "flutter"]
+        return episodes.iloc[np.argsort((episodes["stop_s"] - episodes["start_s"]).to_numpy())]
+
+    @property
     def finding(self) -> str:
         """The result in a few words."""
         if not self.found:
             return NOT_FOUND
         df, size = self.measures.loc[self.reference_lead, ["df_hz", "amplitude_mv"]]
-        words = "atrial sources chosen by the user" if self.by_user else "fibrillatory activity found"
+        words = "atrial sources chosen by the user" if self.by_user else FOUND[self.rhythm]
         if df > 0:
             words += f": {df:.1f} Hz, {1000 * size:.0f} µV RMS in {self.reference_lead}"
         if self.lead_fault:
             words += f" ({self.lead_fault})"
+        if self.rhythm == "flutter" and self.conduction_ratio > 0:
+            words += f"; cycle length {self.cycle_length_ms:.0f} ms, conducted {self.conduction_ratio:g}:1"
         if self.burden < 1:
             words += f"; {len(self.episodes)} episode{'s' * (len(self.episodes) > 1)}, burden {percent(self.burden)}"
-        return words + "; as regular as flutter" * self.like_flutter
+        return words
 
     @cached_property
     def timeline(self) -> pd.DataFrame:
@@ -117,7 +148,7 @@ class Result:
         )
 
     def in_episode(self, seconds: Floats) -> Mask:
-        return locate(seconds, self.episodes.to_numpy()[:, :2]) >= 0
+        return locate(seconds, self.episodes[["start_s", "stop_s"]].to_numpy()) >= 0
 
     def __repr__(self) -> str:
         chosen = sum(source.selected for source in self.sources)

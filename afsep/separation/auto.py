@@ -1,4 +1,4 @@
-"""The default method: attenuate the ventricles, then split overlapping segments with coupled CAGL.
+"""The default method: after the ventricular attenuation, split overlapping segments with coupled CAGL.
 
 The segments share their lead weights, which seconds of signal fix far better than one segment does. Each keeps its own
 poles, ranks and probabilities, so a block can be taken in one segment and left out in a disturbed one.
@@ -11,7 +11,6 @@ from afsep.btd import coupled_cagl
 from afsep.constants import RATE, STEP
 from afsep.ecg.prepare import Ecg
 from afsep.ecg.segments import overlapping
-from afsep.separation.attenuation import attenuate
 from afsep.separation.base import Options, Separation
 from afsep.separation.tensor.tensors import as_segments
 
@@ -22,7 +21,7 @@ TOL = 2e-2  # iterating on to the solver's own tolerance changes the f-waves' NM
 
 
 def separate(ecg: Ecg, options: Options) -> Separation:
-    x = attenuate(ecg).signals
+    x = np.ascontiguousarray(ecg.signals[:, ::STEP])  # attenuated leads hold nothing that could alias
     length = round((options.segment or SEGMENT_SECONDS) * RATE)
     spans = [(a, b) for a, b in overlapping(x.shape[1], length, length // 2) if ecg.valid[a * STEP : b * STEP].any()]
     fit = coupled_cagl(

@@ -72,9 +72,9 @@ class Segment:
         """The `Ecg`'s sample that is nearest to each of the sources'."""
         return np.minimum(self.start + np.arange(self.sources.shape[1]) * FS / self.fs, self.stop - 1).astype(int)
 
-    def project(self, chosen: Mask) -> Floats:
-        """The sum of the chosen sources on the leads, at `FS`."""
-        return resample(self.mixing[:, chosen] @ self.sources[chosen], self.fs, FS, self.stop - self.start)
+    def project(self, gains: Floats | Mask) -> Floats:
+        """The sum of the sources on the leads, each times its gain, at `FS`."""
+        return resample(self.mixing * gains @ self.sources, self.fs, FS, self.stop - self.start)
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,12 +2,10 @@
 
 Stored data sets and models rely on each definition, so none ever changes: add a feature under a new name, and raise
 `FEATURES_VERSION`. None depends on a source's sign or scale, or on the order of the leads, and none measures how
-irregular the beats are. For a method that takes a beat as its segment, `duration` is that beat's RR interval; `auto`,
-which makes the finding, takes segments of one length.
+irregular the beats are. For a method that takes a beat as its segment, `duration` is that beat's RR interval.
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -22,6 +20,8 @@ from afsep.ecg.prepare import Ecg
 from afsep.measures.indices import INDICES, source_indices
 from afsep.separation.base import Segment
 
+__all__ = ["FEATURES", "FEATURES_VERSION", "PUBLISHED", "Context", "describe"]
+
 FEATURES_VERSION = 2
 PUBLISHED = ("sc", "kurtosis", "nmse_tq")
 OWN = ("log_kurtosis", "log_nmse_tq", "amplitude", "v1_amplitude", "block_rank", "duration", "n_sources")
@@ -31,19 +31,17 @@ FEATURES = (
 )
 Columns = dict[str, Floats]
 
-_context = lru_cache(maxsize=1)(Context)
 
-
-def describe(ecg: Ecg, segments: list[Segment]) -> pd.DataFrame:
+def describe(context: Context | None, segments: list[Segment]) -> pd.DataFrame:
     """A row a source, segment after segment: `segment` (its number), `signal`, `fs`, and the `FEATURES`, all finite."""
     filled = [segment for segment in segments if len(segment.sources)]
-    if not filled:
+    if not filled or not context:
         return pd.DataFrame(columns=["segment", "signal", "fs", *FEATURES])
-    context, counts = _context(ecg), [len(segment.sources) for segment in filled]
+    ecg, counts = context.ecg, [len(segment.sources) for segment in filled]
     sizes = [np.linalg.norm(segment.mixing, axis=0) + 1e-30 for segment in filled]
     axes = [segment.mixing / size for segment, size in zip(filled, sizes, strict=True)]
     filters = np.vstack([np.linalg.pinv(own, rcond=1e-4) for own in axes])
-    columns = _of_directions(context, np.hstack(axes).T, filters) | _of_indices(ecg, filled)
+    columns = _of_directions(context, np.hstack(axes).T, filters)
 
     # Sources of one length and rate are described together.
     kinds = np.repeat([(segment.sources.shape[1], segment.fs) for segment in filled], counts, axis=0)
@@ -52,7 +50,10 @@ def describe(ecg: Ecg, segments: list[Segment]) -> pd.DataFrame:
     for kind in np.unique(kinds, axis=0):
         rows = np.flatnonzero((kinds == kind).all(1))
         sources = resample(np.array([signals[row] for row in rows]) * scales[rows, None], kind[1], RATE)
-        for name, values in _of_sources(context, sources, starts[rows], filters[rows]).items():
+        alike = [segment for segment in filled if (segment.sources.shape[1], segment.fs) == tuple(kind)]
+        for name, values in (
+            _of_indices(ecg, alike) | _of_sources(context, sources, starts[rows], filters[rows])
+        ).items():
             columns.setdefault(name, np.zeros(len(signals)))[rows] = values
     numbers = np.repeat(np.arange(len(segments)), [len(segment.sources) for segment in segments])
     table = pd.DataFrame(np.transpose([columns[name] for name in FEATURES]), columns=list(FEATURES))
@@ -72,12 +73,14 @@ def _of_directions(context: Context, axes: Floats, filters: Floats) -> Columns:
 
 
 def _of_indices(ecg: Ecg, segments: Sequence[Segment]) -> Columns:
-    parts = []
-    for segment in segments:
-        at, count, v1 = segment.samples, len(segment.sources), segment.mixing[ecg.reference]
-        own = {"block_rank": np.log1p(segment.ranks or np.zeros(count)), "n_sources": np.full(count, float(count))}
-        parts.append(own | source_indices(segment.sources, segment.fs, v1, ecg.signals[ecg.reference, at], ecg.tq[at]))
-    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    """Of segments of one length and rate."""
+    counts = [len(segment.sources) for segment in segments]
+    at = np.repeat([segment.samples for segment in segments], counts, axis=0)
+    sources = np.vstack([segment.sources for segment in segments])
+    v1 = np.concatenate([segment.mixing[ecg.reference] for segment in segments])
+    columns = source_indices(sources, segments[0].fs, v1, ecg.signals[ecg.reference, at], ecg.tq[at])
+    columns["block_rank"] = np.log1p(np.concatenate([s.ranks or np.zeros(len(s.sources)) for s in segments]))
+    columns["n_sources"] = np.repeat(counts, counts).astype(float)
     return columns | {
         "log_kurtosis": np.arcsinh(columns["kurtosis"]),
         "log_nmse_tq": np.arcsinh(10 * (columns["nmse_tq"] - 1)),

@@ -18,7 +18,6 @@ from afsep.leads import STANDARD_LEADS
 from afsep.measures.indices import between_beats
 from afsep.measures.spectra import concentration, dominant_frequency, welch
 from afsep.separation.attenuation.artefacts import electrode_patterns
-from afsep.separation.attenuation.beat_model import p_wave_ratio
 
 WHOLE = (
     *("kept", "kept_agreement", "kept_df", "kept_sc", "tq_agreement", "tq_recorded", "line_share", "limb_share"),
@@ -46,7 +45,7 @@ def of_traces(context: Context, filters: Floats, axes: Floats) -> dict[str, Floa
         by_lead[ecg.reference],
         *log_ratio(np.array([kept_power.max(), kept_power[ecg.reference]]), 1e-4),
         log_ratio(np.min([np.mean(second**2) for second in seconds]), float(np.mean(kept**2))),
-        *_p_waves(context),
+        *context.p_waves,
         "V1" in ecg.leads,
         ecg.leads[0] in STANDARD_LEADS,
     ]
@@ -62,17 +61,6 @@ def of_traces(context: Context, filters: Floats, axes: Floats) -> dict[str, Floa
         *np.outer(np.array(common, float), np.ones(len(filters))),
     ]
     return dict(zip(WHOLE, values, strict=True))
-
-
-def _p_waves(context: Context) -> Floats:
-    """How well P waves repeat: in the best lead; and in all and the best of the axes that whiten what is not beats."""
-    powers, axes = np.linalg.eigh(context.parts.narrow @ context.parts.narrow.T)
-    white = (axes / np.sqrt(abs(powers) + 1e-6 * powers.sum() + 1e-18)).T @ context.recorded
-
-    def best(x: Floats) -> float:
-        return max(p_wave_ratio(row[None], context.onsets) for row in x)
-
-    return np.log1p([best(context.recorded), p_wave_ratio(white, context.onsets), best(white)])
 
 
 def in_segments(context: Context, sources: Floats, times: Ints, filters: Floats) -> dict[str, Floats]:

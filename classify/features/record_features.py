@@ -13,8 +13,8 @@ from afsep.classify.features.wave_features import log_ratio, mean_power, of_wave
 from afsep.constants import RATE, STEP
 from afsep.ecg.prepare import Ecg
 from afsep.measures.spectra import concentration, dominant_frequency, welch
-from afsep.separation.attenuation import attenuate
-from afsep.separation.attenuation.beat_model import p_wave_ratio
+from afsep.separation.attenuation import Attenuated
+from afsep.separation.attenuation.beat_model import p_wave_ratios
 
 WHOLE = (
     *(f"trace_{name}" for name in wave_features.NAMES),
@@ -28,8 +28,8 @@ WANDER, WAVES, HISS = (0, 2), (3, 25), (28, 40)  # Hz
 class Context:
     """What all sources of one `Ecg` have in common, at `RATE`."""
 
-    def __init__(self, ecg: Ecg) -> None:
-        self.ecg, self.parts = ecg, attenuate(ecg)
+    def __init__(self, ecg: Ecg, parts: Attenuated) -> None:
+        self.ecg, self.parts = ecg, parts
         self.qrs, self.tq = ecg.qrs[::STEP], ecg.tq[::STEP]
         x, self.recorded = self.parts.cleaned, self.parts.wide + self.parts.beats
         self.wander, self.waves, self.hiss = (within(self.parts.wide, *band) for band in (WANDER, WAVES, HISS))
@@ -47,6 +47,12 @@ class Context:
         self.df, self.spectrum = float(peaks[best]), power[best]
         self.amplitude = float(np.sum((x @ self.components[best]) ** 2) / x.shape[1])
 
+        # How well P waves repeat: in the best lead; and in all and the best of the axes that whiten what is not beats.
+        powers, axes = np.linalg.eigh(parts.narrow @ parts.narrow.T)
+        white = (axes / np.sqrt(abs(powers) + 1e-6 * powers.sum() + 1e-18)).T @ self.recorded
+        self.p_ratios, of_axes = np.split(p_wave_ratios(np.vstack([self.recorded, white]), self.onsets), 2)
+        self.p_waves = np.log1p([self.p_ratios.max(), of_axes.mean(), of_axes.max()])
+
 
 def of_traces(context: Context, filters: Floats) -> dict[str, Floats]:
     """The `WHOLE` features, for each row of `filters`."""
@@ -56,7 +62,7 @@ def of_traces(context: Context, filters: Floats) -> dict[str, Floats]:
     # The sources of one wave front are coherent a quarter cycle apart; a component's own echo is in phase.
     near = (0.75 * df, 1.3 * df)
     coherence = ((unit(within(trace, *near)) @ unit(within(context.components, *near, turn=1j)).T) ** 2).sum(1)
-    p_wave = np.log1p(p_wave_ratio(context.recorded, context.onsets))
+    p_wave = np.log1p(context.p_ratios.mean())
     common = [df, context.sc.max(), np.sort(context.sc)[-2:][0], np.log(context.amplitude + 1e-10), p_wave]
     values = [
         *of_waves(trace, context.qrs, context.tq, df).values(),

@@ -6,7 +6,7 @@ import pytest
 from afsep import InputError, read
 from afsep.ecg.beats.detection import detect_beats
 from afsep.ecg.beats.intervals import tq_intervals, widen_gaps
-from afsep.ecg.beats.rhythm import locked
+from afsep.ecg.beats.rhythm import IRREGULAR, REGULAR, unrest
 from afsep.ecg.beats.shapes import by_frequency, group_beats
 from afsep.ecg.filters import band
 from afsep.ecg.prepare import clean, prepare
@@ -102,15 +102,11 @@ def test_a_gap_grows_to_the_beats_that_it_cuts():
     np.testing.assert_array_equal(runs(widen_gaps(gaps, limits, 500)), [[100, 700]])
 
 
-def test_regular_beats_and_flutter_with_changing_block_are_locked():
-    assert locked(np.cumsum([0.8, 0.81, 0.79, 0.8, 0.5, 1.1, 0.8, 0.8, 0.82, 0.8]))
-    assert locked(0.21 * np.cumsum([2, 3, 4, 2, 2, 4, 3, 2, 4, 3]))
-    assert not locked(np.array([0.0, 0.8, 1.6]))
-
-
-def test_fibrillation_is_seldom_locked():
+def test_fibrillation_is_seldom_regular():
     times = np.random.default_rng(0).lognormal(np.log(0.7), 0.22, (300, 14)).cumsum(1)
-    assert np.mean([locked(row) for row in times]) < 0.03
+    assert np.mean([unrest(row) > IRREGULAR for row in times]) > 0.97
+    assert unrest(np.cumsum([0.8, 0.81, 0.79, 0.8, 0.5, 1.1, 0.8, 0.8, 0.81, 0.8, 0.8, 0.79, 0.8])) < REGULAR
+    assert np.isnan(unrest(np.array([0.0, 0.8, 1.6])))
 
 
 def test_the_cardiologists_beats_in_ludb(data):

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import afsep
-from afsep.classify.confidence import record_confidence
+from afsep.classify.detector import record_confidence
 from afsep.ecg.segments import covered
 from afsep.pipeline import episodes
 from afsep.pipeline.intervals import intersection, overlaps, union
@@ -36,7 +36,8 @@ def holter():
 
 def test_an_episode_starts_with_the_f_waves_and_not_with_the_irregular_beats(holter):
     assert list(holter.episodes) == ["start_s", "stop_s", "confidence", "df_hz", "amplitude_mv"]
-    ((start, stop, confidence, df, amplitude),) = holter.episodes.to_numpy()
+    ((start, stop, confidence, df, amplitude, rhythm),) = holter.episodes.to_numpy()
+    assert rhythm == "af"
     assert (start, stop) == (pytest.approx(ONSET, abs=PIECE / 2), 150)
     assert (df, amplitude) == (pytest.approx(6.5, abs=0.5), pytest.approx(0.06, rel=0.3))
     assert min(confidence, holter.confidence) >= 0.5

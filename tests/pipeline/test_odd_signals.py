@@ -304,12 +304,6 @@ def test_sinus_rhythm_has_no_finding(extra):
     assert result.measures["df_hz"].isna().all()
 
 
-def test_flutter_and_regular_beats_are_warned_of():
-    regular = simulate(1, rhythm="flutter", seconds=SECONDS)
-    for x in (regular.recording.signals, regular.ventricular + regular.noise + MIXTURE.atrial):
-        assert warned(run(x), "locked to the beats are cancelled")
-
-
 def result_or_refusal(signals, fs, leads):
     try:
         record = Recording(signals, fs, leads)

@@ -34,6 +34,7 @@ def holter(extraction, mixture):
             analysable=np.array([[0, n * repeats]]),
             piece_limits=n * (np.arange(repeats)[:, None] + [0, 1]),
             piece_confidences=np.repeat([0.1, 0.9], repeats // 2),
+            piece_flutter=np.zeros(repeats),
             episodes=extraction.episodes.iloc[[0] * len(starts)].assign(start_s=starts, stop_s=stops),
             burden=(stops - starts).sum() / (10 * repeats),
         )

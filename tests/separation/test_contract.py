@@ -32,7 +32,7 @@ def extracted(method):
 
 
 def atrial(recording, method):
-    """As `extract` gives it, which the first test shows, but without its second pass for the confidence."""
+    """As `extract` gives it, which the first test shows, but without the detector."""
     return run_method(recording, method, load_selector(RULE), Options()).atrial
 
 
@@ -92,7 +92,7 @@ def test_the_prepared_ecg_is_not_changed(method):
     arrays = [ecg.signals, ecg.positions, ecg.shapes, ecg.limits, ecg.valid, ecg.beats, ecg.tq, ecg.qrs]
     before = [array.copy() for array in arrays]
     result = separate(method, ecg, Options())
-    assert (result.residual is None) == bool(result.segments)
+    assert (result.residual is None) == bool(result.segments) == METHODS[method].makes_sources
     assert all(map(np.array_equal, arrays, before))
 
 
@@ -100,4 +100,4 @@ def test_no_method_is_missing_from_the_registry():
     root, signature = Path(separation.__file__).parent, "(ecg: Ecg, options: Options) -> Separation"
     files = [file for file in root.rglob("[!_]*.py") if signature in file.read_text("utf-8")]
     offered = {".".join(file.relative_to(root).with_suffix("").parts) for file in files}
-    assert offered == {method.function.partition(":")[0] for method in METHODS.values()}
+    assert offered == {m.function.__module__.removeprefix("afsep.separation.") for m in METHODS.values()}

@@ -12,7 +12,7 @@ from afsep.classify.modelfile import KINDS
 from afsep.classify.patients import patient_groups
 from afsep.classify.published import Lda
 from afsep.training.comparison.compare_classifiers import cross_validate
-from afsep.training.fitting import assess, fit, with_mixed
+from afsep.training.fitting import assess, fit
 from afsep.training.metrics import decided, measure
 from afsep.training.plan import Plan, usable
 from afsep.training.splits import folds, hold_out
@@ -182,28 +182,10 @@ def test_the_top_source_counts_in_segments_that_have_an_atrial_one():
     assert np.isnan(figures["auc_low"])
 
 
-def test_only_default_takes_mixed_sources_and_only_from_the_patients_it_fits(linked):
-    sources = linked.sources.assign(
-        label=np.where(np.arange(len(linked.sources)) % 7, linked.sources["label"], "mixed")
-    )
-    rows = usable(replace(linked, sources=sources)).query("database == 'here'")
-    taken = with_mixed(make_estimator("default"), rows, sources)
-    assert set(taken["source"]) == set(sources.query("database == 'here'")["source"])
-    assert len(with_mixed(make_estimator("svm"), rows, sources)) == len(rows) < len(taken)
-
-
-def test_a_barely_atrial_source_is_kept_only_where_the_beats_were_attenuated(linked):
-    rows = usable(linked).query("origin == 'exact'")
-    mixed = rows.iloc[[0, 0, 0]].assign(label="mixed", method=["auto", "cagl", "cagl"], share=[0.2, 0.2, 0.5])
-    taken = with_mixed(make_estimator("default"), rows, mixed)
-    assert taken["label"].iloc[len(rows) :].tolist() == ["mixed", "ventricular", "mixed"]
-
-
-def test_only_the_default_learns_from_mixed_sources_and_none_is_scored(linked):
+def test_mixed_sources_are_neither_fitted_nor_scored(linked):
     table = linked.sources.assign(label=linked.sources["label"].mask(linked.sources.index % 8 == 5, "mixed"))
     table["share"] = table["share"].mask(table["label"] == "mixed", 0.5)
     dataset, tested = replace(linked, sources=table), hold_out(table)
     lda, default = (assess(make_estimator(kind, **QUICK.get(kind, {})), dataset).about for kind in ("lda", "default"))
-    assert "mixed" not in lda["fitted"]["label"]
-    assert default["fitted"]["label"]["mixed"] == (table["label"][~tested] == "mixed").sum()
+    assert "mixed" not in lda["fitted"]["label"] | default["fitted"]["label"]
     assert default["scores"]["exact"]["sources"] == lda["scores"]["exact"]["sources"] == decided(table[tested]).sum()

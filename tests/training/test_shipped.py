@@ -10,9 +10,9 @@ import pytest
 from afsep.classify.modelfile import KINDS, load_model
 from afsep.classify.selectors import load_selector
 from afsep.cohort.catalogue import Entry
-from afsep.training import shipped
+from afsep.separation.attenuation import shipped_network
+from afsep.training import held_out, shipped
 from afsep.training.datasets.store import load_dataset, save_dataset
-from afsep.training.held_out import held_out_patients
 from afsep.training.metrics import measure, with_interval
 from afsep.training.plan import usable
 
@@ -37,32 +37,38 @@ def test_the_shipped_models_are_small():
     assert sum((MODELS / f"{kind}.safetensors").stat().st_size for kind in KINDS) < 10e6
 
 
-def test_the_recipe_writes_a_model_its_card_and_a_twin_without_the_held_out_and_resumes(labelled, last_run, tmp_path):
-    sources, work = labelled.sources, tmp_path / "work"
-    number = sources["record"].str.extract(r"(\d+)")[0].astype(int)
-    dataset = replace(labelled, sources=sources.assign(database=np.where(number < 10, "chapman", "ludb")))
-    save_dataset(dataset, work / "dataset")
-    entries = [Entry(Path("x"), "x", name, "x", "af") for name in ("chapman", "ludb")]
-    recipe = shipped.Recipe(entries, set(sources["patient"][number < 13]), work, tmp_path)
+def test_every_shipped_model_learned_from_the_shipped_attenuation():
+    assert {load_model(MODELS / f"{kind}.safetensors").front_end for kind in (*KINDS, "detector")} == {
+        shipped_network().name
+    }
+
+
+def test_the_recipe_writes_a_model_and_its_card_without_the_test_patients_and_resumes(labelled, last_run, tmp_path):
+    number = labelled.sources["record"].str.extract(r"(\d+)")[0].astype(int)
+    patients = np.where(number < 10, np.array(sorted(held_out.test_patients()))[number], labelled.sources["patient"])
+    save_dataset(replace(labelled, sources=labelled.sources.assign(patient=patients)), tmp_path / "first" / "sources")
+    recipe = shipped.Recipe([Entry(Path("x"), "x", "ludb", "x", "af")], tmp_path / "work", tmp_path)
+    vars(recipe)["dataset_folder"] = tmp_path / "first" / "sources"
     recipe.classifier("qda")
-    twin = load_model(work / "qda-no-chapman.safetensors").about
-    assert (twin["fitted"]["patients"], twin["scores"]["exact"]["patients"]) == (17, 10)
-    unseen, left_out = (tmp_path / "qda.md").read_text(encoding="utf-8").split("left out: chapman")
-    assert with_interval(load_model(tmp_path / "qda.safetensors").about["scores"]["exact"], "accuracy") in unseen
-    assert with_interval(twin["scores"]["exact"], "accuracy") in left_out
-    assert "Kalyakulina" in unseen
+    about, card = load_model(tmp_path / "qda.safetensors").about, (tmp_path / "qda.md").read_text(encoding="utf-8")
+    assert (about["fitted"]["patients"], about["scores"]["exact"]["patients"]) == (20, 10)
+    assert with_interval(about["scores"]["exact"], "accuracy") in card
+    assert "Kalyakulina" in card
     run = last_run()[0].info.run_id
     recipe.classifier("qda")
     assert last_run()[0].info.run_id == run
+    vars(recipe)["dataset_folder"] = tmp_path / "second" / "sources"
+    recipe.classifier("qda")
+    assert last_run()[0].info.run_id != run
 
 
-def test_the_recipe_takes_noise_and_holters_but_no_paced_record_as_sinus_and_holds_out_the_scored(data):
+def test_the_recipe_takes_no_paced_record_as_sinus_and_the_scored_mixtures_are_of_test_patients(data):
     entries = shipped.chosen_records([data / "ecg", data / "holter"])
     assert {"nstdb", "mitdb", "aftdb"} <= {entry.database for entry in entries}
     assert not any(entry.rhythm == "sinus" and "paced" in entry.tags for entry in entries)
-    held_out, index = held_out_patients(entries, [data / "spliced/index.csv"]), pd.read_csv(data / "spliced/index.csv")
+    index = pd.concat(pd.read_csv(data / folder / "index.csv") for folder in ("mixtures", "spliced"))
     scored = {*index["beats_from"], *index["f_waves_from"]}
-    assert {e.patient for e in entries if e.name in scored or e.database == "chapman"} < held_out
+    assert {entry.patient for entry in entries if entry.name in scored} < held_out.test_patients()
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -18,7 +18,8 @@ from afsep.training.mixtures.draws import Rng
 # An error below a floor counts for little. Without one, an exact zero would be worth so much that the network would
 # answer zero wherever it is in doubt. The floor is a share of the input's scale, which counts up to `MOST_SCALE_MV`.
 FLOOR_WITH_WAVES, FLOOR_WITHOUT, MOST_SCALE_MV = 0.25, 0.9, 0.04
-FIRST_WEIGHT, LEAD_WEIGHT = 0.2, 0.3  # in the loss: of the first estimate, and of each lead taken by itself
+FIRST_WEIGHT, LEAD_WEIGHT = 0.2, 0.4  # in the loss: of the first estimate, and of each lead taken by itself
+GAIN_WEIGHT, MOST_LOG_GAIN = 0.1, 1.0  # in the loss; and beyond which an estimate is no longer worth scaling
 WHOLE_SAMPLES, LONGEST_CUT = 550, 700  # an example is whole from the one; a batch takes at most the other of each
 WARM_UP, DECAY = 100, 0.7  # the rate rises over so many steps, and falls to zero over this share of them
 CHECKPOINT_STEPS = 500
@@ -26,10 +27,10 @@ CHECKPOINT_STEPS = 500
 
 @dataclass(frozen=True)
 class Settings:
-    steps: int = 18_000
-    channels: int = 64
+    steps: int = 16_000
+    channels: int = 56
     batch_samples: int = 5600
-    short_share: float = 0.25  # of the batches hold single beats and strips
+    short_share: float = 0.2  # of the batches hold single beats and strips
     learning_rate: float = 2e-3
     weight_decay: float = 0.1
     seed: int = 0
@@ -56,9 +57,11 @@ def fit(
         rng = np.random.default_rng([settings.seed, step])
         pool = ordered[:n_short] if rng.random() < settings.short_share else ordered[n_short:]
         features, signals, truth, scale, filled = _batch(rng, pool, settings.batch_samples)
-        first, final = (_loss(estimate, truth, scale, filled) for estimate in network(features, signals))
+        *estimates, log_gains = network(features, signals)
+        first, final = (_loss(estimate, truth, scale, filled) for estimate in estimates)
+        misjudged = _gain_loss(log_gains, scale * estimates[1].detach(), truth)
         network.zero_grad()
-        (final + FIRST_WEIGHT * first).backward()
+        (final + FIRST_WEIGHT * first + GAIN_WEIGHT * misjudged).backward()
         torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)
         for optimiser in optimisers:
             share = min(step / WARM_UP, 1, (1 - (step - 1) / settings.steps) / DECAY)
@@ -81,6 +84,13 @@ def _loss(estimate: Tensor, truth: Tensor, scale: Tensor, filled: Tensor) -> Ten
         return (x * filled).sum(1) / filled.sum(1)
 
     return torch.lerp(over_leads(errors).log(), over_leads(errors.log()), LEAD_WEIGHT).mean()
+
+
+def _gain_loss(log_gains: Tensor, estimate: Tensor, truth: Tensor) -> Tensor:
+    """The absolute error of the logarithm, where there are waves: an amplitude is as often too high as too low."""
+    wanted, got = (x.square().mean(1) for x in (truth, estimate))
+    ratios = (0.5 * ((wanted + 1e-12) / (got + 1e-12)).log()).clamp(-MOST_LOG_GAIN, MOST_LOG_GAIN)
+    return ((log_gains - ratios).abs() * (wanted > 0)).sum() / (wanted > 0).sum().clamp(min=1)
 
 
 def _batch(rng: Rng, pool: Sequence[Example], n_samples: int) -> list[Tensor]:

@@ -2,8 +2,9 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -16,57 +17,77 @@ from afsep.errors import InputError
 from afsep.io.atomic import atomic_file
 from afsep.leads import INDEPENDENT_LEADS, STANDARD_LEADS
 from afsep.recording import Recording
-from afsep.separation.attenuation.network import SLOTS, VERSION, Weights, encode, forward, read_weights
+from afsep.separation.attenuation.network import FILE, SLOTS, VERSION, Weights, encode, forward
 from afsep.simulate import Mixture
-from afsep.training.attenuation.examples import example
+from afsep.training.attenuation.examples import Example, Material, draw_examples, example
 from afsep.training.attenuation.fitting import Settings, fit
 from afsep.training.attenuation.shards import cached_examples
 from afsep.training.mixtures import mixing, setups
 from afsep.training.mixtures.draws import Rng, pick
 from afsep.training.mixtures.noise import Tracks
 from afsep.training.mixtures.parts import BeatDonor, Donor, WaveDonor
+from afsep.training.steps import step_folder
 from afsep.training.tracking import track
 from afsep.version import __version__
 
-MIXTURES, TESTS = 7000, 100  # to learn from; and of each kind, to test on
+MIXTURES, TESTS = 9000, 60  # to learn from; and of each kind, to test on
+SAMPLED_MIXTURES, SAMPLED_STEPS = 20, 3  # in the miniature runs that key the steps
 V1 = INDEPENDENT_LEADS.index("V1")  # its slot
 
 
 def train_network(
-    donors: Sequence[Donor],
+    material: Material,
     others: Sequence[Donor],
-    tracks: Tracks,
-    out: Path,
     work: Path,
     settings: Settings,
     mixtures: int = MIXTURES,
     jobs: int = 1,
-) -> dict[str, Any]:
-    """Learn from `donors`, test on `others`, and write `out`. What `work` holds of an earlier try is used again."""
-    examples = cached_examples(donors, tracks, mixtures, work / "examples", settings.seed, jobs)
-    fibrillating = sum(isinstance(donor, WaveDonor) for donor in donors)
+) -> Path:
+    """The file of a network that learned from `material` and was tested on `others`. It lies in a folder of `work`."""
+    few = draw_examples(material, min(SAMPLED_MIXTURES, mixtures), [settings.seed])
+    sizes = [float(np.std(part)) for part in (*material.traces, *(donor.signals for donor in material.donors))]
+    sizes += [float(part.std()) for each in few for part in (*each.given.parts, each.truth)]
+    shards = step_folder(work, "examples", [mixtures, settings.seed], sizes)
+    folder = step_folder(work, "attenuation", [shards.name, asdict(settings)], _first_loss(few, settings))
+    if (out := folder / FILE).exists():
+        return out
+    examples = cached_examples(material, mixtures, shards, settings.seed, jobs)
+    fibrillating = sum(isinstance(donor, WaveDonor) for donor in material.donors)
+    counts = {"af": fibrillating, "sinus": len(material.donors) - fibrillating, "traces": len(material.traces)}
     about: dict[str, Any] = {"version": VERSION, "afsep": __version__, "settings": asdict(settings)}
-    about["fitted"] = {"af": fibrillating, "sinus": len(donors) - fibrillating, "mixtures": mixtures}
-    started = work / "run.txt"
+    about["fitted"] = counts | {"mixtures": mixtures}
+    started = folder / "run.txt"
     resume = started.read_text() if started.exists() else None
     with track("train attenuation", about["settings"] | about["fitted"], resume=resume) as run:
         started.write_text(run.id)
-        checkpoint = work / f"checkpoint-{settings.steps}.pt"
-        weights = fit(examples, settings, checkpoint, lambda step, loss: run.metrics({"loss": loss}, step))
+        weights = fit(examples, settings, folder / "checkpoint.pt", lambda step, x: run.metrics({"loss": x}, step))
         stored = {name: weight.astype(np.float16) for name, weight in weights.items()}
         tests = max(round(TESTS * min(mixtures / MIXTURES, 1)), 2)
-        about["scores"] = assess({name: w.astype(np.float32) for name, w in stored.items()}, others, tracks, tests)
+        weights = {name: weight.astype(np.float32) for name, weight in stored.items()}
+        about["scores"] = assess(weights, others, material.tracks, tests)
         with atomic_file(out) as draft:
             save_file(stored, draft, {"afsep": json.dumps(about)})
         run.metrics({f"{row}/{name}": x for row, scores in about["scores"].items() for name, x in scores.items()})
         run.file(out)
-    return read_weights(str(out))[1]
+    return out
+
+
+def _first_loss(examples: Sequence[Example], settings: Settings) -> list[float]:
+    losses: list[float] = []
+    with TemporaryDirectory() as folder:
+        fit(
+            examples,
+            replace(settings, steps=SAMPLED_STEPS),
+            Path(folder) / "checkpoint.pt",
+            lambda _, x: losses.append(x),
+        )
+    return losses
 
 
 def assess(weights: Weights, donors: Sequence[Donor], tracks: Tracks, count: int) -> dict[str, dict[str, float]]:
     """For each kind of input, the median and 90th percentile of a score, before the network and after it.
 
-    With f-waves the score is the NMSE in dB. Without, it is the RMS in µV that is left in V1.
+    With atrial waves the score is the NMSE in dB. Without, it is the RMS in µV that is left in V1.
     """
     rng, rows = np.random.default_rng(0), []
     for _ in range(count):
@@ -87,6 +108,7 @@ def _test_mixtures(rng: Rng, donors: Sequence[Donor], tracks: Tracks) -> dict[st
     return {
         "placed f-waves": mixing.placed(rng, beats, waves, tracks),
         "spliced f-waves": mixing.spliced(rng, beats, waves),
+        "flutter waves": mixing.flutter(rng, beats, waves, tracks),
         "sinus beats": mixing.recorded(rng, beats),
         "no atrial activity": mixing.placed(rng, beats, None, tracks, p_share=0),
     }
@@ -103,4 +125,4 @@ def _scores(weights: Weights, mixture: Mixture, span: slice) -> dict[str, float]
         filled = case.given.setting[:SLOTS] > 0
         return float(10 * np.log10(((estimate - case.truth)[:, filled] ** 2).sum() / (case.truth**2).sum()))
 
-    return {"before": score(case.given.parts[0]), "after": score(scale * forward(weights, features, signals))}
+    return {"before": score(case.given.parts[0]), "after": score(scale * forward(weights, features, signals)[0])}

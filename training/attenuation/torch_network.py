@@ -6,7 +6,14 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from afsep.separation.attenuation.network import DILATIONS, FILTER_LAGS, FILTER_LOADING, FILTER_RIDGE, SLOTS
+from afsep.separation.attenuation.network import (
+    DILATIONS,
+    FILTER_LAGS,
+    FILTER_LOADING,
+    FILTER_RIDGE,
+    LEAST_POWER,
+    SLOTS,
+)
 
 
 class Gated(nn.Module):
@@ -31,15 +38,16 @@ class Network(nn.Module):
         super().__init__()
         self.encoder, self.feedback = nn.Linear(features, channels), nn.Linear(2 * SLOTS, channels)
         self.stages = nn.ModuleList(nn.Sequential(*(Gated(channels, d) for d in stage)) for stage in DILATIONS)
-        self.first, self.final = nn.Linear(channels, 3 * SLOTS), nn.Linear(channels, 5 * SLOTS)
+        self.first, self.final = nn.Linear(channels, 5 * SLOTS), nn.Linear(channels, 7 * SLOTS)
+        self.gain = nn.Sequential(nn.Linear(2 * channels + 5 * SLOTS, 96), nn.ReLU(), nn.Linear(96, SLOTS))
         # Untrained, it passes half of `cleaned` on.
-        for head, passed, gain in ((self.first, 0, 0.5), (self.final, 2, 1.0)):
+        for head, passed, gain in ((self.first, 0, 0.5), (self.final, 4, 1.0)):
             nn.init.zeros_(head.weight)
             nn.init.zeros_(head.bias)
             head.bias.data.view(-1, SLOTS)[passed] = gain
 
-    def forward(self, features: Tensor, signals: Tensor) -> tuple[Tensor, Tensor]:
-        """The first estimate and the final one. `signals` is (batch, samples, 2, SLOTS)."""
+    def forward(self, features: Tensor, signals: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """The first estimate, the final one, and the log gains. `signals` is (batch, samples, 4, SLOTS)."""
         h = _fast(self.stages[0], self.encoder(features))
         first = _estimate(self.first(h), signals)
         design = _delayed(signals[:, :, 1], FILTER_LAGS)
@@ -47,7 +55,20 @@ class Network(nn.Module):
         gram = gram + torch.diag_embed(FILTER_RIDGE * design.shape[1] + FILTER_LOADING * gram.diagonal(0, 1, 2))
         filtered = design @ torch.linalg.solve(gram, design.mT @ first)
         h = _fast(self.stages[1], h + self.feedback(torch.asinh(torch.cat([first, filtered], 2))))
-        return first, _estimate(self.final(h), torch.cat([signals, first[:, :, None], filtered[:, :, None]], 2))
+        final = _estimate(self.final(h), torch.cat([signals, first[:, :, None], filtered[:, :, None]], 2))
+
+        with torch.no_grad():  # the gains follow the estimate, and must not bend it
+            cleaned, narrow = signals[:, :, 0], signals[:, :, 1]
+            sizes = (
+                _variance(torch.cat([final, cleaned, narrow, narrow - final, first - filtered], 2)) + LEAST_POWER
+            ).log()
+            summary = torch.cat([h.mean(1), _variance(h).sqrt(), sizes / 2], 1)
+        return first, final, self.gain(summary)
+
+
+def _variance(x: Tensor) -> Tensor:
+    """Over the samples. `Tensor.var` takes several times as long on that axis."""
+    return (x - x.mean(1, keepdim=True)).square().mean(1)
 
 
 def _fast(stage: nn.Module, h: Tensor) -> Tensor:

@@ -17,7 +17,7 @@ from afsep.errors import InputError
 from afsep.measures.indices import INDICES
 from afsep.parallel import Failure, parallel_map
 from afsep.training.datasets.store import LABELS, Dataset
-from afsep.training.fitting import fit, with_mixed
+from afsep.training.fitting import fit
 from afsep.training.importance import importance
 from afsep.training.metrics import decided, measure, segment_numbers
 from afsep.training.plan import usable
@@ -129,4 +129,4 @@ def _fit_fold(
     estimators: Mapping[str, SourceClassifier], sources: pd.DataFrame, main: Mask, fold: Ints, task: tuple[str, int]
 ) -> Model:
     estimator, others = estimators[task[0]], fold != task[1]
-    return fit(estimator, with_mixed(estimator, sources[main & others], sources[others]))
+    return fit(estimator, sources[main & others])

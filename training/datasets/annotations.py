@@ -5,9 +5,14 @@ from pathlib import Path
 
 from afsep.errors import InputError
 
-# Paced, ventricular and junctional rhythms say nothing of the atria, which may fibrillate under them. Flutter and
-# atrial tachycardia have fast atrial waves, and are no example of either class. So none of those is listed.
-RHYTHMS = {"AFIB": "af", "AF": "af", **dict.fromkeys(("N", "NSR", "SBR", "SAB", "AB", "BII", "PREX"), "sinus")}
+RHYTHMS = {
+    **dict.fromkeys(("AFIB", "AF"), "af"),
+    "AFL": "flutter",
+    **dict.fromkeys(("N", "NSR", "SBR", "SAB", "AB", "BII", "PREX"), "sinus"),
+}
+# Ventricular and junctional rhythms say nothing of the atria, so they count only in a record without AF or flutter.
+# Pacing and atrial tachycardia never count.
+OTHERS = dict.fromkeys(("B", "T", "VT", "IVR", "NOD"), "other")
 
 
 @dataclass(frozen=True)
@@ -16,11 +21,11 @@ class Run:
 
     start: float
     stop: float
-    rhythm: str  # af or sinus
+    rhythm: str  # af, flutter, sinus or other
 
 
 def rhythm_runs(header: Path, fs: float, n_samples: int) -> list[Run] | None:
-    """The runs of AF and of sinus rhythm in the record's .atr file. None if that names no rhythm."""
+    """The runs of known rhythm in the record's .atr file. None if that names no rhythm."""
     import wfdb
 
     try:
@@ -28,9 +33,10 @@ def rhythm_runs(header: Path, fs: float, n_samples: int) -> list[Run] | None:
     except Exception:  # wfdb raises whatever the damage happens to cause
         raise InputError(f"{header.stem}.atr is damaged, or is no WFDB annotation file; copy it again") from None
     seconds, changes = n_samples / fs, [(0.0, "")]
-    for sample, note in zip(notes.sample, notes.aux_note, strict=True):
-        if note.startswith("("):
-            changes.append((min(sample / (notes.fs or fs), seconds), RHYTHMS.get(note[1:].strip("\0 ").upper(), "")))
+    marks = zip(notes.sample, notes.aux_note, strict=True)
+    named = [(sample, note[1:].strip("\0 ").upper()) for sample, note in marks if note.startswith("(")]
+    known = RHYTHMS if any(RHYTHMS.get(name) in ("af", "flutter") for _, name in named) else RHYTHMS | OTHERS
+    changes += [(min(sample / (notes.fs or fs), seconds), known.get(name, "")) for sample, name in named]
     if len(changes) == 1:
         return None
     runs: list[Run] = []

@@ -1,30 +1,33 @@
-"""One record or mixture at a time: separate it, describe its sources and label them."""
+"""One record or mixture at a time: describe its pieces, separate them, and describe and label the sources."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from afsep.classify.features import describe
+from afsep.classify.features import Context, describe
+from afsep.classify.features.piece_features import PIECE_FEATURES, describe_piece
 from afsep.constants import FS
 from afsep.ecg.pieces import OVERLAP_SECONDS, Frame, pieces
 from afsep.ecg.prepare import Ecg
 from afsep.errors import InputError
 from afsep.parallel import report_progress
-from afsep.pipeline.stages import Candidates, decompose, each_piece
+from afsep.pipeline.stages import Candidates, decompose, outcomes, without_refusals
+from afsep.plugins import PluginError
 from afsep.recording import Recording
-from afsep.separation import METHODS
+from afsep.separation import METHODS, Method, load_method
+from afsep.separation.attenuation import Network, attenuate
 from afsep.separation.base import Options, Segment
 from afsep.simulate import Mixture
-from afsep.training.datasets.labels import Labels, exact_labels, reference_labels, sinus_labels
+from afsep.training.datasets import labels
 from afsep.training.datasets.store import WEIGHT
 from afsep.training.mixtures import setups
 
 ONE_BEAT, STRIP = 0.08, 0.05  # of the mixtures are cut so short
-ONE_SECOND = 0.04  # of the mixtures are cut by `auto` into segments as short as those of the complexity index
+ONE_SECOND = 0.04  # of the mixtures are cut after the attenuation into segments as short as the complexity index's
 
 
 @dataclass(frozen=True)
@@ -34,89 +37,126 @@ class Case:
     patient: str
     load: Callable[[], Recording | Mixture] = field(repr=False)
     atrial_patient: str = ""  # who gave a mixture's f-waves
-    rhythm: str = ""  # of a real record, disturbed or not
+    rhythm: str = ""  # of a real record, as its physicians stated it
+    atria: str = ""  # what a detector should find: one of `labels.RHYTHMS`, or "" if that is not known
+    origin: str = "recorded"  # or "disturbed", or "mixture"
     start: float = 0.0  # of an excerpt in its record, in seconds
+    separated: bool = True  # whether it gives sources too, and not pieces alone
     methods: tuple[str, ...] = ()
     seed: int = 0
     options: Options = field(default_factory=Options)  # each method takes those that it has
 
 
-def sources_of(case: Case) -> tuple[pd.DataFrame, list[str]]:
-    """The case's rows of a data set, and the reasons why any method gave none."""
-    recording, parts, methods = case.load(), None, case.methods
+class Rows(NamedTuple):
+    """A case's part of a data set."""
+
+    sources: list[pd.DataFrame]
+    pieces: list[dict[str, Any]]
+    refusals: list[str]  # why a method gave no sources
+
+
+def rows_of(network: Network, case: Case) -> Rows:
+    recording, view, methods = case.load(), None, [load_method(name) for name in case.methods]
     if isinstance(recording, Mixture):
-        view = _view(recording, case)
-        recording, parts = view.recording, view.parts
-        methods = tuple(method for method in methods if METHODS[method].min_leads <= len(recording.leads))
-    brief = parts is not None and np.random.default_rng([case.seed, 2]).random() < ONE_SECOND
-    # Methods that cut the record alike get the same pieces, and so share the work that the features need.
-    cut, seconds = cache(lambda most: list(pieces(recording, most))), recording.n_samples / recording.fs
-    tables, refusals = [], []
-    for method in methods:
-        others: dict[str, Any] = dict.fromkeys(set(case.options.given()) - set(METHODS[method].options))
-        options = replace(case.options, seed=case.seed, **others)
-        if brief and method == "auto" and options.segment is None:
-            options = replace(options, segment=1.0)
-        longest = max(METHODS[method].piece_seconds, 2 * (options.segment or 0))
-        prepared = cut(min(longest, seconds + OVERLAP_SECONDS))
-        try:
-            tables.append(_rows(case, method, each_piece(prepared, partial(decompose, method, options)), parts))
-        except InputError as error:
-            refusals.append(str(error))
-    if not tables:
-        raise InputError(refusals[0])
+        view = _view(recording, case.seed, min((method.min_leads for method in methods), default=1))
+        recording = view.recording
+        methods = [method for method in methods if method.min_leads <= len(recording.leads)]
+    seconds = recording.n_samples / recording.fs
+
+    def described(frame: Frame, ecg: Ecg) -> tuple[Frame, Context]:
+        report_progress(0.0)
+        return frame, Context(ecg, attenuate(ecg, network))
+
+    @cache  # methods that cut the record alike get the same pieces, and so share their attenuation
+    def cut(longest: float) -> list[tuple[Frame, Context]]:
+        return list(without_refusals(outcomes(pieces(recording, longest), described)))
+
     who = {name: getattr(case, name) for name in ("record", "database", "patient", "atrial_patient")}
-    return pd.concat(tables, ignore_index=True).assign(**who), refusals
+    rows, brief = Rows([], [], []), view is not None and np.random.default_rng([case.seed, 2]).random() < ONE_SECOND
+    for method in methods:
+        options = _options(case, method, brief)
+        longest = min(max(method.piece_seconds, 2 * (options.segment or 0)), seconds + OVERLAP_SECONDS)
+        try:
+            made = without_refusals(map(partial(_candidates, method, options), cut(longest)))
+            rows.sources.append(_sources(case, method, made, view).assign(**who))
+        except PluginError:
+            raise
+        except InputError as error:
+            rows.refusals.append(str(error))
+    if methods and not rows.sources:
+        raise InputError(rows.refusals[0])
+    for frame, context in cut(min(METHODS["auto"].piece_seconds, seconds + OVERLAP_SECONDS)) if case.atria else ():
+        known = {"origin": case.origin, "rhythm": labels.piece_rhythm(case.atria, case.origin, context.ecg)}
+        features = dict(zip(PIECE_FEATURES, describe_piece(context).tolist(), strict=True))
+        rows.pieces.append(who | known | {"start": case.start + frame.start / frame.fs} | features)
+    return rows
 
 
-def _rows(case: Case, method: str, decomposed: Iterable[Candidates], parts: np.ndarray | None) -> pd.DataFrame:
+def _options(case: Case, method: Method, brief: bool) -> Options:
+    others: dict[str, Any] = dict.fromkeys(set(case.options.given()) - set(method.options))
+    options = replace(case.options, seed=case.seed, **others)
+    brief = brief and method.attenuated and "segment" in method.options and options.segment is None
+    return replace(options, segment=1.0) if brief else options
+
+
+def _candidates(method: Method, options: Options, piece: tuple[Frame, Context]) -> Candidates | InputError:
+    frame, context = piece
+    return next(outcomes([(frame, context.ecg)], partial(decompose, method, options, context=context)))
+
+
+def _sources(case: Case, method: Method, decomposed: Iterable[Candidates], view: setups.View | None) -> pd.DataFrame:
     tables, count = [], 0
     for candidates in decomposed:
-        frame, ecg = candidates.piece.frame, candidates.ecg
-        if segments := [segment for segment in candidates.piece.separation.segments if len(segment.sources)]:
-            judged = [_labels(case.rhythm, frame, ecg, segment, parts) for segment in segments]
-            labels, shares = (np.concatenate([given[n] for _, given in judged]) for n in range(2))
-            table = segment_rows(ecg, segments, case.start + frame.start / frame.fs)
+        frame, segments = candidates.piece.frame, [s for s in candidates.piece.separation.segments if len(s.sources)]
+        if segments and candidates.context:
+            judged = [_labels(case.rhythm, candidates, segment, view) for segment in segments]
+            columns = {name: np.concatenate([given[name] for given in judged]) for name in judged[0]}
+            table = segment_rows(candidates.context, segments, case.start + frame.start / frame.fs)
             numbers, places = table["segment"] + count, table.groupby("segment").cumcount()
-            names = [f"{case.record}:{method}:{n}:{place}" for n, place in zip(numbers, places, strict=True)]
-            table = table.assign(source=names, method=method, segment=numbers, label=labels, share=shares)
-            tables.append(table.assign(origin=np.where(labels == "", "", judged[0][0])))
+            names = [f"{case.record}:{method.name}:{n}:{place}" for n, place in zip(numbers, places, strict=True)]
+            tables.append(table.assign(source=names, method=method.name, segment=numbers, **columns))
             count += len(segments)
         report_progress(0.0)
     if not tables:
-        raise InputError(f"method {method!r} gave no sources")
+        raise InputError(f"method {method.name!r} gave no sources")
     return pd.concat(tables, ignore_index=True)
 
 
-def segment_rows(ecg: Ecg, segments: list[Segment], start: float) -> pd.DataFrame:
-    """Signals, weights and features of the segments' sources. `start` is the `Ecg`'s, in seconds."""
-    columns = [
-        {
-            "signal": list(segment.sources.astype(np.float32)),
-            "start": start + segment.start / FS,
-            "trace": [ecg.signals[ecg.reference, segment.samples].astype(np.float32)] * len(segment.sources),
-            "trace_lead": ecg.leads[ecg.reference],
-            **{WEIGHT + lead: weights for lead, weights in zip(ecg.leads, segment.mixing, strict=True)},
-        }
-        for segment in segments
-    ]
-    own = pd.concat(map(pd.DataFrame, columns), ignore_index=True)
-    return pd.concat([describe(ecg, segments).drop(columns="signal"), own], axis=1).copy()  # in one block
+def segment_rows(context: Context, segments: list[Segment], start: float) -> pd.DataFrame:
+    """Signals, weights and features of the segments' sources. `start` is the piece's, in seconds."""
+    ecg, counts = context.ecg, [len(segment.sources) for segment in segments]
+    traces = [ecg.signals[ecg.reference, segment.samples].astype(np.float32) for segment in segments]
+    weights = np.hstack([segment.mixing for segment in segments])
+    own = {
+        "signal": [source for segment in segments for source in segment.sources.astype(np.float32)],
+        "start": np.repeat([start + segment.start / FS for segment in segments], counts),
+        "trace": [trace for trace, count in zip(traces, counts, strict=True) for _ in range(count)],
+        "trace_lead": ecg.leads[ecg.reference],
+        **{WEIGHT + lead: row for lead, row in zip(ecg.leads, weights, strict=True)},
+    }
+    table = pd.concat([describe(context, segments).drop(columns="signal"), pd.DataFrame(own)], axis=1)
+    return table.copy()  # in one block
 
 
-def _labels(rhythm: str, frame: Frame, ecg: Ecg, segment: Segment, parts: np.ndarray | None) -> tuple[str, Labels]:
-    if rhythm == "sinus":
-        return "sinus", sinus_labels(ecg, segment)
-    if parts is not None:
-        return "exact", exact_labels(segment, *parts[:, :, round(frame.start * FS / frame.fs) :])
-    if rhythm == "af":
-        return "reference", reference_labels(ecg, segment)
-    return "", ([""] * len(segment.sources), np.full(len(segment.sources), np.nan))
+def _labels(rhythm: str, candidates: Candidates, segment: Segment, view: setups.View | None) -> dict[str, np.ndarray]:
+    frame, ecg, count = candidates.piece.frame, candidates.ecg, len(segment.sources)
+    origin, (names, shares), targets = "", ([""] * count, np.full(count, np.nan)), np.full((2, count), np.nan)
+    if view is not None:
+        first = round(frame.start * FS / frame.fs)
+        origin, (names, shares) = "exact", labels.exact_labels(segment, *view.parts[:, :, first:])
+        if candidates.method.attenuated and view.parts[0].any():
+            targets = labels.best_gains(segment, view.atrial(ecg.leads)[:, first:])
+    elif rhythm == "sinus":
+        origin, (names, shares) = "sinus", labels.sinus_labels(ecg, segment)
+    elif rhythm == "af":
+        origin, (names, shares) = "reference", labels.reference_labels(ecg, segment)
+    origins = np.array([origin if name else "" for name in names])
+    return {"label": np.array(names), "origin": origins, "share": shares, "best_gain": targets[0], "stake": targets[1]}
 
 
-def _view(mixture: Mixture, case: Case) -> setups.View:
-    rng = np.random.default_rng([case.seed, 1])
+def _view(mixture: Mixture, seed: int, least_leads: int) -> setups.View:
+    rng = np.random.default_rng([seed, 1])
     length, span = rng.random(), slice(None)
     if length < ONE_BEAT + STRIP:
         span = (setups.one_beat if length < ONE_BEAT else setups.strip)(rng, mixture)
-    return setups.view(rng, mixture, span, min(METHODS[method].min_leads for method in case.methods))
+    return setups.view(rng, mixture, span, least_leads)

@@ -4,6 +4,7 @@ import numpy as np
 
 from afsep.arrays import Floats
 from afsep.constants import FS
+from afsep.ecg.beats.rhythm import REGULAR, unrest
 from afsep.ecg.filters import band, resample
 from afsep.ecg.prepare import Ecg
 from afsep.measures.indices import between_beats
@@ -19,7 +20,7 @@ ORIGINS = {
 }
 BAND = (2.0, 30.0)  # Hz
 ATRIAL, NOT_ATRIAL = 0.6, 0.4  # shares; between them a source is mixed
-LEAST_MIXED = 0.1  # of the shortest sources
+RHYTHMS = ("af", "flutter", "af or flutter", "none")  # of a piece
 COMPONENTS = 4  # of the true atrial signals, or of the beat-free activity
 LONG_SECONDS, BANDWIDTH = 2.0, 8.0  # a source has about 2 × BANDWIDTH degrees of freedom a second
 MIN_TQ_SECONDS = 0.3
@@ -37,9 +38,27 @@ def exact_labels(segment: Segment, atrial: Floats, ventricular: Floats, noise: F
     seconds = sources.shape[1] / segment.fs
     chance = np.clip(COMPONENTS / (2 * BANDWIDTH) * (1 / seconds - 1 / LONG_SECONDS), 0, 0.5)
     shares = np.clip((share(atrial, COMPONENTS) - chance) / (1 - chance), 0, 1)
-    # A short source's share is unsure too, so more of them are left undecided.
-    mixed_from = max(NOT_ATRIAL - 2 * chance, LEAST_MIXED)
-    return _named(shares, share(ventricular, 8) >= share(noise, 8), mixed_from), shares
+    return _named(shares, share(ventricular, 8) >= share(noise, 8)), shares
+
+
+def best_gains(segment: Segment, atrial: Floats) -> Floats:
+    """(2, sources): the gain at which each source leaves the least error, with the others whole; and its stake.
+
+    With e the sum of the sources less the truth, and p a source's part of the leads, the error at the gain g is
+    ‖e‖² (1 + stake ((g - best)² - (1 - best)²)), where best = 1 - ⟨e, p⟩ / ‖p‖² and stake = ‖p‖² / ‖e‖².
+    `atrial` is the truth on the `Ecg`'s leads and samples.
+    """
+    truth = resample(atrial[:, segment.start : segment.stop], FS, segment.fs, segment.sources.shape[1])
+    error = segment.mixing @ segment.sources - truth
+    powers = (segment.mixing**2).sum(0) * (segment.sources**2).sum(1) + 1e-30
+    overlaps = (segment.mixing.T @ error * segment.sources).sum(1)
+    return np.array([1 - overlaps / powers, powers / ((error**2).sum() + 1e-30)])
+
+
+def piece_rhythm(stated: str, origin: str, ecg: Ecg) -> str:
+    """Physicians often call coarse AF flutter, so their word is taken as it is only where the beats are regular."""
+    unsure = stated == "flutter" and origin != "mixture" and not unrest(ecg.positions) < 2 * REGULAR
+    return "af or flutter" if unsure else stated
 
 
 def sinus_labels(ecg: Ecg, segment: Segment) -> Labels:
@@ -72,6 +91,6 @@ def _tq_level(ecg: Ecg, segment: Segment) -> Floats:
     return (quiet**2).sum(1) / max(quiet.shape[1], 1) / (segment.sources.var(1) + 1e-30)
 
 
-def _named(shares: Floats, follows_beats: np.ndarray, mixed_from: float = NOT_ATRIAL) -> list[str]:
-    conditions = [shares > ATRIAL, shares >= mixed_from, follows_beats]
+def _named(shares: Floats, follows_beats: np.ndarray) -> list[str]:
+    conditions = [shares > ATRIAL, shares >= NOT_ATRIAL, follows_beats]
     return [str(label) for label in np.select(conditions, ["atrial", "mixed", "ventricular"], "noise")]

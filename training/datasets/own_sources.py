@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 
 from afsep.arrays import Floats
+from afsep.classify.features import Context
 from afsep.constants import FS
 from afsep.ecg.pieces import pieces
 from afsep.errors import InputError
 from afsep.io import open_record
 from afsep.io.text.tables import parse_numbers, read_table
 from afsep.recording import MAX_FS, MIN_FS, Recording
+from afsep.separation.attenuation import attenuate
 from afsep.separation.base import Segment
 from afsep.training.datasets.cases import segment_rows
 from afsep.training.datasets.store import check_labels
@@ -81,7 +83,9 @@ def _segment(folder: Path, rows: pd.DataFrame, reading: dict[str, Any]) -> pd.Da
             # The weights are those that fit the leads best with all the sources of the segment.
             centred = sources - sources.mean(1, keepdims=True)
             mixing = np.linalg.lstsq(centred.T, ecg.signals[:, span.samples].T)[0].T
-            return segment_rows(ecg, [Segment(span.start, span.stop, fs, sources, mixing)], begins)
+            return segment_rows(
+                Context(ecg, attenuate(ecg)), [Segment(span.start, span.stop, fs, sources, mixing)], begins
+            )
     raise InputError("the record has a gap under this source; leave the source out")
 
 

@@ -2,12 +2,12 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from afsep.arrays import Floats
 from afsep.cohort.catalogue import Entry
 from afsep.parallel import Failure, parallel_map
 from afsep.simulate import Mixture
@@ -16,14 +16,15 @@ from afsep.training.datasets.records import excerpt
 from afsep.training.mixtures import mixing
 from afsep.training.mixtures.draws import pick
 from afsep.training.mixtures.noise import Tracks, noise_tracks
-from afsep.training.mixtures.parts import SECONDS, BeatDonor, Donor, harvest
+from afsep.training.mixtures.parts import SECONDS, BeatDonor, Donor, harvest, harvest_trace
 from afsep.training.mixtures.waves import organised_waves
 
 Tell = Callable[[str], None]
 Donors = list[tuple[Entry, Donor]]
 
 GROUP = 3  # donors of the scarcer kind in a group of patients who are mixed with each other
-SPLICED, WITHOUT_WAVES, MORE_DISTURBED = 0.45, 0.28, 0.45  # shares of the mixtures
+SPLICED, WITHOUT_WAVES = 0.5, 0.2  # shares of the mixtures
+FLUTTER, ORGANISED = 0.13, 0.06  # and of those with waves
 NOISE_SECONDS = 3600.0  # of a noise record that are read
 NOISE_EXCERPT = 12_000  # samples of each noise track that one mixture draws from
 
@@ -42,6 +43,13 @@ def find_donors(
         for commonest, _ in reasons.most_common(1):
             tell(f"{reasons.total()} of {len(results)} records gave no {part}; most often: {commonest}")
     return [(entry, donor) for entry in offered if not isinstance(donor := given[entry], Failure)]
+
+
+def find_traces(entries: Sequence[Entry], jobs: int = 1) -> list[Floats]:
+    """The f-waves of those records in AF that are calm enough, one lead of each."""
+    offered = [entry for entry in entries if entry.rhythm == "af"]
+    given = dict(parallel_map(_harvest_trace, offered, jobs=jobs))
+    return [trace for entry in offered if not isinstance(trace := given[entry], Failure)]
 
 
 def recorded_noise(entries: Sequence[Entry]) -> Tracks:
@@ -63,30 +71,11 @@ def mixture_cases(donors: Donors, tracks: Tracks, count: int, seed: int, tell: T
         choices, (second, waves) = turns[n % len(turns)]
         (first, beats), bare = pick(rng, choices), rng.random() < WITHOUT_WAVES
         noise = {kind: [_noise_excerpt(row, rng) for row in rows] for kind, rows in tracks.items()}
-        kind = mixing.spliced if rng.random() < SPLICED else partial(mixing.placed, tracks=noise)
-        load = partial(_seeded, kind, int(rng.integers(2**32)), MORE_DISTURBED, beats, None if bare else waves)
+        make, atria = _kind(rng, bare, noise)
+        load = partial(_seeded, make, int(rng.integers(2**32)), beats, None if bare else waves)
         database = first.database if bare else "+".join(sorted({first.database, second.database}))
-        cases.append(Case(f"mixture-{n}", database, first.patient, load, "" if bare else second.patient))
-    return cases
-
-
-def organised_cases(mixtures: Sequence[Case], count: int, seed: int) -> list[Case]:
-    """Some of the mixtures with f-waves again, with nearly periodic ones in their place."""
-    chosen = [case for case in mixtures if case.atrial_patient][:count]
-    return [
-        replace(case, record=f"organised-{n}", load=partial(_organised, case.load, [seed, 4, n]))
-        for n, case in enumerate(chosen)
-    ]
-
-
-def disturbed_cases(donors: Donors, count: int, seed: int) -> list[Case]:
-    """The sinus donors' own records, each under a disturbance and a set-up of the mixtures."""
-    rng, cases = np.random.default_rng([seed, 3]), []
-    sinus = [(entry, donor) for entry, donor in donors if entry.rhythm == "sinus"]
-    for n in range(count if sinus else 0):
-        entry, donor = pick(rng, sinus)
-        load = partial(_seeded, mixing.recorded, int(rng.integers(2**32)), 1.0, donor)
-        cases.append(Case(f"disturbed-{n}", entry.database, entry.patient, load, rhythm=entry.rhythm))
+        giver = "" if bare else second.patient
+        cases.append(Case(f"mixture-{n}", database, first.patient, load, giver, atria=atria, origin="mixture"))
     return cases
 
 
@@ -94,15 +83,22 @@ def _harvest(reading: Mapping[str, Any], entry: Entry) -> Donor:
     return harvest(excerpt(entry, reading, 0, SECONDS), entry.rhythm == "af")
 
 
-def _seeded(make: Callable[..., Mixture], seed: int, more_disturbed: float, *donors: Donor | None) -> Mixture:
-    rng = np.random.default_rng(seed)
-    mixture = make(rng, *donors)
-    return mixing.disturbed(rng, mixture) if rng.random() < more_disturbed else mixture
+def _harvest_trace(entry: Entry) -> Floats:
+    return harvest_trace(excerpt(entry, {}))
 
 
-def _organised(load: Callable[[], Any], seed: list[int]) -> Mixture:
-    mixture: Mixture = load()
-    return replace(mixture, atrial=organised_waves(np.random.default_rng(seed), mixture.atrial))
+def _kind(rng: np.random.Generator, bare: bool, tracks: Tracks) -> tuple[Callable[..., Mixture], str]:
+    """How a mixture is made, and its rhythm."""
+    make: Callable[..., Mixture] = mixing.spliced if rng.random() < SPLICED else partial(mixing.placed, tracks=tracks)
+    if bare:
+        return make, "none"
+    if (other := rng.random()) < FLUTTER:
+        return partial(mixing.flutter, tracks=tracks), "flutter"
+    return (partial(make, make=organised_waves), "af or flutter") if other < FLUTTER + ORGANISED else (make, "af")
+
+
+def _seeded(make: Callable[..., Mixture], seed: int, *donors: Donor | None) -> Mixture:
+    return make(np.random.default_rng(seed), *donors)
 
 
 def _noise_excerpt(track: np.ndarray, rng: np.random.Generator) -> np.ndarray:

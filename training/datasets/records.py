@@ -1,5 +1,6 @@
 """Real records as cases: the start of each, or excerpts from the rhythms that its annotations mark."""
 
+import re
 from collections.abc import Mapping, Sequence
 from functools import partial
 from itertools import pairwise
@@ -16,6 +17,7 @@ from afsep.training.datasets.cases import Case
 
 RECORD_SECONDS = 120.0  # of a record without annotations
 SHORTEST, LONGEST = 6.0, 16.0  # seconds in an excerpt
+UNSURE = re.compile(r"(?i)paced|svt|atrial tach|flutter|reentrant")  # tags
 EXCERPTS = 40  # of each rhythm in a record, at most; so that a day's record does not outweigh all others
 
 
@@ -30,10 +32,12 @@ def record_cases(entries: Sequence[Entry], **reading: Any) -> list[Case]:
             cases.append(case(entry.name, load=partial(_refuse, str(error))))
             continue
         if runs is None and entry.rhythm != "noise":
-            cases.append(case(entry.name, load=partial(excerpt, entry, reading), rhythm=entry.rhythm))
+            load = partial(excerpt, entry, reading)
+            cases.append(case(entry.name, load=load, rhythm=entry.rhythm, atria=_atria(entry.rhythm, entry.tags)))
         for run in _excerpts(runs or []):
             load = partial(excerpt, entry, reading, run.start, run.stop)
-            cases.append(case(f"{entry.name}@{run.start:.0f}s", load=load, rhythm=run.rhythm, start=run.start))
+            name, atria = f"{entry.name}@{run.start:.0f}s", _atria(run.rhythm)
+            cases.append(case(name, load=load, rhythm=run.rhythm, atria=atria, start=run.start))
     return cases
 
 
@@ -46,7 +50,7 @@ def notices(entries: Sequence[Entry], cases: Sequence[Case]) -> list[str]:
             entry.rhythm == "" for entry in plain
         ),
         "are in neither AF nor sinus rhythm alone, so their sources get no labels": sum(
-            entry.rhythm in ("flutter", "other") for entry in plain
+            entry.rhythm in ("flutter", "mixed", "other") for entry in plain
         ),
         f"are annotated, but have no {SHORTEST:g} s of AF or of sinus rhythm, so they give no sources": sum(
             entry.name not in names and entry.name not in excerpted for entry in ecgs
@@ -68,6 +72,13 @@ def is_annotated(entry: Entry) -> bool:
     return entry.rhythm != "noise" and entry.path.suffix.lower() == ".hea" and entry.path.with_suffix(".atr").is_file()
 
 
+def _atria(rhythm: str, tags: str = "") -> str:
+    """What a detector should find. A paced record may be in AF without the label, and a tachycardia has fast waves."""
+    if rhythm in ("af", "flutter"):
+        return rhythm
+    return "none" if rhythm in ("sinus", "other") and not UNSURE.search(tags) else ""
+
+
 def _runs(entry: Entry, reading: Mapping[str, Any]) -> list[Run] | None:
     if not is_annotated(entry):
         return None
@@ -78,7 +89,7 @@ def _runs(entry: Entry, reading: Mapping[str, Any]) -> list[Run] | None:
 def _excerpts(runs: Sequence[Run]) -> list[Run]:
     """Evenly spread over each rhythm's time. None crosses a change of rhythm."""
     chosen = []
-    for rhythm in ("af", "sinus"):
+    for rhythm in ("af", "flutter", "sinus", "other"):
         possible = [
             Run(start, stop, rhythm)
             for run in runs

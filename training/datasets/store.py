@@ -15,16 +15,19 @@ import numpy as np
 import pandas as pd
 
 from afsep.classify.features import FEATURES_VERSION
+from afsep.classify.modelfile import FRONT_END
 from afsep.errors import InputError
 from afsep.io.atomic import atomic_file, atomic_files, prepare
 from afsep.io.text import cells
 from afsep.io.text.names import one_spelling
 from afsep.io.text.tables import read_table, write_table
 
-FORMAT, VERSION = "afsep-dataset", 1
+FORMAT, VERSION = "afsep-dataset", 2  # version 1 had no pieces, no `TARGETS` and no front end
 LABELS = ("atrial", "ventricular", "noise", "mixed")
 TEXTS = ("source", "record", "database", "patient", "atrial_patient", "method", "label", "origin", "trace_lead")
 NUMBERS = ("segment", "start", "fs", "share")
+TARGETS = ("best_gain", "stake")  # of a mixture's sources after the attenuation; see `labels.best_gains`
+PIECE_TEXTS = ("record", "database", "patient", "atrial_patient", "origin", "rhythm")
 ARRAYS = ("signal", "trace")
 WEIGHT = "weight_"  # + a lead's name
 _PLACES = ("n_samples", "signal_at", "trace_at")
@@ -42,6 +45,11 @@ class Dataset:
     features: tuple[str, ...]
     features_version: int = FEATURES_VERSION
     about: dict[str, Any] = field(default_factory=dict)  # how it was made
+    pieces: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)  # `PIECE_TEXTS`, start and their features
+    front_end: str | None = None  # the name of the attenuation network that made the features, if that is known
+
+    def __post_init__(self) -> None:
+        self.sources.attrs[FRONT_END] = self.front_end  # so that an estimator which is fitted on any part of it knows
 
     def fingerprint(self) -> str:
         """SHA-256 of all that a classifier can learn from, people's labels included."""
@@ -49,6 +57,9 @@ class Dataset:
         digest.update(np.nan_to_num(self.sources[[*NUMBERS, *self.features]].to_numpy("<f4")).tobytes())
         for signal in self.sources["signal"]:
             digest.update(np.asarray(signal, "<f4").tobytes())
+        if len(self.pieces):
+            digest.update(self.pieces[list(PIECE_TEXTS)].to_csv(index=False, lineterminator="\n").encode())
+            digest.update(self.pieces.drop(columns=list(PIECE_TEXTS)).to_numpy("<f4").tobytes())
         return digest.hexdigest()
 
 
@@ -63,7 +74,7 @@ def save_dataset(dataset: Dataset, folder: str | os.PathLike[str]) -> None:
     """Write a new data set, whole or not at all."""
     check_free(folder)
     table = dataset.sources.drop(columns=list(ARRAYS))
-    measured = [name for name in table if name in dataset.features or name.startswith(WEIGHT)]
+    measured = [name for name in table if name in (*dataset.features, *TARGETS) or name.startswith(WEIGHT)]
     table = table.astype(dict.fromkeys(measured, np.float32)).copy()  # copying joins the columns' blocks again
     table["n_samples"] = [len(signal) for signal in dataset.sources["signal"]]
     stored: dict[bytes, int] = {b"": -1}  # the sources of a segment share one trace
@@ -82,10 +93,16 @@ def save_dataset(dataset: Dataset, folder: str | os.PathLike[str]) -> None:
         "n_sources": len(table),
         "features_version": dataset.features_version,
         "features": list(dataset.features),
+        "front_end": dataset.front_end,
+        "n_pieces": len(dataset.pieces),
         "about": dataset.about,
     }
     with atomic_files(folder) as draft:
         write_table(table, draft / "sources.csv")
+        if len(pieces := dataset.pieces):
+            write_table(
+                pieces.astype({name: np.float32 for name in pieces if name not in PIECE_TEXTS}), draft / "pieces.csv"
+            )
         np.save(draft / "signals.npy", np.frombuffer(b"".join(stored), "<f4"))
         (draft / "dataset.json").write_text(json.dumps(header, indent=1) + "\n", encoding="utf-8")
 
@@ -95,12 +112,12 @@ def load_dataset(folder: str | os.PathLike[str], *, people: bool = True) -> Data
     path = Path(folder)
     header = _header(path)
     try:
-        plain = {"keep_default_na": False, "na_values": [""]}
-        table = pd.read_csv(path / "sources.csv", dtype=dict.fromkeys(TEXTS, str), **plain)
-        table[list(TEXTS)] = table[list(TEXTS)].fillna("").map(cells.from_text)
-        who = table[["patient", "atrial_patient"]]  # they may come from several tables
-        table[list(who)] = np.array(one_spelling(who.to_numpy().ravel()), object).reshape(-1, 2)
-        numeric = [*NUMBERS, *_PLACES, *header["features"]]
+        table = _table(path / "sources.csv", TEXTS)
+        pieces = _table(path / "pieces.csv", PIECE_TEXTS) if header.get("n_pieces") else pd.DataFrame()
+        pieces = pieces.astype({name: float for name in pieces if name not in PIECE_TEXTS})
+        if len(pieces) != header.get("n_pieces", 0):
+            raise ValueError("pieces.csv has lost or gained rows")
+        numeric = [*NUMBERS, *(name for name in TARGETS if name in table), *_PLACES, *header["features"]]
         table = table[[*TEXTS, *numeric, *(name for name in table if name.startswith(WEIGHT))]]
         table = table.astype(dict.fromkeys(numeric, float) | dict.fromkeys(("segment", *_PLACES), int))
         samples = np.load(path / "signals.npy", allow_pickle=False)
@@ -115,7 +132,8 @@ def load_dataset(folder: str | os.PathLike[str], *, people: bool = True) -> Data
             for name in ARRAYS
         }
         table = pd.concat([table.drop(columns=list(_PLACES)), pd.DataFrame(arrays)], axis=1).copy()
-        dataset = Dataset(table, tuple(header["features"]), header["features_version"], header["about"])
+        features, version = tuple(header["features"]), header["features_version"]
+        dataset = Dataset(table, features, version, header["about"], pieces, header.get("front_end"))
     except (OSError, ValueError, KeyError, TypeError, EOFError) as error:
         cause = " ".join(str(error).split())[:120]
         raise InputError(f"the data set {folder} is damaged ({cause}); restore it, or make it again") from None
@@ -169,6 +187,14 @@ def check_labels(column: pd.Series, file: str) -> pd.Series:
     if len(wrong := column[~labels.isin([*LABELS, ""])]):
         raise InputError(f"line {wrong.index[0]} of {file}: unknown label {wrong.iloc[0]!r}; use {', '.join(LABELS)}")
     return labels
+
+
+def _table(file: Path, texts: Sequence[str]) -> pd.DataFrame:
+    table = pd.read_csv(file, dtype=dict.fromkeys(texts, str), keep_default_na=False, na_values=[""])
+    table[list(texts)] = table[list(texts)].fillna("").map(cells.from_text)
+    who = table[["patient", "atrial_patient"]]  # they may come from several tables
+    table[list(who)] = np.array(one_spelling(who.to_numpy().ravel()), object).reshape(-1, 2)
+    return table
 
 
 def _majority(labels: pd.Series) -> str:

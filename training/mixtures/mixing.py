@@ -2,11 +2,12 @@
 
     placed    beats placed one by one, f-waves that a canceller left, and stock noise
     spliced   a whole sinus record with its own noise, and f-waves spliced from bare TQ intervals
+    flutter   placed beats that follow modelled flutter waves, at a fixed ratio or a changing one
 
 A method that gains on one kind alone has fitted its generator.
 """
 
-from dataclasses import replace
+from collections.abc import Callable
 
 import numpy as np
 
@@ -15,11 +16,12 @@ from afsep.constants import FS, RATE
 from afsep.ecg.filters import resample
 from afsep.simulate.mixture import Mixture, twelve_leads
 from afsep.training.mixtures.draws import Rng
-from afsep.training.mixtures.noise import Tracks, disturbances, one_disturbance, resting_noise
+from afsep.training.mixtures.noise import Tracks, disturbances, resting_noise
 from afsep.training.mixtures.parts import SECONDS, BeatDonor, Donor, WaveDonor
-from afsep.training.mixtures.ventricles import Beats, host_beats, placed_beats
-from afsep.training.mixtures.waves import cancelled_waves, spliced_waves
+from afsep.training.mixtures.ventricles import Beats, conducted_rhythm, free_rhythm, host_beats, placed_beats
+from afsep.training.mixtures.waves import cancelled_waves, flutter_waves, spliced_waves
 
+Waves = Callable[[Rng, WaveDonor, int], Floats]
 WITH_P_WAVES = 0.8  # of the mixtures without f-waves; the others have no atrial activity at all
 
 
@@ -30,22 +32,28 @@ def placed(
     tracks: Tracks,
     ectopic: Floats | None = None,
     p_share: float = WITH_P_WAVES,
+    make: Waves = cancelled_waves,
 ) -> Mixture:
-    """Ectopic beats are the donor's own, unless others are given."""
+    """Ectopic beats are the donor's own, unless others are given. `make` draws the f-waves from their donor."""
     n, odd = round(SECONDS * FS), beats.ectopic if ectopic is None else ectopic
-    ventricles = placed_beats(rng, beats, odd, n, p_waves=waves is None and rng.random() < p_share)
-    atrial = np.zeros((8, n)) if waves is None else cancelled_waves(rng, waves, n)
+    p_waves = waves is None and rng.random() < p_share
+    ventricles = placed_beats(rng, beats, odd, free_rhythm(rng, n), n, p_waves)
+    atrial = np.zeros((8, n)) if waves is None else make(rng, waves, n)
     return _mixture(rng, atrial, ventricles, resting_noise(rng, tracks, n))
 
 
-def spliced(rng: Rng, beats: BeatDonor, waves: WaveDonor | None) -> Mixture:
-    """A donor with too few bare intervals gives its cancelled f-waves instead."""
+def spliced(rng: Rng, beats: BeatDonor, waves: WaveDonor | None, make: Waves = spliced_waves) -> Mixture:
     ventricles = host_beats(rng, beats, p_waves=waves is None and rng.random() < WITH_P_WAVES)
     silence: Floats = np.zeros(ventricles.signals.shape)
-    if waves is None:
-        return _mixture(rng, silence, ventricles, silence)
-    make = spliced_waves if waves.bare else cancelled_waves
-    return _mixture(rng, make(rng, waves, silence.shape[1]), ventricles, silence)
+    return _mixture(rng, silence if waves is None else make(rng, waves, silence.shape[1]), ventricles, silence)
+
+
+def flutter(rng: Rng, beats: BeatDonor, waves: WaveDonor, tracks: Tracks) -> Mixture:
+    """Modelled flutter waves, and beats that are placed in step with them."""
+    n = round(SECONDS * FS)
+    phase, rhythm = conducted_rhythm(rng, n)
+    ventricles = placed_beats(rng, beats, beats.ectopic, rhythm, n, p_waves=False)
+    return _mixture(rng, flutter_waves(rng, waves, phase), ventricles, resting_noise(rng, tracks, n))
 
 
 def recorded(rng: Rng, donor: Donor) -> Mixture:
@@ -53,13 +61,8 @@ def recorded(rng: Rng, donor: Donor) -> Mixture:
     silence: Floats = np.zeros(donor.signals.shape)
     atrial = silence
     if isinstance(donor, WaveDonor):
-        atrial = resample(donor.cancelled[rng.integers(1, 3)], RATE, FS, silence.shape[1])
+        atrial = resample(donor.cancelled[rng.integers(2, 4)], RATE, FS, silence.shape[1])
     return _mixture(rng, atrial, Beats(donor.signals - atrial, donor.beats, np.zeros(len(donor.beats), bool)), silence)
-
-
-def disturbed(rng: Rng, mixture: Mixture) -> Mixture:
-    """With one more disturbance."""
-    return replace(mixture, noise=mixture.noise + twelve_leads(one_disturbance(rng, mixture.noise.shape[1])))
 
 
 def _mixture(rng: Rng, atrial: Floats, beats: Beats, noise: Floats) -> Mixture:

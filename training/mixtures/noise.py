@@ -60,7 +60,7 @@ def tremor(rng: Rng, n: int) -> Floats:
         turned = phase + rng.uniform(0, 2 * np.pi)
         wave = harmonics(rng, turned, rng.uniform(0, 0.6)) if rng.random() < 0.85 else coloured(rng, 1, n, hz, hz)[0]
         bursts = coloured(rng, 1, n, 20, 120)[0] * (1 + np.cos(turned)) * max(rng.uniform(-0.15, 0.45), 0)
-        potentials[limb] = level * np.exp(rng.normal(0, 0.4)) * _envelope(rng, n) * (wave + bursts)
+        potentials[limb] = level * np.exp(rng.normal(0, 0.4)) * envelope(rng, n) * (wave + bursts)
     if rng.random() < 0.25:  # the trunk shakes a little too
         potentials[LIMBS:] = rng.normal(0, 0.12, (ELECTRODES - LIMBS, LIMBS)) @ potentials[:LIMBS]
     return from_electrodes(potentials)
@@ -73,7 +73,7 @@ def broadband(rng: Rng, n: int) -> Floats:
         x
         * log_uniform(rng, 0.012, 0.22)
         * np.exp(rng.normal(0, rng.uniform(0, 0.7), (ELECTRODES, 1)))
-        * _envelope(rng, n)
+        * envelope(rng, n)
     )
     return x[:8] if rng.random() < 0.5 else from_electrodes(x * (rng.random((ELECTRODES, 1)) < rng.uniform(0.3, 1.2)))
 
@@ -83,10 +83,17 @@ def periodic(rng: Rng, n: int) -> Floats:
     phase = _phase(rng, n, log_uniform(rng, 1.5, 12), rng.uniform(0, 0.015))
     sawtooth, pulses = phase / np.pi % 2 - 1, 2 * np.exp(rng.uniform(2, 12) * (np.cos(phase) - 1))
     shapes = [harmonics(rng, phase, rng.uniform(0, 0.9)), sawtooth, np.tanh(4 * np.sin(phase)), pulses]
-    wave = log_uniform(rng, 0.008, 0.15) * shapes[rng.choice(4, p=[0.55, 0.15, 0.15, 0.15])] * _envelope(rng, n, 0.1)
+    wave = log_uniform(rng, 0.008, 0.15) * shapes[rng.choice(4, p=[0.55, 0.15, 0.15, 0.15])] * envelope(rng, n, 0.1)
     weights = np.zeros(ELECTRODES)
     weights[rng.choice(ELECTRODES, rng.integers(1, 3), p=_EXPOSED)] = rng.choice([-1, 1]) * rng.uniform(0.5, 1)
     return np.outer(weights[1:], wave) if rng.random() < 0.6 else from_electrodes(np.outer(weights, wave))
+
+
+def hum(rng: Rng, n: int) -> Floats:
+    """A steady line above the f-waves' rates, as from a railway's supply, in all leads at once."""
+    phase = _phase(rng, n, log_uniform(rng, 12, 45), rng.uniform(0, 0.002))
+    wave = harmonics(rng, phase, max(rng.uniform(-0.4, 0.4), 0))
+    return np.outer(rng.normal(rng.random(), 0.5, 8), log_uniform(rng, 0.008, 0.1) * wave)
 
 
 def movement(rng: Rng, n: int) -> Floats:
@@ -103,8 +110,14 @@ def movement(rng: Rng, n: int) -> Floats:
 
 
 _EXPOSED = np.array([2, 2, 3, 4, 1, 1, 1, 1, 1]) / 16  # mostly the electrodes that Holters have too
-# The share of the mixtures that get each.
-DISTURBANCES: dict[Callable[[Rng, int], Floats], float] = {tremor: 0.2, broadband: 0.13, periodic: 0.1, movement: 0.1}
+# The share of the mixtures that get each. Real records have fewer still, but more teach a model to erase real waves.
+DISTURBANCES: dict[Callable[[Rng, int], Floats], float] = {
+    tremor: 0.08,
+    broadband: 0.07,
+    periodic: 0.02,
+    movement: 0.08,
+    hum: 0.04,
+}
 
 
 def disturbances(rng: Rng, n: int) -> Floats:
@@ -112,16 +125,11 @@ def disturbances(rng: Rng, n: int) -> Floats:
     return np.sum([np.zeros((8, n)), *made], axis=0)
 
 
-def one_disturbance(rng: Rng, n: int) -> Floats:
-    shares = np.array(list(DISTURBANCES.values()))
-    return list(DISTURBANCES)[int(rng.choice(len(shares), p=shares / shares.sum()))](rng, n)
-
-
 def _phase(rng: Rng, n: int, hz: float, jitter: float) -> Floats:
     return 2 * np.pi * (np.cumsum(hz * (1 + jitter * drift(rng, n, log_uniform(rng, 0.3, 2)))) / FS + rng.random())
 
 
-def _envelope(rng: Rng, n: int, most: float = 0.5) -> Floats:
+def envelope(rng: Rng, n: int, most: float = 0.5) -> Floats:
     """It waxes and wanes and, one time in five, comes and goes."""
     swell = np.exp(rng.uniform(0, most) * drift(rng, n))
     return swell * (1 + np.tanh(4 * drift(rng, n, 0.2) + 1)) / 2 if rng.random() < 0.2 else swell

@@ -12,11 +12,13 @@ from afsep.ecg.prepare import Ecg, prepare
 from afsep.ecg.segments import windows
 from afsep.errors import InputError
 from afsep.leads import INDEPENDENT_LEADS, standard_name
+from afsep.measures.spectra import concentration, dominant_frequency, welch
 from afsep.recording import Recording
 from afsep.separation.attenuation import subtract_beats
 
 BEFORE, AFTER = round(0.3 * FS), round(0.64 * FS)  # samples around a beat
-SECONDS = 10.0  # of a record that are used
+SECONDS, TRACE_SECONDS = 10.0, 30.0  # of a record that are used: for a donor, and for a trace
+CALM = 5.0  # the most that a trace strays, in standard deviations
 WAVE_BAND = (2.5, 25.0)  # Hz, of the true f-waves
 FAINTEST_MV = 0.006  # RMS in the best lead
 LEAST_PERIODIC = 0.42  # the share of the best component's power that lies around the DF
@@ -64,6 +66,24 @@ def harvest(recording: Recording, af: bool) -> Donor:
     return WaveDonor(ecg.signals.astype(np.float32), ecg.beats, _cancelled(ecg), _bare(ecg)) if af else _beats(ecg)
 
 
+def harvest_trace(recording: Recording) -> Floats:
+    """The f-waves of the best lead of a record in AF, at `RATE`. It serves where leads are too few for a donor."""
+    signals = recording.signals[:, : round(TRACE_SECONDS * recording.fs)]
+    if not np.isfinite(signals).all():
+        raise InputError("a trace needs a record without gaps")
+    ecg = prepare(signals, recording.fs, recording.leads)
+    x, qrs = band(subtract_beats(ecg).cleaned, RATE, *WAVE_BAND), ecg.qrs[::STEP]
+    frequencies, power = welch(x, RATE)
+    shares = concentration(frequencies, power, dominant_frequency(frequencies, power, (3.8, 9)))
+    trace: Floats = x[shares.argmax()]
+    calm = (
+        abs(trace).max() < CALM * trace.std() and QRS_RATIOS[0] < trace[qrs].std() / trace[~qrs].std() < QRS_RATIOS[1]
+    )
+    if shares.max() < LEAST_PERIODIC or not calm:
+        raise InputError("the f-waves are too faint, or too disturbed, to stand as the truth")
+    return trace
+
+
 def _beats(ecg: Ecg) -> BeatDonor:
     x, normal = ecg.signals.astype(np.float32), ecg.shapes == 0
     whole = (ecg.beats >= BEFORE) & (ecg.beats + AFTER < ecg.n_samples)
@@ -90,10 +110,10 @@ def _lifted(cuts: Floats, start: int, stop: int) -> Floats:
 
 
 def _cancelled(ecg: Ecg) -> Floats:
-    """Three readings of what is atrial in the record less its beats.
+    """Four readings of what is atrial in the record less its beats.
 
-    The first is the four components most concentrated around the dominant frequency. In the others three or five of
-    these come with the whole of V1, so that disorganised f-waves are among the truths too.
+    The first is the four components most concentrated around the dominant frequency. In the next two, three or five
+    of these come with the whole of V1, and the last is all of it, so that disorganised f-waves are truths too.
     """
     x = band(subtract_beats(ecg).cleaned, RATE, *WAVE_BAND)
     power = abs(np.fft.rfft(x / x.std(1, keepdims=True))) ** 2
@@ -104,7 +124,7 @@ def _cancelled(ecg: Ecg) -> Floats:
     total = x @ x.T
     shares, filters = linalg.eigh(narrow @ narrow.T, total + 1e-6 * np.trace(total) * np.eye(len(x)))
     periodic, v1 = filters.T @ x, x[ecg.reference]
-    readings = (periodic[-4:], np.vstack([periodic[-3:], v1]), np.vstack([periodic[-5:], v1]))
+    readings = (periodic[-4:], np.vstack([periodic[-3:], v1]), np.vstack([periodic[-5:], v1]), periodic)
     waves = np.array([x @ span @ span.T for span in (np.linalg.qr(rows.T)[0] for rows in readings)])
     faint, qrs = shares[-1] < LEAST_PERIODIC or waves[0].std(1).max() < FAINTEST_MV, ecg.qrs[::STEP]
     if faint or not QRS_RATIOS[0] < waves[0][:, qrs].std() / waves[0][:, ~qrs].std() < QRS_RATIOS[1]:

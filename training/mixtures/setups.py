@@ -1,5 +1,6 @@
 """How a mixture might have been recorded: by a cart, a Holter or a watch; whole, as a short strip or as one beat."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,10 +23,10 @@ class Device:
 
 
 DEVICES = (
-    Device(0.5, (" ".join(STANDARD_LEADS),), (500, 500, 500, 250, 100)),
+    Device(0.52, (" ".join(STANDARD_LEADS),), (500, 500, 500, 250, 100)),
     Device(0.06, ("*", "*", "II V1 V5", "I II V2", "I II"), (500, 250)),
     Device(0.22, ("II V1", "II V1", "II V1", "II V1", "II V5", "V2 V5", "II V2", "? ?", "? ? ?"), (360, 250, 128), 1.8),
-    Device(0.22, ("I", "I", "I", "II", "II", "II", "V1", "V1", "V1", "III", "?"), (512, 500, 300, 130)),
+    Device(0.2, ("I", "I", "I", "II", "II", "II", "V1", "V1", "V1", "III", "?"), (512, 500, 300, 130)),
 )
 
 
@@ -34,6 +35,10 @@ class View:
     recording: Recording
     parts: Floats  # the atrial, ventricular and noise parts over the same time: (3, 12, samples) at `FS`
     weights: Floats  # (the recording's leads, 12)
+
+    def atrial(self, leads: Sequence[str]) -> Floats:
+        """The true atrial waves in these leads of the recording, at `FS`: what every model of the waveform aims at."""
+        return self.weights[[self.recording.leads.index(lead) for lead in leads]] @ self.parts[0]
 
 
 def view(rng: Rng, mixture: Mixture, span: slice = slice(None), least_leads: int = 1) -> View:

@@ -5,6 +5,7 @@ nothing that learns from the mixtures can take irregularity for a sign of AF.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import interpolate
@@ -16,6 +17,8 @@ from afsep.training.mixtures.parts import AFTER, BEFORE, BeatDonor
 
 REGULAR = 0.3  # the share of the mixtures whose beats keep their own, steady rhythm
 ECTOPY = {"none": 0.62, "scattered": 0.2, "bigeminy": 0.08, "trigeminy": 0.05, "run": 0.05}
+FLUTTER_CYCLE = (0.225, 0.03)  # seconds: the mean and the standard deviation
+CONDUCTION, FIXED_RATIO = {2: 0.4, 3: 0.22, 4: 0.32, 5: 0.06}, 0.65  # how common each ratio is, and that it is fixed
 QRS_END = 0.06  # seconds after a beat's mark
 FADE = 16  # samples over which a host is joined where a part of it was cut out
 _LAGS = np.arange(-BEFORE, AFTER) / FS
@@ -28,9 +31,18 @@ class Beats:
     ectopic: Mask
 
 
-def placed_beats(rng: Rng, donor: BeatDonor, odd: Floats, n: int, p_waves: bool) -> Beats:
+class Rhythm(NamedTuple):
+    """For each beat: its time and the interval before it in s, whether it is early, and whether it is ventricular."""
+
+    times: Floats
+    rr: Floats
+    early: Mask
+    ectopic: Mask
+
+
+def placed_beats(rng: Rng, donor: BeatDonor, odd: Floats, rhythm: Rhythm, n: int, p_waves: bool) -> Beats:
     """The donor's QRST complexes at new times, a little changed each. `odd` holds any real ectopic beats."""
-    times, rr, early, ectopic = _rhythm(rng, n)
+    times, rr, early, ectopic = rhythm
     mean = donor.qrst.mean(0)
     unrest, own = log_uniform(rng, 0.3, 2.5), rng.uniform(0, 1)
     axes = np.linalg.svd(mean, full_matrices=False)[0][:, :3]
@@ -76,8 +88,8 @@ def host_beats(rng: Rng, donor: BeatDonor, p_waves: bool) -> Beats:
     return Beats(x, at, ~normal)
 
 
-def _rhythm(rng: Rng, n: int) -> tuple[Floats, Floats, Mask, Mask]:
-    """For each beat: its time and the interval before it in s, whether it is early, and whether it is ventricular."""
+def free_rhythm(rng: Rng, n: int) -> Rhythm:
+    """Regular or irregular, with or without early beats."""
     count = 70
     spread = rng.uniform(0.002, 0.04) if rng.random() < REGULAR else rng.uniform(0.1, 0.28)
     rr = 60 / np.clip(rng.lognormal(np.log(82), 0.3), 42, 165) * np.exp(spread * rng.standard_normal(count))
@@ -94,7 +106,25 @@ def _rhythm(rng: Rng, n: int) -> tuple[Floats, Floats, Mask, Mask]:
     rr = np.maximum(rr * np.where(early, coupling, np.where(np.roll(early, 1), rng.uniform(1, 2 - coupling), 1)), 0.3)
     times = np.cumsum(rr) - 1 - rng.uniform()
     kept = times < n / FS + 0.3
-    return times[kept], rr[kept], early[kept], early[kept] & (rng.random() < 0.7)
+    return Rhythm(times[kept], rr[kept], early[kept], early[kept] & (rng.random() < 0.7))
+
+
+def conducted_rhythm(rng: Rng, n: int) -> tuple[Floats, Rhythm]:
+    """The phase of flutter waves at each sample, and the beats that follow every second, third, ... of them."""
+    cycle = np.clip(rng.normal(*FLUTTER_CYCLE), 0.165, 0.31)
+    cycles = cycle * (1 + log_uniform(rng, 0.002, 0.02) * rng.standard_normal(round((n / FS + 6) / cycle)))
+    waves, ratios = np.cumsum(cycles) - 2.5, list(CONDUCTION)
+    steps = np.full(len(waves), rng.choice(ratios, p=list(CONDUCTION.values())))
+    varies = rng.random() > FIXED_RATIO
+    if varies:
+        steps = np.where(rng.random(len(waves)) < rng.uniform(0.15, 0.9), rng.choice(ratios[:3], len(waves)), steps)
+    conducted = np.cumsum(steps)
+    times = waves[conducted[conducted < len(waves)]]
+    times = times + rng.normal(0, log_uniform(rng, 0.001, 0.03 if varies else 0.006), len(times))
+    rr, kept = np.diff(times), (times[1:] > -1) & (times[1:] < n / FS + 0.3)
+    odd = (rng.random(len(rr)) < 0.1) & (rng.random() < 0.15)
+    phase = 2 * np.pi * np.interp(np.arange(n) / FS, waves, np.arange(len(waves)))
+    return phase, Rhythm(times[1:][kept], rr[kept], odd[kept], odd[kept])
 
 
 def _focus(rng: Rng, mean: Floats, axes: Floats, odd: Floats) -> tuple[Floats, float]:

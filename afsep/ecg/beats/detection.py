@@ -1,20 +1,32 @@
 """Finding the QRS complexes in all leads at once."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.signal import find_peaks
 
-from afsep.arrays import Floats, Ints
+from afsep.arrays import Floats, Ints, Mask
 from afsep.ecg.filters import band, smooth
-from afsep.ecg.segments import covered
+from afsep.ecg.segments import covered, windows
 from afsep.ecg.statistics import median, quantile
 
 # QRS level over background, of all leads together or of the best alone. Noise and bare f-waves stay below both.
 MIN_POOLED_CONTRAST, MIN_LEAD_CONTRAST = 4.2, 10.0
+QRS_BAND, HIGHER_BAND, BROAD_BAND = (8.0, 30.0), (18.0, 45.0), (4.0, 15.0)  # Hz
+CLEAR_CONTRAST, BETTER = 7.0, 1.3  # under the first, a lead takes the higher band if that has so many times as much
+PLAIN_CONTRAST, LEAST_CONTRAST = 14.0, 5.0  # of the best lead: between the two, the beats' shapes have a say
+SHAPE_BAND, ALIKE, UNLIKE = (14.0, 40.0), 0.89, 0.85  # Hz; the median correlation of beats, and that of a small one
+LEAST_ALIKE, MOST_HZ = 5, 3.2  # fewer beats may be alike by chance, and faster ones may be flutter's own waves
 
 
-def qrs_envelopes(x: Floats, fs: float, low: float = 8.0, high: float = 30.0, padtype: str = "even") -> Floats:
-    """Each lead's RMS in the QRS band, over about 0.1 s."""
-    return np.sqrt(smooth(band(x, fs, low, high, 2, padtype) ** 2, 0.025 * fs))
+def qrs_envelopes(x: Floats, fs: float) -> Floats:
+    """Each lead's RMS in the QRS band. Where coarse atrial waves fill it, a higher band shows the beats better."""
+    envelopes = _envelopes(x, fs, *QRS_BAND)
+    contrast = _contrast(envelopes, fs)
+    if len(unclear := np.flatnonzero(contrast < CLEAR_CONTRAST)):
+        higher = _envelopes(x[unclear], fs, *HIGHER_BAND, order=3)
+        better = _contrast(higher, fs) > BETTER * contrast[unclear]
+        envelopes[unclear[better]] = higher[better]
+    return envelopes
 
 
 def detect_beats(x: Floats, fs: float, envelopes: Floats | None = None) -> Ints:
@@ -23,14 +35,26 @@ def detect_beats(x: Floats, fs: float, envelopes: Floats | None = None) -> Ints:
     Polarity plays no part. Each lead votes by how far its complexes stand above its own background,
     so a noisy lead, or one with large f-waves, counts for little. `envelopes` spares working out `qrs_envelopes(x)`.
     """
-    if not _has_beats(x, fs):
-        return np.zeros(0, int)
     sharp = qrs_envelopes(x, fs) if envelopes is None else envelopes
+    contrast = _contrast(sharp, fs)
+    beats, small = _peaks(x, fs, sharp, contrast)
+    stand_out = _stand_out(x, fs)
+    unsure = contrast.max() >= LEAST_CONTRAST and not (stand_out and contrast.max() >= PLAIN_CONTRAST)
+    if unsure and LEAST_ALIKE <= len(beats) < MOST_HZ * x.shape[1] / fs:
+        # Among coarse atrial waves or in noise, size does not settle it. Beats have one shape, and chance peaks do not.
+        clearest = [row for row in np.argsort(-contrast)[:2] if contrast[row] >= LEAST_CONTRAST]
+        likeness = max((_likeness(lead, beats, fs) for lead in band(x[clearest], fs, *SHAPE_BAND)), key=np.median)
+        if np.median(likeness) >= ALIKE:
+            return beats[(likeness >= UNLIKE) | ~small]
+    return beats if stand_out else beats[:0]
+
+
+def _peaks(x: Floats, fs: float, sharp: Floats, contrast: Floats) -> tuple[Ints, Mask]:
+    """The places that may be beats, and for each whether it is smaller than a usual beat."""
     level = _beat_level(sharp, fs) + 1e-12
-    contrast = level / (quantile(sharp, 0.2) + 1e-3 * level)
     votes = np.clip(contrast - 2.5, 1e-6, 15)  # noise has a contrast of about 2.5
     votes /= votes.sum()
-    broad = qrs_envelopes(x, fs, 4.0, 15.0)
+    broad = _envelopes(x, fs, *BROAD_BAND)
     strength = votes @ np.minimum(sharp / level[:, None], 3)
     width = votes @ np.minimum(broad / (_beat_level(broad, fs)[:, None] + 1e-12), 3)
 
@@ -38,17 +62,37 @@ def detect_beats(x: Floats, fs: float, envelopes: Floats | None = None) -> Ints:
     score = np.maximum(strength, np.sqrt(strength * width))
     peaks = find_peaks(np.pad(score, 1), height=0.25, distance=round(0.2 * fs))[0] - 1
     if not len(peaks):
-        return peaks
+        return peaks, np.zeros(0, bool)
     # Large ectopic beats must not set the level that ordinary beats are held to.
     usual = quantile(score[peaks][score[peaks] > 0.4], 0.3) if score[peaks].max() > 0.4 else 1.0
     background = quantile(score, 0.2)
     peaks = peaks[score[peaks] > background + 0.42 * (min(usual, 1.0) - background)]
     beats = _without_p_and_t(peaks, strength, width, fs) if len(peaks) else peaks
-    return np.union1d(beats, _smooth_beats(beats, width, fs)) if len(beats) > 2 else beats
+    beats = np.union1d(beats, _smooth_beats(beats, width, fs)) if len(beats) > 2 else beats
+    return beats, (strength[beats] < 0.6) & (width[beats] < 1.1)
 
 
-def _has_beats(x: Floats, fs: float) -> bool:
-    envelopes = qrs_envelopes(x, fs, padtype="odd")  # a mirrored slope would make a kink, as sharp as a QRS
+def _likeness(lead: Floats, beats: Ints, fs: float) -> Floats:
+    """Each beat's correlation, at its best delay, with the beat that is most like the others."""
+    half, reach = round(0.06 * fs), round(0.032 * fs)
+    cuts = sliding_window_view(windows(lead[None], beats, half + reach, half + reach)[:, 0], 2 * half, axis=1)[:, ::2]
+    cuts = cuts / (np.linalg.norm(cuts, axis=2, keepdims=True) + 1e-30)
+    correlations = (cuts @ cuts[:, cuts.shape[1] // 2].T).max(1)
+    return correlations[:, np.median(correlations, axis=0).argmax()]
+
+
+def _envelopes(x: Floats, fs: float, low: float, high: float, order: int = 2, padtype: str = "even") -> Floats:
+    """Each lead's RMS in a band, over about 0.1 s."""
+    return np.sqrt(smooth(band(x, fs, low, high, order, padtype) ** 2, 0.025 * fs))
+
+
+def _contrast(envelopes: Floats, fs: float) -> Floats:
+    level = _beat_level(envelopes, fs) + 1e-12
+    return level / (quantile(envelopes, 0.2) + 1e-3 * level)
+
+
+def _stand_out(x: Floats, fs: float) -> bool:
+    envelopes = _envelopes(x, fs, *QRS_BAND, padtype="odd")  # a mirrored slope would make a kink, as sharp as a QRS
     ratios = envelopes / (quantile(envelopes, 0.2) + 0.004 * np.ptp(x, axis=1) + 1e-7)[:, None]
     pooled = np.sqrt((ratios**2).mean(0, keepdims=True))
     together = _beat_level(pooled, fs)[0] / max(quantile(pooled, 0.2)[0], 1)

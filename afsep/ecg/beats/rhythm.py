@@ -1,16 +1,23 @@
-"""Whether the beats keep step with a fixed atrial cycle. It is a caveat on a result, never evidence of AF."""
+"""How regular the beats are. That can cast doubt on a finding, but is never evidence for one."""
 
 import numpy as np
 
 from afsep.arrays import Floats
 
+LEAST_INTERVALS = 5
+REGULAR, IRREGULAR = (
+    0.02,
+    0.07,
+)  # of `unrest`: pacing and sinus rhythm lie under the first, nearly all AF over the second
 
-def locked(beat_times: Floats) -> bool:
-    """True if the RR intervals (s) are regular, or nearly all multiples of one cycle of flutter's length."""
-    rr = np.diff(beat_times)
-    if len(rr) < 4:
-        return False
-    if np.quantile(abs(rr / np.median(rr) - 1), 0.7) < 0.055:
-        return True
-    cycles = np.arange(0.16, 0.33, 0.001)
-    return len(rr) >= 8 and bool(np.cos(2 * np.pi * rr / cycles[:, None]).mean(1).max() > 0.8)
+
+def unrest(positions: Floats) -> float:
+    """How far an RR interval typically is from the one, two or three before it, as a share; NaN if they are few.
+
+    The least of the three counts, so that bigeminy and trigeminy are as regular as they look.
+    """
+    rr = np.diff(positions)
+    if len(rr) < LEAST_INTERVALS:
+        return np.nan
+    lags = range(1, min(len(rr) // 3, 3) + 1)
+    return float(min(np.median(abs(rr[lag:] - rr[:-lag])) for lag in lags) / np.median(rr))

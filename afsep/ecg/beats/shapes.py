@@ -6,15 +6,18 @@ from numpy.lib.stride_tricks import sliding_window_view
 from afsep.arrays import Floats, Ints
 from afsep.ecg.filters import band
 from afsep.ecg.segments import windows
+from afsep.ecg.statistics import median
 
 SAME_SHAPE = 0.88  # correlation over all leads
 SAME_SIZE = 1.7  # a factor either way
+LOW_EDGES = (4.0, 10.0, 16.0)  # Hz, of the bands in which shapes may be compared
+MOST_BACKGROUND = 0.06  # the median power of the whole signal, over that around a beat
 
 
 def group_beats(x: Floats, fs: float, beats: Ints) -> tuple[Floats, Ints]:
     """Aligned beat positions in (fractional) samples, and a shape number for each; 0 is the commonest."""
     half, reach = round(0.09 * fs), round(0.05 * fs)
-    sharp = band(x, fs, 4.0, 40.0, order=2)
+    sharp = _in_clearest_band(x, fs, beats, half)
     cuts = windows(sharp, beats, half + reach, half + reach)
     shifted = sliding_window_view(cuts, 2 * half, axis=2)
     # A beat cut by either end of the signal is compared on the part that is there.
@@ -44,6 +47,20 @@ def group_beats(x: Floats, fs: float, beats: Ints) -> tuple[Floats, Ints]:
         positions[members] += [_peak(row) - reach for row in match(template)[members]]
         shapes[members] = shapes.max() + 1
     return np.clip(positions, 0, x.shape[1] - 1), by_frequency(shapes)
+
+
+def _in_clearest_band(x: Floats, fs: float, beats: Ints, half: int) -> Floats:
+    """Shapes differ most in the lowest band, but coarse atrial waves there would give each beat a shape of its own."""
+    tried = []
+    for low in LOW_EDGES:
+        sharp = band(x, fs, low, 40.0, order=2)
+        background = (median(abs(sharp[:, ::4])) ** 2).sum() / median(
+            (windows(sharp, beats, half, half) ** 2).mean(2).sum(1)
+        )
+        if background < MOST_BACKGROUND:
+            return sharp
+        tried.append((background, sharp))
+    return min(tried, key=lambda each: each[0])[1]
 
 
 def by_frequency(shapes: Ints) -> Ints:

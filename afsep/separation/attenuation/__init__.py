@@ -1,33 +1,38 @@
 """Ventricular attenuation: a model of the beats is subtracted, and a trained network corrects what that leaves."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+
+import numpy as np
 
 from afsep.arrays import Floats
 from afsep.ecg.prepare import Ecg
-from afsep.separation.attenuation.network import correct
+from afsep.separation.attenuation.network import Network, correct, shipped_network
 from afsep.separation.attenuation.subtraction import Subtracted, clean_up, subtract_beats
 
-__all__ = ["Attenuated", "attenuate", "clean_up", "subtract_beats"]
+__all__ = ["Attenuated", "Network", "attenuate", "clean_up", "shipped_network", "subtract_beats"]
 
-# The network shrinks whatever it doubts. A share of what it took out goes back in, for the classifier to judge.
-SECOND_CHANCE = 0.2
-# Even that share of a tremor would drown the f-waves, so its RMS is held to a share of the estimate's, or to a floor.
-MOST_RETURNED, RETURNED_FLOOR_MV = 0.25, 0.0007
+MOST_GAIN = 2.5  # of an amplitude: where the estimate is smaller still, little of it is the waves
 
 
 @dataclass(frozen=True, eq=False)
 class Attenuated(Subtracted):
-    estimate: Floats  # the network's, of the f-waves
-    signals: Floats  # what is decomposed
+    estimate: Floats  # the network's, of the atrial waves
+    gains: Floats  # for each lead, the true waves' RMS over the estimate's
+    front_end: str  # the network's name
+
+    def powers(self, expansion: Floats) -> Floats:
+        """(2, leads): of the true waves and of the estimate, in leads that are `expansion` times the `Ecg`'s.
+
+        What the estimate misses in one lead is taken to be independent of what it misses in another.
+        """
+        estimated, missed = (expansion @ self.estimate).var(1), (self.gains**2 - 1) * self.estimate.var(1)
+        return np.array(
+            [np.clip(estimated + expansion**2 @ missed, estimated / MOST_GAIN**2, estimated * MOST_GAIN**2), estimated]
+        )
 
 
-@lru_cache(maxsize=2)
-def attenuate(ecg: Ecg) -> Attenuated:
-    subtracted = subtract_beats(ecg)
-    estimate = correct(ecg, subtracted)
-    removed = subtracted.cleaned - estimate
-    most = max(MOST_RETURNED * estimate.std(), RETURNED_FLOOR_MV) / (removed.std() + 1e-30)
-    share = min(SECOND_CHANCE, most) if len(ecg.beats) > 1 else 0.0  # of one beat, `cleaned` still holds the T wave
-    signals = estimate + share * removed
-    return Attenuated(**vars(subtracted), estimate=estimate, signals=signals)
+def attenuate(ecg: Ecg, network: Network | None = None) -> Attenuated:
+    """With the shipped network, unless another is given."""
+    network, subtracted = network or shipped_network(), subtract_beats(ecg)
+    estimate, gains = correct(network, ecg, subtracted)
+    return Attenuated(**vars(subtracted), estimate=estimate, gains=gains, front_end=network.name)

@@ -45,7 +45,7 @@ QRS_DEVIATION = Deviation((1, 0.5, 0.3, 0.3), blur=0, other=0.02, smoothness=0.8
 T_DEVIATION = Deviation((1, 10, 0.4, 20), blur=1, other=0.15, smoothness=3.0, waveforms=9)
 
 PR = 22  # from the start of the P wave to the QRS onset: the upper limit of normal
-P_RATIO = 8.0  # below this `p_wave_ratio`, a template before the QRS would only take f-waves
+P_RATIO = 8.0  # below this mean of the `p_wave_ratios`, a template before the QRS would only take f-waves
 MEDIAN_VARIANCE = 1.5  # of a median, over that of a mean: about π/2
 T_TAIL = 3  # how far a template runs past the T end; every sample more takes f-waves with it
 LEAST_EIGENVALUE, MOST_WAVEFORMS = 3e-3, 30  # of a template's basis
@@ -74,7 +74,7 @@ def beat_model(ecg: Ecg, x: Floats) -> tuple[Floats, list[Family]]:
         at = positions[ecg.shapes == shape]
         onset, end, t_end = median(limits[ecg.shapes == shape].T)
         spans = [(QRS, onset - 1, end + 1), (T_WAVE, end + 1, max(t_end, end) + T_TAIL)]
-        if p_wave_ratio(x, at + onset) > P_RATIO:
+        if p_wave_ratios(x, at + onset).mean() > P_RATIO:
             spans.append((P_WAVE, onset - PR, onset - 1))
         placement, smooth = Placement(at, n), [_basis(wave, round(a), round(b)) for wave, a, b in spans]
         shapes.append((placement, len(at), smooth, len(bases)))
@@ -96,17 +96,17 @@ def beat_model(ecg: Ecg, x: Floats) -> tuple[Floats, list[Family]]:
     return x, families
 
 
-def p_wave_ratio(x: Floats, onsets: Floats) -> float:
-    """The power that repeats before the QRS onsets, over what averaging leaves by chance: about 1 in AF."""
+def p_wave_ratios(x: Floats, onsets: Floats) -> Floats:
+    """In each lead, the power that repeats before the QRS onsets, over what chance leaves: about 1 in AF."""
     starts = onsets.round().astype(int) - PR - 2
     starts = starts[(starts >= 0) & (starts <= x.shape[1] - PR)]
     if len(starts) < 3:
-        return 1.0
+        return np.ones(len(x))
     slopes = _P_SLOPES @ x[:, np.arange(PR)[:, None] + starts]  # (leads, times, beats)
     # Medians, because some beats ride on the T wave before them.
     typical = median(slopes)
     spread = median(((slopes - typical[:, :, None]) ** 2).mean(1)) + 1e-12
-    return float(np.mean(typical.var(1) / spread) * len(starts) / MEDIAN_VARIANCE)
+    return typical.var(1) / spread * len(starts) / MEDIAN_VARIANCE
 
 
 @lru_cache(maxsize=256)

@@ -13,6 +13,7 @@ from afsep.ecg.prepare import Ecg
 from afsep.separation.attenuation.artefacts import remove_artefacts
 from afsep.separation.attenuation.beat_model import beat_model
 from afsep.separation.attenuation.posterior import cross_spectrum, fit
+from afsep.separation.attenuation.steady import Steady, steady_wave
 from afsep.separation.attenuation.waveforms import synthesise
 
 BAND = (2.6, 28.0)  # Hz, at half amplitude: flutter's fundamental to the third harmonic of fast AF
@@ -23,12 +24,14 @@ LEAST_KNOWN = 0.2  # the share of the samples that must lie outside the QRS for 
 
 @dataclass(frozen=True, eq=False)
 class Subtracted:
-    """Each is (leads, samples) in mV at `RATE`."""
+    """Each signal is (leads, samples) in mV at `RATE`."""
 
     beats: Floats  # the ventricular activity that was taken out
     wide: Floats  # what is left: f-waves and all noise
     narrow: Floats  # that within `BAND`
     cleaned: Floats  # that without the electrodes' artefacts
+    bare: Floats  # the recording within `BAND`, with nothing subtracted and the QRS complexes bridged
+    steady: Steady  # what repeats in that at a rate of flutter
 
 
 def subtract_beats(ecg: Ecg) -> Subtracted:
@@ -37,14 +40,15 @@ def subtract_beats(ecg: Ecg) -> Subtracted:
     n, size = x.shape[1], _padded_size(x)
     known = np.flatnonzero(~ndimage.binary_dilation(ecg.qrs[::STEP]))
     known = known if len(known) > LEAST_KNOWN * n else np.arange(n)
-    if len(ecg.beats) < 2:
-        rest = _bridged(x, known, size)
-    else:
+    rest = _bridged(x, known, size)
+    bare = _band_limited(rest)[:, :n]
+    if len(ecg.beats) > 1:
         x, families = beat_model(ecg, x)
         rest = _bridged(x - synthesise(families, [family.coefficients for family in families], n), known, size)
         rest = fit(np.hstack([x, rest[:, n:]]), families, np.linalg.inv(cross_spectrum(rest)))
     narrow = _band_limited(rest)[:, :n]
-    return Subtracted(x - rest[:, :n], rest[:, :n], narrow, remove_artefacts(narrow, ecg.leads))
+    steady = steady_wave(bare, (ecg.qrs | ~ecg.valid)[::STEP], ecg.tq[::STEP])
+    return Subtracted(x - rest[:, :n], rest[:, :n], narrow, remove_artefacts(narrow, ecg.leads), bare, steady)
 
 
 def clean_up(x: Floats, leads: Sequence[str]) -> Floats:

@@ -8,7 +8,7 @@ from afsep.ecg.prepare import prepare
 from afsep.leads import INDEPENDENT_LEADS, STANDARD_LEADS
 from afsep.separation.attenuation import attenuate, posterior
 from afsep.separation.attenuation.artefacts import electrode_patterns, remove_artefacts
-from afsep.separation.attenuation.beat_model import P_RATIO, beat_model, p_wave_ratio
+from afsep.separation.attenuation.beat_model import P_RATIO, beat_model, p_wave_ratios
 from afsep.separation.attenuation.waveforms import synthesise
 from afsep.simulate import simulate
 from afsep.simulate.mixture import from_electrodes
@@ -32,7 +32,7 @@ def error_db(got, want):
 def test_the_f_waves_are_recovered_under_the_qrs_too(extra):
     mixture = simulate(2, noise_mv=0.001, **extra)
     ecg = prepared(mixture)
-    got, want, qrs = ecg.expansion[ROWS] @ attenuate(ecg).signals, slow(mixture.atrial[ROWS]), ecg.qrs[::5]
+    got, want, qrs = ecg.expansion[ROWS] @ attenuate(ecg).estimate, slow(mixture.atrial[ROWS]), ecg.qrs[::5]
     assert error_db(slow(mixture.recording.signals[ROWS]), want) > 10
     assert error_db(got, want) < -6
     assert error_db(got[:, qrs], want[:, qrs]) < -3
@@ -40,9 +40,9 @@ def test_the_f_waves_are_recovered_under_the_qrs_too(extra):
 
 def test_p_waves_go_with_their_beats():
     sinus, af = (prepared(simulate(1, rhythm=rhythm, noise_mv=0.002)) for rhythm in ("sinus", "af"))
-    ratios = [p_wave_ratio(resample(ecg.signals, FS, RATE), ecg.limits[:, 0] / 5) for ecg in (sinus, af)]
+    ratios = [p_wave_ratios(resample(ecg.signals, FS, RATE), ecg.limits[:, 0] / 5).mean() for ecg in (sinus, af)]
     assert ratios[0] > P_RATIO > ratios[1]
-    assert attenuate(sinus).signals.std() < 0.004
+    assert attenuate(sinus).estimate.std() < 0.004
 
 
 def test_conjugate_gradients_reach_the_dense_solution(monkeypatch):

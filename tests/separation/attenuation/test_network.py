@@ -22,7 +22,7 @@ def longest_beat(mixture):
 def test_the_shipped_network_is_small_and_matches_its_card():
     models = files("afsep.models")
     assert len((models / network.FILE).read_bytes()) < 3e6
-    about = network.read_weights(str(models / network.FILE))[1]
+    about = network.shipped_network().about
     assert about["version"] == network.VERSION
     assert str(about["settings"]) in (models / "attenuation.md").read_text(encoding="utf-8")
 
@@ -64,4 +64,4 @@ def test_it_works_on_any_subset_of_the_standard_leads(leads):
 
 def test_it_stands_aside_for_many_unnamed_leads():
     parts = attenuate(prepare(simulate(2).recording.signals[6:], FS, list("abcdef")))
-    np.testing.assert_array_equal(parts.signals, parts.cleaned)
+    np.testing.assert_array_equal(parts.estimate, parts.cleaned)

@@ -6,7 +6,7 @@ from afsep.ecg.filters import band
 from afsep.ecg.prepare import clean, prepare
 from afsep.separation.base import Segment
 from afsep.simulate import simulate
-from afsep.training.datasets.labels import exact_labels, reference_labels, sinus_labels
+from afsep.training.datasets.labels import best_gains, exact_labels, reference_labels, sinus_labels
 
 MIXTURE = simulate(1, noise_mv=0.003)
 PARTS = (MIXTURE.atrial, MIXTURE.ventricular, MIXTURE.noise)
@@ -41,14 +41,14 @@ def test_a_short_source_is_rarely_atrial_by_chance():
     assert labels.count("atrial") <= 3
 
 
-def test_a_partly_atrial_source_is_left_undecided_only_if_it_is_short():
-    noise = np.random.default_rng(0).standard_normal(5000)
-    (whole, whole_share), (short, short_share) = (
-        exact_labels(segment(unit(MIXTURE.atrial[6, span]) + 1.5 * unit(noise[span]), start=span.start), *PARTS)
-        for span in (slice(0, 5000), slice(2000, 2500))
-    )
-    assert 0.15 < min(*whole_share, *short_share) <= max(*whole_share, *short_share) < 0.4
-    assert short == ["mixed"] != whole
+def test_the_best_gain_and_its_stake_give_the_error_at_any_gain():
+    rng = np.random.default_rng(0)
+    sources, mixing, truth = rng.standard_normal((3, 500)), rng.standard_normal((8, 3)), rng.standard_normal((8, 500))
+    best, stake = best_gains(Segment(0, 500, FS, sources, mixing), truth)
+    whole = np.sum((mixing @ sources - truth) ** 2)
+    for gain in (0, 0.4, best[1]):
+        error = np.sum((mixing * [1, gain, 1] @ sources - truth) ** 2)
+        assert error / whole == pytest.approx(1 + stake[1] * ((gain - best[1]) ** 2 - (1 - best[1]) ** 2))
 
 
 def test_reference_and_sinus_labels():

@@ -12,7 +12,7 @@ KINDS = {"placed": lambda rng, beats, waves: mixing.placed(rng, beats, waves, {}
 
 def test_a_donors_waves_are_its_f_waves(donors):
     truth = resample(band(simulate(1, rate_bpm=60).atrial[6], 500, 2.5, 25), 500, 100)
-    for waves, rank in zip(donors[1].cancelled, (4, 4, 6), strict=True):
+    for waves, rank in zip(donors[1].cancelled, (4, 4, 6, 8), strict=True):
         assert np.corrcoef(waves[2], truth)[0, 1] > 0.9
         assert np.linalg.matrix_rank(waves, 1e-6) == rank
 

@@ -1,0 +1,87 @@
+"""Whether P waves come before a piece's beats. Where they do, the atria neither fibrillate nor flutter.
+
+Only the signal before each beat is read, never the intervals between beats.
+"""
+
+import numpy as np
+
+from afsep.arrays import Floats
+from afsep.classify.features.record_features import Context
+from afsep.classify.features.wave_features import log_ratio, mean_power, unit, within
+from afsep.constants import STEP
+from afsep.ecg.statistics import median, quantile
+
+WINDOWS = {"near": (16, 1), "usual": (24, 2), "far": (38, 14)}  # samples at `RATE` before the QRS onset: from, to
+BAND = (1.5, 22.0)  # Hz
+MEASURES = (
+    "alike",
+    "alike_lower",
+    "alike_upper",
+    "best_alike",
+    "best_share",
+    "size",
+    "over_rest",
+    "paired",
+    "bare_alike",
+)
+NAMES = (*(f"p_{window}_{name}" for window in WINDOWS for name in MEASURES), "pr_over_tq", "pr_over_tq_least")
+LEAST_BEATS, MOST_BEATS = 3, 40
+
+
+def of_p_waves(context: Context) -> Floats:
+    """The `NAMES`. With too few whole beats they are those of noise: zero."""
+    ecg, rest = context.ecg, context.parts.narrow
+    # Along these axes, what is not beats has unit power. A disturbance then hides the P waves in its own axes alone.
+    powers, axes = np.linalg.eigh(rest @ rest.T / rest.shape[1])
+    recorded = within(context.recorded, *BAND)
+    white = (axes / np.sqrt(abs(powers) + 0.003 * powers.sum() + 1e-7)).T @ recorded
+    onsets = (ecg.limits[ecg.shapes == 0, 0] / STEP).round().astype(int)
+    onsets = onsets[(onsets >= WINDOWS["far"][0]) & (onsets <= rest.shape[1])][:MOST_BEATS]
+    if len(onsets) < LEAST_BEATS:
+        return np.zeros(len(NAMES))
+    values = []
+    for first, last in WINDOWS.values():
+        times = onsets[:, None] + np.arange(-first, -last)
+        values += _repetition(_without_trend(recorded[:, times]), _without_trend(white[:, times]), context.tq[times])
+
+    # P waves lie just before the QRS, with a flat line before them. f-waves fill the whole TQ interval.
+    before, power = np.zeros(len(context.tq), bool), context.parts.bare**2
+    before[onsets[:, None] + np.arange(-20, -2)] = True
+    near, far = before & context.tq, ~before & context.tq
+    ratios = (
+        log_ratio(power[:, near].mean(1), power[:, far].mean(1)) if min(near.sum(), far.sum()) > 20 else np.zeros(1)
+    )
+    return np.array([*values, ratios.max(), ratios.min()])
+
+
+def _repetition(recorded: Floats, white: Floats, bare: np.ndarray) -> list[float]:
+    """The `MEASURES` of (leads, beats, samples): how much each beat's window is like those of the other beats."""
+    count = recorded.shape[1]
+    windows = unit(white.transpose(1, 0, 2).reshape(count, -1))
+    alike = (windows * unit(windows.sum(0) - windows)).sum(1)
+    by_lead = unit(np.vstack([recorded, white]))
+    by_lead = (by_lead * unit(by_lead.sum(1, keepdims=True) - by_lead)).sum(2)
+    typical = median(recorded.transpose(0, 2, 1))
+    power, spread = mean_power(typical), median(mean_power(recorded - typical[:, None]))
+    # With ectopic atrial beats there are several P waves, so each beat is also set beside its own closest few.
+    pairs = np.sort(windows @ windows.T, axis=1)[:, -2 - count // 4]
+    clearest = bare.mean(1) >= median(bare.mean(1))  # the windows that least of a T wave reaches into
+    return [
+        float(value)
+        for value in (
+            median(alike),
+            quantile(alike, 0.2),
+            quantile(alike, 0.8),
+            median(by_lead).max(),
+            (by_lead > 0.8).mean(1).max(),
+            log_ratio(power.max(), 1e-4),
+            log_ratio(power, spread).max(),
+            median(pairs),
+            alike[clearest].mean(),
+        )
+    ]
+
+
+def _without_trend(x: Floats) -> Floats:
+    ramp = unit(np.linspace(-1, 1, x.shape[-1]))
+    return x - x.mean(-1, keepdims=True) - (x @ ramp)[..., None] * ramp

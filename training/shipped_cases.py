@@ -1,0 +1,37 @@
+"""What the shipped selectors and detector learn from, and are tested on."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from afsep.cohort.catalogue import Entry
+from afsep.training.datasets import copies, pairing, records
+from afsep.training.datasets.cases import Case
+from afsep.training.held_out import test_patients
+from afsep.training.mixtures.interference import sweep
+from afsep.training.mixtures.noise import Tracks
+
+FEW_LEADS = ("aftdb", "cinc2017", "mitdb")  # the databases whose records have one or two
+MIXTURES, TEST_MIXTURES = 3000, 400
+SEPARATED = {"sinus": 0.06, "af": 0.05}  # the shares of the real records and excerpts that give sources too
+# Copies of a record of 12 leads, and of one of few. The scarcer a rhythm, the more.
+COPIES = {"none": (4, 1), "af": (10, 3), "flutter": (25, 2), "": (0, 0)}
+
+
+def shipped_cases(
+    entries: Sequence[Entry], donors: pairing.Donors, tracks: Tracks, size: float, seed: int
+) -> list[Case]:
+    """No case joins a test patient to another. A `size` under 1 takes that share of each kind."""
+    rng = np.random.default_rng(seed)
+    real = [case for case in records.record_cases(entries) if rng.random() < size**0.5]
+    real = [replace(case, separated=rng.random() < size**0.5 * SEPARATED.get(case.rhythm, 0)) for case in real]
+    resting = [case for case in real if case.database not in FEW_LEADS and case.patient in test_patients()]
+    counts = [COPIES[case.atria][case.database in FEW_LEADS] * (case.patient not in test_patients()) for case in real]
+    cases = [*real, *copies.copies_of(real, rng.binomial(counts, size**0.5).tolist(), seed)]
+    cases += copies.copies_of(resting, [1] * len(resting), seed + 1) + copies.under(sweep, resting, seed)
+    for tested, count in ((False, MIXTURES), (True, TEST_MIXTURES)):
+        own = [(entry, donor) for entry, donor in donors if (entry.patient in test_patients()) == tested]
+        mixtures = pairing.mixture_cases(own, tracks, round(size * count), seed)
+        cases += [replace(case, record="test-" * tested + case.record) for case in mixtures]
+    return cases
