@@ -6,6 +6,7 @@ import math
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from copy import deepcopy
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -50,7 +51,9 @@ class Run:
 
     def figure(self, figure: Any, name: str) -> None:
         """Store a matplotlib figure under a name such as "roc.png"."""
-        self.client.log_figure(self.id, figure, name)
+        from afsep.report.figures import make_legible
+
+        self.client.log_figure(self.id, make_legible(deepcopy(figure)), name)
 
     def model(self, model: "Model", register: str | None = None) -> str:
         """Log an MLflow model, as a new version of the registered model `register` if given. Returns its URI."""

@@ -12,6 +12,7 @@ from afsep.cohort.helpers import Helpers
 from afsep.errors import InputError
 from afsep.io import open_record, record_files, write
 from afsep.io.atomic import atomic_folder
+from afsep.io.registry import format_of
 from afsep.io.units import millivolts
 from afsep.io.writing import WRITERS
 from afsep.parallel.worker import report_progress
@@ -123,8 +124,9 @@ def identify(path: Path) -> Document:
     """An input's file name and the digest of its content. Folders stay out of results: they may name a patient."""
     try:
         files = record_files(path)
+        format_of(files[0])  # a file that is too large, or no ECG, is not worth the minutes of a digest
         return {"file": files[0].name, "sha256": digest(files)}
-    except (OSError, IndexError):  # the reader will say what is wrong
+    except (OSError, IndexError, InputError):  # the reader will say what is wrong
         return {"file": path.name, "sha256": None}
 
 

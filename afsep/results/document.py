@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from afsep.errors import InputError
-from afsep.leads import is_electrogram, is_other_signal, standard_name
+from afsep.leads import is_electrogram, is_other_signal, judged, standard_name
 from afsep.measures.names import FIRST_MEASURES, LEAD_MEASURES
 from afsep.version import __version__
 
@@ -145,7 +145,7 @@ def brief(result: Document) -> Document:
 
 def _ecg_leads(result: Document) -> list[str]:
     """The channels less those that were set aside, such as time or respiration."""
-    channels = list(result["measures"])
+    channels = judged(list(result["measures"]))
     standard = [name for name in channels if standard_name(name)]
     return standard or [name for name in channels if not (is_other_signal(name) or is_electrogram(name))]
 
