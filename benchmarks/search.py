@@ -1,52 +1,69 @@
-"""BoTorch against random search at equal CPU time: python benchmarks/search.py DATASET [--seconds S] [--out DIR]
+"""BoTorch against random search at equal CPU time: python benchmarks/search.py DATASET [--trials N] [--out DIR]
 
-Proposals count towards the time. The states are kept in DIR, so the same command goes on after an interruption.
+Both go on until each has had the trials. Proposals count towards the time. The best of many noisy trials flatters
+itself, so each winner is then trained again with another seed, and scored on the test patients. The states are kept
+in DIR, and the same command goes on after an interruption.
 """
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from afsep.classify.cnn.windows import standardised
+from afsep.constants import RATE
+from afsep.report.figures import save_figure
 from afsep.training import load_dataset
+from afsep.training.plan import Plan
 from afsep.training.search import space
-from afsep.training.search.loop import plan, run
-from afsep.training.search.objective import Objective
+from afsep.training.search.loop import STAGES, initial_size, next_tasks, run
+from afsep.training.search.objective import EPOCH_WINDOWS, Objective
 from afsep.training.search.plot import plot_search
 from afsep.training.search.state import SEARCHES, State, resume_state, save_state
 
-SEEDS, INITIAL = (0, 1, 2), 8
+SEEDS = (0, 1, 2)
 
 
-def race(objective: Objective, state: State, seconds: float, file: Path) -> None:
-    """The search that has had less time goes next."""
-    while state.cpu_seconds(name := min(SEARCHES, key=state.cpu_seconds)) < seconds:
-        tasks = plan(state, name, len(state.of(name)) + 1)
+def race(objective: Objective, state: State, trials: int, file: Path) -> float:
+    """The search that has had less time goes next. Returns the CPU seconds in which both had `trials`."""
+
+    def needed(name: str) -> float:
+        own = state.of(name)[:trials]
+        return sum(trial.cpu_seconds for trial in own) if len(own) == trials else np.inf
+
+    while state.cpu_seconds(name := min(SEARCHES, key=state.cpu_seconds)) < max(map(needed, SEARCHES)):
+        tasks = next_tasks(state, name, len(state.of(name)) + 1)
         run(lambda tasks: [(task, objective(task)) for task in tasks], state, tasks)
         save_state(state, file)
+    return max(map(needed, SEARCHES))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("dataset", type=Path)
-    parser.add_argument("--seconds", type=float, default=150, help="of CPU, for each search with each seed")
+    parser.add_argument("--trials", type=int, default=40, help="of each search with each seed, at least")
+    parser.add_argument("--epoch-windows", type=int, default=EPOCH_WINDOWS, help="fewer make the trials shorter")
     parser.add_argument("--out", type=Path, default=Path("build/search"))
     options = parser.parse_args()
     dataset, rows = load_dataset(options.dataset), []
     for seed in SEEDS:
-        file, objective = options.out / f"seed{seed}.json", Objective.of(dataset, seed)
-        state = resume_state(file, State(dataset.fingerprint(), seed, INITIAL))
+        plan, file = Plan(seed), options.out / f"seed{seed}.json"
+        objective = replace(Objective.of(dataset, plan), epoch_windows=options.epoch_windows)
+        test = plan.parts(dataset)[1].query("label not in ('', 'mixed')")
+        again = replace(objective, validation=(standardised(test, RATE), test["label"] == "atrial"), seed=seed + 100)
+        state = resume_state(file, State(dataset.fingerprint(), seed, initial_size(options.trials)))
         objective.auc(space.draw(1, np.random.default_rng(0))[0].tolist(), 1)  # torch's first step loads much of it
-        race(objective, state, options.seconds, file)
-        plot_search(state).savefig(file.with_suffix(".png"), dpi=120, metadata={"Software": None})
+        seconds = race(objective, state, options.trials, file)
+        save_figure(plot_search(state), file.with_suffix(".png"))
         for name in SEARCHES:
-            trials = state.table().query("search in (@name, 'both')")
-            trials = trials[trials["cpu_seconds"].cumsum() <= options.seconds]
-            best = state.best(name, options.seconds)
-            rows.append((seed, name, len(trials), best and best.auc, best and space.parameters(best.point)))
-    print(pd.DataFrame(rows, columns=["seed", "search", "trials", "best AUC", "network"]).to_string(index=False))
+            count = (np.cumsum([trial.cpu_seconds for trial in state.of(name)]) <= seconds + 0.01).sum()
+            best = state.best(name, seconds)
+            rows.append((seed, name, seconds, count, best.auc, again.auc(best.point, STAGES[-1])))
+        table = pd.DataFrame(rows, columns=["seed", "search", "CPU seconds", "trials", "validation AUC", "test AUC"])
+        print(table.round(3).to_string(index=False), flush=True)
 
 
 if __name__ == "__main__":

@@ -1,22 +1,24 @@
-"""The shipped CNN. Its settings are fixed, so that rebuilding the models needs no search."""
+"""The shipped CNN: the winner of `afsep tune --labels exact --no-random`, with the trials for its card."""
 
+from collections.abc import Collection
 from pathlib import Path
 
-from afsep.classify.cnn.estimator import Cnn
 from afsep.training.datasets.store import Dataset
-from afsep.training.fitting import train
 from afsep.training.plan import Plan
+from afsep.training.search.state import State, Trial
 
-NETWORK = {"layers": [(32, 24, 2, 2, 2), (32, 4, 1, 7, 7)], "hidden": 64, "window": 120}
-TRAINING = {"window_stride": 5, "batch": 128, "learning_rate": 0.003, "epochs": 50, "epoch_windows": 40_000}
-ORIGIN = (
-    "The settings are chosen among about twenty that were tried, not the winner of a search. It learned from the "
-    "mixtures alone: the faint leftovers of a sinus record look like f-waves once they are scaled."
-)
+TRIALS = 100
 
 
 def train_cnn(
-    dataset: Dataset, out: Path, seed: int, leave_out: str | None = None, tested: frozenset[str] | None = None
+    dataset: Dataset, out: Path, seed: int, tested: Collection[str] | None = None, trials: int = TRIALS, jobs: int = 1
 ) -> None:
-    cnn = Cnn(seed=seed).set_params(**NETWORK, **TRAINING)
-    train(dataset, cnn, out, Plan(seed, leave_out, tested, labels=("exact",)), about={"search": ORIGIN})
+    """The search goes on from its state beside `out`. `tested` are the patients whom it must not see."""
+    from afsep.training.search.tuning import tune
+
+    def show(state: State, trial: Trial) -> None:
+        print(f"cnn, trial {trial.number} of {trials}: {trial.error or f'AUC {trial.auc:.3f}'}", flush=True)
+
+    # Mixtures alone: the faint leftovers of a sinus record look like f-waves once they are scaled.
+    plan = Plan(seed, tested=None if tested is None else frozenset(tested), labels=("exact",))
+    tune(dataset, out, trials, plan, yardstick=False, jobs=jobs, progress=show)

@@ -9,7 +9,7 @@ from typer import Option
 
 from afsep.cli.options import Jobs, Scheduler, Seed, check_workers, wrong_call
 from afsep.cli.terminal import complain, say
-from afsep.cli.train import DatasetFolder, Register, check_out, say_scores
+from afsep.cli.train import DatasetFolder, Labels, Register, Weight, check_out, label_kinds, say_scores
 
 if TYPE_CHECKING:
     from afsep.training.search.state import State, Trial
@@ -18,7 +18,10 @@ if TYPE_CHECKING:
 def tune(
     dataset: DatasetFolder,
     out: Annotated[Path, Option(metavar="MODEL", help="The model file to write; the search is kept beside it.")],
-    trials: Annotated[int, Option(min=1, metavar="N", help="Networks that each of the two searches tries.")] = 100,
+    trials: Annotated[int, Option(min=1, metavar="N", help="Networks that a search tries.")] = 100,
+    random: Annotated[bool, Option(help="Also run a random search, to compare with; it doubles the time.")] = True,
+    labels: Labels = None,
+    weight: Weight = 1,
     seed: Seed = 0,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
@@ -29,7 +32,7 @@ def tune(
 
     After an interruption, the same command goes on where it stopped. Every trial is logged in MLflow.
 
-    Example: afsep tune sources --trials 100 --out cnn.safetensors
+    Example: afsep tune sources --labels exact --no-random --out cnn.safetensors
     """
     from afsep.training.tracking import check_model_name, require
 
@@ -43,31 +46,33 @@ def tune(
     from afsep.training.search import tuning
 
     files, uris = tuning.Files.beside(out), list[str]()
+    plan = Plan(seed, labels=label_kinds(labels), weight=weight)
     try:
         tuned = tuning.tune(
             data := load_dataset(dataset),
             out,
             trials,
-            seed,
+            plan,
+            yardstick=random,
             jobs=jobs,
             scheduler=scheduler,
             folder=dataset,
             register=register,
             logged=uris.append,
-            progress=partial(_show, trials),
+            progress=partial(_show, trials, ("botorch", "random") if random else ("botorch",)),
         )
     except KeyboardInterrupt:
         complain(f"interrupted; the same command goes on from {files.state}")
         raise
     say(tuned.model.about["search"])
     say(f"The trials are in {files.table} and {files.plot}")
-    say_scores(out, tuned.model, data, Plan(seed), uris[0], {})
+    say_scores(out, tuned.model, data, plan, uris[0], {})
 
 
-def _show(trials: int, state: "State", trial: "Trial") -> None:
+def _show(trials: int, searches: tuple[str, ...], state: "State", trial: "Trial") -> None:
     """A line a trial, which unlike a bar also shows in the log of a long run."""
     result = f"AUC {trial.auc:.3f} after {max(trial.aucs)} epochs" if trial.aucs else f"failed ({trial.error})"
-    best = ", ".join(f"{name} {found.auc:.3f}" for name in ("botorch", "random") if (found := state.best(name)))
+    best = ", ".join(f"{name} {found.auc:.3f}" for name in searches if (found := state.best(name)))
     say(f"Trial {trial.number}/{trials}, {trial.search}: {result}; best so far: {best or 'none'}", sys.stderr)
-    if trial is state.trials[-1] and len(state.of("random")) == trials and best:
+    if trial is state.trials[-1] and all(len(state.of(name)) == trials for name in searches) and best:
         say("Fitting the winner at full length", sys.stderr)

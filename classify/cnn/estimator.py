@@ -85,7 +85,7 @@ def train_signals(cnn: Cnn, signals: list[Floats], atrial: Mask) -> Model:
 
     with seeded(cnn.seed):
         network = Network(cnn.window, [Layer(*layer) for layer in cnn.layers], cnn.hidden)
-        descend(
+        losses = descend(
             network,
             slice_windows(signals, cnn.window, cnn.window_stride),
             atrial,
@@ -98,4 +98,4 @@ def train_signals(cnn: Cnn, signals: list[Floats], atrial: Mask) -> Model:
     arrays = network.arrays()
     if not all(np.isfinite(array).all() for array in arrays.values()):
         raise InputError("the CNN's training diverged; lower learning_rate")
-    return Model(cnn.kind, arrays, settings=cnn.get_params())
+    return Model(cnn.kind, arrays, settings=cnn.get_params(), about={"loss": losses})

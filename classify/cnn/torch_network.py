@@ -13,7 +13,8 @@ from afsep.classify.cnn.network import Layer, lengths
 from afsep.classify.cnn.windows import Windows, draw_epoch
 from afsep.classify.modelfile import Arrays
 
-DROPOUT = 0.1  # the thesis gives no rate
+DROPOUT = 26 / 256  # the thesis gives no rate
+NORM_FLOOR = 1e-5  # added to a batch's variance
 WHITENING_WINDOWS, WHITENING_FLOOR = 2000, 1e-3  # the floor is a share of the variance
 
 
@@ -21,20 +22,20 @@ class Network(nn.Module):
     """Table 5.5's sequence of layers, from (windows, samples) to log-odds.
 
     The table has no activation between its linear layers, which would make them one; we put a ReLU there. One
-    output with a sigmoid stands for its two with a softmax, which is the same function. We also normalise the batch
-    after each pooling, not only at the input: training is quicker, and `arrays` folds it into the convolutions.
+    output with a sigmoid stands for its two with a softmax, which is the same function. We normalise the batch after
+    each pooling instead of at the input: training is quicker, and `arrays` folds it into the convolutions.
     """
 
     def __init__(self, window: int, layers: Sequence[Layer], hidden: int) -> None:
         super().__init__()
         self.layers = layers
         inputs = [1, *(layer.channels for layer in layers)]
-        self.norm = nn.BatchNorm1d(1, momentum=None)
         # Images of height 1 with the channels last: torch's 1-D convolution and pooling are slower on a CPU.
         self.convolutions = nn.ModuleList(
-            nn.Conv2d(inputs[n], layer.channels, (1, layer.kernel), (1, layer.stride)) for n, layer in enumerate(layers)
+            nn.Conv2d(inputs[n], layer.channels, (1, layer.kernel), (1, layer.stride), bias=False)
+            for n, layer in enumerate(layers)
         )
-        self.norms = nn.ModuleList(nn.BatchNorm2d(layer.channels) for layer in layers)
+        self.norms = nn.ModuleList(nn.BatchNorm2d(layer.channels, NORM_FLOOR) for layer in layers)
         for norm in self.norms:
             norm.get_parameter("weight").requires_grad_(False)  # a negative gain would not commute with the pooling
         self.whitening = torch.eye(layers[0].kernel)
@@ -57,33 +58,32 @@ class Network(nn.Module):
         return weight if n else weight @ self.whitening
 
     def forward(self, windows: torch.Tensor) -> torch.Tensor:
-        x = self.norm(windows[:, None])[:, :, None]
+        # On one channel, a matrix product is twice as quick as a convolution.
+        patches = windows.unfold(1, self.layers[0].kernel, self.layers[0].stride).contiguous()
+        x = (patches @ self._kernels(0).flatten(1).T)[:, None].permute(0, 3, 1, 2)
         for n, (layer, convolution, norm) in enumerate(zip(self.layers, self.convolutions, self.norms, strict=True)):
-            x = nn.functional.conv2d(x, self._kernels(n), convolution.get_parameter("bias"), (1, layer.stride))
-            x = x.contiguous(memory_format=torch.channels_last)
+            x = convolution(x).contiguous(memory_format=torch.channels_last) if n else x
             x = norm(nn.functional.max_pool2d(x, (1, layer.pool), (1, layer.pool_stride))).relu()
         x = self.hidden(self._drop(x.permute(0, 2, 3, 1).flatten(1))).relu()
         return self.output(self._drop(x))[:, 0]
 
     def _drop(self, x: torch.Tensor) -> torch.Tensor:
-        return nn.functional.dropout(x, DROPOUT, self.training)
+        """Dropout with eight lots from each random number. With one, drawing them takes longer than the layer."""
+        if not self.training:
+            return x
+        lots = torch.empty(ceil(x.numel() / 8), dtype=torch.int64).random_(-(2**63), None).view(torch.uint8)
+        return x * ((lots[: x.numel()].view(x.shape) >= 256 * DROPOUT) / (1 - DROPOUT))
 
     def arrays(self) -> Arrays:
         """The weights as `network.forward` takes them, with the normalisations folded into the convolutions."""
         state = {name: tensor.numpy() for name, tensor in self.state_dict().items()}
         arrays = {name: state[name] for name in state if name.startswith(("hidden", "output"))}
-
-        def affine(norm: str) -> tuple[np.ndarray, np.ndarray]:
-            gain = state[f"{norm}.weight"] / np.sqrt(state[f"{norm}.running_var"] + self.norm.eps)
-            return gain, state[f"{norm}.bias"] - gain * state[f"{norm}.running_mean"]
-
         for n, layer in enumerate(self.layers):
-            gain, offset = affine(f"norms.{n}")
+            gain = 1 / np.sqrt(state[f"norms.{n}.running_var"] + NORM_FLOOR)
             weight = self._kernels(n).detach().numpy().transpose(0, 2, 3, 1).reshape(layer.channels, -1)
             arrays[f"conv{n}.weight"] = gain[:, None] * weight
-            arrays[f"conv{n}.bias"] = gain * state[f"convolutions.{n}.bias"] + offset
-        (gain, offset), first = affine("norm"), arrays["conv0.weight"]
-        return arrays | {"conv0.weight": gain * first, "conv0.bias": arrays["conv0.bias"] + offset * first.sum(1)}
+            arrays[f"conv{n}.bias"] = state[f"norms.{n}.bias"] - gain * state[f"norms.{n}.running_mean"]
+        return arrays
 
 
 @contextmanager
@@ -109,8 +109,8 @@ def descend(
     learning_rate: float,
     epoch_windows: int | None,
     seed: int,
-) -> None:
-    """Adam on the cross-entropy of windows, each with its source's label and a random sign.
+) -> list[float]:
+    """Adam on the cross-entropy of windows, each with its source's label and a random sign. Returns each epoch's loss.
 
     Unlike the thesis's, the rate falls to zero over the last third of the steps: trials then differ by their
     settings, and less by where their last step happened to land.
@@ -119,6 +119,7 @@ def descend(
     count = max(min(2 * max(labels.sum(), (~labels).sum()), epoch_windows or inf), 2)
     network.whiten(torch.from_numpy(windows.take(draw_epoch(windows, atrial, WHITENING_WINDOWS, rng))))
     adam = torch.optim.Adam(network.parameters(), learning_rate, fused=True)
+    losses = [0.0] * epochs
     for epoch in range(epochs):
         order = draw_epoch(windows, atrial, int(count), rng)
         steps = max(min(ceil(len(order) / batch), len(order) // 2), 1)  # one window alone cannot be normalised
@@ -130,4 +131,6 @@ def descend(
             adam.zero_grad()
             loss.backward()
             adam.step()
+            losses[epoch] += loss.item() / steps
     network.eval()
+    return losses

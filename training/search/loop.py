@@ -1,6 +1,6 @@
 """Bayesian search beside random search, a batch of each in turn. Both stop poor trials early, in the same way."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from time import process_time
 
@@ -22,15 +22,17 @@ def initial_size(trials: int) -> int:
     return int(np.clip(trials // 5, 3, 20))
 
 
-def search(evaluate: Map, state: State, trials: int, width: int = 1) -> Iterator[Trial]:
-    """Add trials to `state`, yielding each, until both searches have `trials`. `width` of them run at once."""
-    while (done := min(len(state.of(name)) for name in SEARCHES)) < trials:
+def search(
+    evaluate: Map, state: State, trials: int, width: int = 1, searches: Sequence[str] = SEARCHES
+) -> Iterator[Trial]:
+    """Add trials to `state`, yielding each, until the `searches` have `trials` each. `width` of them run at once."""
+    while (done := min(len(state.of(name)) for name in searches)) < trials:
         last = min(done + width, trials, state.initial if done < state.initial else trials)
-        names = SEARCHES if done >= state.initial else SEARCHES[:1]
-        yield from run(evaluate, state, [task for name in names for task in plan(state, name, last)])
+        names = searches if done >= state.initial else searches[:1]
+        yield from run(evaluate, state, [task for name in names for task in next_tasks(state, name, last)])
 
 
-def plan(state: State, name: str, last: int) -> list[Task]:
+def next_tasks(state: State, name: str, last: int) -> list[Task]:
     """One search's next trials, up to number `last`.
 
     Their randomness comes from the seed and their numbers alone, so an interruption changes nothing.

@@ -20,8 +20,8 @@ from afsep.training.plan import Plan
 from afsep.training.search.space import parameters
 from afsep.training.search.state import Trial
 
-EPOCH_WINDOWS = 3000  # drawn afresh from all the training sources, so the time does not grow with the data set
-VALIDATION_SOURCES = 2000
+# At most, and drawn at random, so that a trial's time does not grow with the data set.
+EPOCH_WINDOWS, TRAINING_SOURCES, VALIDATION_SOURCES = 3000, 16_000, 2000
 
 
 @dataclass(frozen=True)
@@ -40,25 +40,25 @@ class Objective:
     seed: int
 
     @classmethod
-    def of(cls, dataset: Dataset, seed: int) -> "Objective":
-        """Without the patients on whom `fitting.train` tests; a fifth of the others validate."""
-        rows = Plan(seed).parts(dataset)[0]
+    def of(cls, dataset: Dataset, plan: Plan) -> "Objective":
+        """Without the plan's test patients; a fifth of the others validate."""
+        rows, rng = plan.weighted(plan.parts(dataset)[0]), np.random.default_rng(plan.seed)
         atrial = (rows["label"] == "atrial").to_numpy()
-        held = deal(atrial, patient_groups(rows), CALIBRATION_FOLDS, seed) == 0
-        signals, rng = [x.astype(np.float32) for x in standardised(rows, RATE)], np.random.default_rng(seed)
-        classes = [
-            rng.permutation(np.flatnonzero(held & side))[: VALIDATION_SOURCES // 2] for side in (atrial, ~atrial)
-        ]
-        training, validation = (
-            ([signals[n] for n in part], atrial[part]) for part in (np.flatnonzero(~held), np.concatenate(classes))
-        )
-        return cls(training, validation, EPOCH_WINDOWS, seed)
+        held = deal(atrial, patient_groups(rows), CALIBRATION_FOLDS, plan.seed) == 0
+
+        def drawn(side: Mask, most: int) -> tuple[list[Floats], Mask]:
+            at = np.concatenate([rng.permutation(np.flatnonzero(side & c))[: most // 2] for c in (atrial, ~atrial)])
+            return [x.astype(np.float32) for x in standardised(rows.iloc[at], RATE)], atrial[at]
+
+        return cls(drawn(~held, TRAINING_SOURCES), drawn(held, VALIDATION_SOURCES), EPOCH_WINDOWS, plan.seed)
 
     def auc(self, point: list[float], epochs: int) -> float:
         """Each length of training starts afresh, since the learning rate falls to zero at its end."""
         cnn = Cnn(**parameters(point), epochs=epochs, epoch_windows=self.epoch_windows, seed=self.seed)
-        signals, atrial = self.validation
-        return float(roc_auc_score(atrial, score_signals(train_signals(cnn, *self.training), signals)))
+        model, (signals, atrial) = train_signals(cnn, *self.training), self.validation
+        # Windows that overlap by more than half would take longer to validate than to train on.
+        sparse = model.settings | {"window_stride": max(cnn.window_stride, cnn.window // 2)}
+        return float(roc_auc_score(atrial, score_signals(replace(model, settings=sparse), signals)))
 
     def __call__(self, task: Task) -> Trial:
         began, aucs, error = process_time(), dict[int, float](), ""

@@ -15,6 +15,8 @@ def plot_search(state: State) -> Figure:
     axes, aucs = figure.subplots(), [trial.auc for trial in state.trials if trial.auc is not None]
     floor = np.quantile(aucs, 0.1)  # a few poor trials would squeeze the rest against the top
     for name, title, colour in (("random", "Random search", BLUE), ("botorch", "BoTorch", ATRIAL)):
+        if name == "random" and all(trial.search != name for trial in state.trials):
+            continue
         own = state.of(name)
         minutes = np.cumsum([trial.cpu_seconds for trial in own]) / 60
         best = [next((trial.auc for trial in ranking(own[: n + 1])), np.nan) for n in range(len(own))]
@@ -24,7 +26,7 @@ def plot_search(state: State) -> Figure:
                 shade, area = GREY if trial.search == SHARED else colour, AREA_PER_EPOCH * max(trial.aucs)
                 marker = "v" if trial.auc < floor else "o"
                 axes.scatter(at, max(trial.auc, floor), area, color=shade, marker=marker, alpha=0.6)
-    axes.plot([], [], "o", color=GREY, alpha=0.6, label="Common to both; larger dots trained longer")
+    axes.plot([], [], "o", color=GREY, alpha=0.6, label="First trials, at random; larger dots trained longer")
     axes.plot([], [], "v", color=GREY, alpha=0.6, label="Below the axis")
     if failed := len(state.trials) - len(aucs):
         axes.set_title(f"Failed trials, not drawn: {failed}", loc="right", fontsize="small")

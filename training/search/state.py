@@ -14,7 +14,7 @@ from afsep.errors import InputError
 from afsep.io.atomic import atomic_file
 from afsep.training.search.space import NAMES, cost
 
-FORMAT, VERSION = "afsep-search", 2  # raised when the space or a trial's budget changes, too
+FORMAT, VERSION = "afsep-search", 3  # raised when the space or a trial's budget changes, too
 SEARCHES = ("botorch", "random")
 SHARED = "both"  # the initial design, which is random, counts for both searches
 _EPOCHS_IN_VERSION_1 = 3  # their place in a point

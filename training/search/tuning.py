@@ -1,20 +1,22 @@
 """Search for a CNN on the training patients, then fit the best one and test it."""
 
+import hashlib
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from afsep.classify.cnn.estimator import Cnn
 from afsep.classify.modelfile import Model
 from afsep.errors import InputError
-from afsep.io.atomic import atomic_file
 from afsep.io.text.tables import write_table
 from afsep.parallel import open_pool
+from afsep.report.figures import save_figure
 from afsep.training import fitting
 from afsep.training.datasets.store import Dataset
 from afsep.training.plan import Plan
@@ -25,7 +27,7 @@ from afsep.training.search.space import cost, parameters
 from afsep.training.search.state import SEARCHES, State, Trial, ranking, resume_state, save_state
 from afsep.training.tracking import Run, dataset_input, track
 
-FINAL = {"epochs": 36, "epoch_windows": 40_000}  # the winner's training
+FINAL_EPOCHS, FINAL_WINDOWS = 80, 40_000  # the winner's training; an epoch takes at most two windows of each source
 TRIAL_SECONDS = 3600.0  # a trial takes under a minute of a core; one that hangs is given up
 
 
@@ -52,8 +54,9 @@ def tune(
     dataset: Dataset,
     out: str | os.PathLike[str],
     trials: int = 100,
-    seed: int = 0,
+    plan: Plan | None = None,
     *,
+    yardstick: bool = True,
     jobs: int = 1,
     scheduler: str | None = None,
     folder: str | os.PathLike[str] | None = None,
@@ -61,16 +64,18 @@ def tune(
     logged: Callable[[str], None] = lambda uri: None,
     progress: Callable[[State, Trial], None] = lambda state, trial: None,
 ) -> Tuned:
-    """Run both searches to `trials`, from the state beside `out` if there is one, and save BoTorch's best as `out`.
+    """Search to `trials`, from the state beside `out` if there is one, and save BoTorch's best as `out`.
 
-    `progress` is called after each trial. `folder`, `register` and `logged` are those of `fitting.train`.
+    The `yardstick` is a random search of as many trials. `progress` is called after each trial. `folder`, `register`
+    and `logged` are those of `fitting.train`.
     """
-    files, digest = Files.beside(out), dataset.fingerprint()
-    state = resume_state(files.state, State(digest, seed, initial_size(trials)))
+    files, digest, plan = Files.beside(out), dataset.fingerprint(), plan or Plan()
+    state = resume_state(files.state, State(_studied(digest, plan), plan.seed, initial_size(trials)))
     if (done := len(state.of("botorch"))) > trials:
         raise InputError(f"{files.state} already holds {done} trials; ask for as many or more, or choose another --out")
-    objective = Objective.of(dataset, seed)
-    params = {"model": "cnn", "dataset_sha256": digest, "seed": seed, "initial_trials": state.initial}
+    objective = Objective.of(dataset, plan)
+    params = {"model": "cnn", "dataset_sha256": digest, "seed": plan.seed, "labels": plan.labels}
+    params |= {"weight": plan.weight, "initial_trials": state.initial}
     params |= {"epoch_windows": objective.epoch_windows, "validation_sources": len(objective.validation[0])}
     with (
         threadpool_limits(1),
@@ -79,7 +84,7 @@ def tune(
     ):
         state.run = run.id
         save_state(state, files.state)
-        for trial in search(pool.map, state, trials, pool.width):
+        for trial in search(pool.map, state, trials, pool.width, SEARCHES if yardstick else SEARCHES[:1]):
             save_state(state, files.state)
             _log_trial(run, state, trial)
             progress(state, trial)
@@ -87,17 +92,27 @@ def tune(
         run.file(files.table)
         if (best := state.best("botorch")) is None:
             raise InputError(f"every trial failed ({state.trials[0].error}); remove {files.state} to start again")
-        with atomic_file(files.plot) as draft:
-            plot_search(state).savefig(draft, dpi=120, metadata={"Software": None})
+        save_figure(plot_search(state), files.plot)
         run.file(files.plot)
-        winner, about = Cnn(seed=seed).set_params(**parameters(best.point), **FINAL), {"search": _summary(state, best)}
-        model = fitting.train(dataset, winner, out, Plan(seed), run, about=about, register=register, logged=logged)
+        windows = int(np.clip(2 * len(plan.weighted(plan.parts(dataset)[0])), objective.epoch_windows, FINAL_WINDOWS))
+        winner = Cnn(**parameters(best.point), epochs=FINAL_EPOCHS, epoch_windows=windows, seed=plan.seed)
+        record = [{"trial": t.number, "aucs": t.aucs, **parameters(t.point)} for t in state.of("botorch")]
+        about = {"search": _summary(state, best), "trials": record}
+        model = fitting.train(dataset, winner, out, plan, run, about=about, register=register, logged=logged)
     return Tuned(model, table)
+
+
+def _studied(digest: str, plan: Plan) -> str:
+    """What a state must have in common with a search that resumes it, beside the seed."""
+    if plan == Plan(plan.seed):
+        return digest
+    choices = (plan.leave_out, sorted(plan.tested or ()), sorted(plan.labels), plan.weight)
+    return hashlib.sha256(f"{digest}{choices}".encode()).hexdigest()
 
 
 def _log_trial(parent: Run, state: State, trial: Trial) -> None:
     params = parameters(trial.point) | {"search": trial.search, "multiply_adds": cost(trial.point)}
-    params |= {"dataset_sha256": state.dataset_sha256} | ({"error": trial.error} if trial.error else {})
+    params |= {"error": trial.error} if trial.error else {}
     with track(f"trial {trial.number} ({trial.search})", params, parent=parent) as run:
         run.metrics({"cpu_seconds": trial.cpu_seconds})
         for epochs, auc in trial.aucs.items():
@@ -111,9 +126,11 @@ def _log_trial(parent: Run, state: State, trial: Trial) -> None:
 
 def _summary(state: State, winner: Trial) -> str:
     seconds, count = min(map(state.cpu_seconds, SEARCHES)), len(state.of("botorch"))
-    ours, theirs = (f"{best.auc:.3f}" if (best := state.best(name, seconds)) else "none" for name in SEARCHES)
-    return (
-        f"The model is BoTorch's best of {count} trials, number {winner.number}, with a validation AUC of "
-        f"{winner.auc:.3f}. In the same {seconds / 60:.1f} CPU minutes each, BoTorch had reached {ours} and random "
-        f"search {theirs}."
+    text = (
+        f"The model is the best of {count} trials, number {winner.number}, with a validation AUC of {winner.auc:.3f}. "
+        f"The first {min(state.initial, count)} were drawn at random, and BoTorch proposed the others."
     )
+    if len(state.of("random")) <= state.initial:
+        return text
+    ours, theirs = (f"{best.auc:.3f}" if (best := state.best(name, seconds)) else "none" for name in SEARCHES)
+    return f"{text} In {seconds / 60:.1f} CPU minutes each, BoTorch had reached {ours} and random search {theirs}."

@@ -1,5 +1,5 @@
 import json
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +8,6 @@ import torch
 
 from afsep import InputError
 from afsep.classify.cnn.estimator import Cnn
-from afsep.classify.cnn.network import Layer, multiply_adds
 from afsep.classify.cnn.torch_network import Network
 from afsep.parallel import Failure
 from afsep.training.search import proposal, space
@@ -48,11 +47,8 @@ def test_every_point_meets_the_constraints_and_can_be_built():
     points = np.vstack([drawn, space.near(drawn, 60, rng)])
     for point in points:
         cnn = Cnn(**parameters(point))
-        channels, kernels, strides, _, _ = np.diff(cnn.layers, axis=0).T
-        assert all(channels > 0)
-        assert all(kernels >= 0)
-        assert all(strides >= 0)
-        assert 1 <= cnn.window_stride <= cnn.window <= 250
+        assert all(layer.stride <= layer.kernel and layer.pool_stride <= layer.pool for layer in cnn.layers)
+        assert 5 <= cnn.window_stride <= cnn.window <= 250
         assert 1e-4 <= cnn.learning_rate <= 1e-2
         assert cost(point) <= MOST_MULTIPLY_ADDS
         assert Network(cnn.window, cnn.layers, cnn.hidden)(torch.zeros(2, cnn.window)).shape == (2,)
@@ -61,16 +57,41 @@ def test_every_point_meets_the_constraints_and_can_be_built():
     assert (abs(space.unit(points) - 0.5) <= 0.5 + 1e-9).all()
 
 
-def test_the_default_network_is_within_the_cost_bound():
-    assert multiply_adds(Cnn().window, [Layer(*layer) for layer in Cnn().layers], Cnn().hidden) <= MOST_MULTIPLY_ADDS
+@pytest.mark.parametrize(
+    "sizes",
+    [
+        [48, 2, 762, 124, 0.001, 21, 19, 4, 1, 2, 1, 29, 8, 1, 10, 3],  # table 5.5 at 100 Hz
+        [120, 2, 64, 128, 0.003, 4, 32, 24, 2, 2, 2, 32, 4, 1, 7, 7],  # a good one that was found by hand
+    ],
+)
+def test_the_space_holds_these_networks(sizes):
+    point = np.array([[*sizes, 0, 0, 0, 0, 0]])
+    assert space.allowed(point[0].tolist())
+    assert space._points(space.unit(point)).tolist() == point.tolist()
+    assert parameters(sizes)["window_stride"] == {48: 10, 120: 5}[sizes[0]]
 
 
-def test_in_batches_botorch_beats_random_search_on_a_smooth_hill_and_poor_trials_stop_early():
-    state = searched(hill, 24, State("data", 0, 8), width=3)
+@pytest.mark.parametrize("seed", range(2))
+def test_botorch_beats_random_search_on_a_known_noisy_function_of_the_layers(seed):
+    """Its peak needs a long first kernel, many channels, a cheap network and a high rate; the other sizes are idle."""
+
+    def truth(point, epochs=STAGES[-1]):
+        at = space.unit(np.array(point))[[NAMES.index(name) for name in ("kernel1", "channels1", "learning_rate")]]
+        distance = ((at - [0.9, 0.75, 0.8]) ** 2).sum() + (np.log10(cost(point) / 50_000) / 2) ** 2
+        return float(0.6 + (0.35 - 0.1 / epochs) * np.exp(-4 * distance))
+
+    rng = np.random.default_rng(seed)
+    state = searched(lambda point, epochs: truth(point, epochs) + rng.normal(0, 0.005), 30, State("data", seed, 8), 2)
+    ours, theirs = ([truth(trial.point) for trial in state.of(name)] for name in ("botorch", "random"))
+    assert truth(state.best("botorch").point) > max(0.92, *theirs)
+    assert np.median(ours[8:]) > np.quantile(theirs, 0.9)
+
+
+def test_batches_repeat_no_network_and_poor_trials_stop_early():
+    state = searched(hill, 24, State("data", 0, 8), width=4)
     ours, theirs = ([hill(trial.point) for trial in state.of(name)] for name in ("botorch", "random"))
     assert [trial.number for trial in state.of("botorch")] == list(range(1, 25))
     assert ours[:8] == theirs[:8]
-    assert max(ours) > max(theirs)
     assert np.median(ours[8:]) > np.quantile(theirs, 0.75)
     assert len({tuple(trial.point) for trial in state.trials}) == 40
     assert (state.best("botorch").auc, state.best("random").auc) == (max(ours), max(theirs))
@@ -116,6 +137,13 @@ def test_a_search_of_the_first_release_opens_whole_and_goes_on():
     assert [list(trial.aucs) for trial in searched(hill, 5, state).trials[5:]] == [list(STAGES)] * 2
 
 
+def test_a_search_of_the_second_release_opens_whole_and_goes_on():
+    file = Path(__file__).parents[2] / "fixtures" / "search-2.json"
+    state, stored = resume_state(file, State("data", 0, 20)), json.loads(file.read_text())
+    assert json.loads(json.dumps([asdict(trial) for trial in state.trials])) == stored["trials"]
+    assert [trial.number for trial in searched(hill, 5, state).of("botorch")] == [1, 2, 3, 4, 5]
+
+
 def test_another_search_s_state_is_refused(tmp_path):
     state, file = searched(hill, 2), tmp_path / "state.json"
     save_state(state, file)
@@ -124,7 +152,7 @@ def test_another_search_s_state_is_refused(tmp_path):
     with pytest.raises(InputError, match="--seed 0"):
         resume_state(file, replace(state, seed=1))
     stored = json.loads(file.read_text())
-    file.write_text(json.dumps(stored | {"version": 3, "trials": "changed"}))
+    file.write_text(json.dumps(stored | {"version": 4, "trials": "changed"}))
     with pytest.raises(InputError, match="newer afsep"):
         resume_state(file, state)
     first = stored["trials"][0]

@@ -10,8 +10,9 @@ from afsep.classify.selectors import load_selector
 from afsep.cli import main
 from afsep.training.datasets.store import save_dataset
 from afsep.training.metrics import decided
+from afsep.training.plan import Plan
 from afsep.training.search import loop, objective, space, tuning
-from afsep.training.splits import hold_out
+from afsep.training.shipped_cnn import train_cnn
 
 
 @pytest.fixture(autouse=True)
@@ -19,8 +20,8 @@ def quick_trials(monkeypatch, last_run):
     monkeypatch.setattr(objective, "EPOCH_WINDOWS", 200)
     monkeypatch.setattr(loop, "STAGES", (1, 2))
     monkeypatch.setattr(space, "MOST_MULTIPLY_ADDS", 20_000)
-    monkeypatch.setitem(tuning.FINAL, "epochs", 2)
-    monkeypatch.setitem(tuning.FINAL, "epoch_windows", 600)
+    monkeypatch.setattr(tuning, "FINAL_EPOCHS", 2)
+    monkeypatch.setattr(tuning, "FINAL_WINDOWS", 300)
 
 
 def with_signals(dataset, change, where):
@@ -58,7 +59,7 @@ def test_the_command_resumes_logs_every_trial_and_registers_the_winner(
     assert table["search"].tolist() == ["both"] * 3 + ["botorch", "random"]
     best = table[:4].dropna(subset="auc").sort_values(["epochs", "auc"]).iloc[-1]
     assert all(model.settings[name] == best[name] for name in ("window", "hidden", "batch", "learning_rate"))
-    assert model.settings["epoch_windows"] == tuning.FINAL["epoch_windows"]
+    assert model.settings["epoch_windows"] == tuning.FINAL_WINDOWS
     assert f"{best['auc']:.3f}" in model.about["search"]
     np.testing.assert_equal(load_selector("models:/tuned/1").arrays, model.arrays)
 
@@ -76,24 +77,30 @@ def test_the_command_resumes_logs_every_trial_and_registers_the_winner(
     assert "--overwrite" in capsys.readouterr().err
     assert main([*command[:-1], "3", "--overwrite"]) == 1
     assert "already holds 4 trials" in capsys.readouterr().err
+    assert main([*command, "--overwrite", "--labels", "exact"]) == 1
+    assert "other labels" in capsys.readouterr().err
 
 
-def test_tuning_never_sees_the_test_patients(labelled, tmp_path):
+def test_the_shipped_search_never_sees_the_test_patients(labelled, tmp_path):
     """Their sources become short noise, which would change any AUC, weight or calibration."""
-    test, rng = hold_out(labelled.sources, 0), np.random.default_rng(0)
-    spoilt = with_signals(labelled, lambda x: rng.normal(size=40), test)
-    first, second = (tuning.tune(data, tmp_path / name, 4) for name, data in (("a", labelled), ("b", spoilt)))
-    assert first.trials["auc"].nunique() > 1
-    assert first.trials.drop(columns="cpu_seconds").equals(second.trials.drop(columns="cpu_seconds"))
-    np.testing.assert_equal(first.model.arrays, second.model.arrays)
-    assert first.model.calibration == second.model.calibration
-    assert first.model.about["scores"]["exact"]["sources"] == decided(labelled.sources[test]).sum() > 0
+    tested, rng = set(labelled.sources["patient"][:80]), np.random.default_rng(0)
+    test = labelled.sources["patient"].isin(tested)
+    for name, data in (("a", labelled), ("b", with_signals(labelled, lambda x: rng.normal(size=40), test))):
+        train_cnn(data, tmp_path / name, 0, tested, trials=4)
+    first, second = (load_model(tmp_path / name) for name in "ab")
+    assert [trial["trial"] for trial in first.about["trials"]] == [1, 2, 3, 4]
+    assert len({trial["aucs"]["1"] for trial in first.about["trials"]}) > 1
+    assert first.about["trials"] == second.about["trials"]
+    np.testing.assert_equal(first.arrays, second.arrays)
+    assert first.calibration == second.calibration
+    assert first.about["scores"]["exact"]["sources"] == decided(labelled.sources[test]).sum() > 0
+    assert "random" not in set(pd.read_csv(tmp_path / "a.search.csv")["search"])
 
 
 def test_trials_validate_on_other_patients_than_they_train_on(labelled):
     codes = pd.factorize(labelled.sources["patient"])[0]
     marked = labelled.sources.assign(signal=[np.arange(100.0 + code) for code in codes], fs=100.0)
-    parts = objective.Objective.of(replace(labelled, sources=marked), 0)
+    parts = objective.Objective.of(replace(labelled, sources=marked), Plan())
     training, validation = (set(map(len, part[0])) for part in (parts.training, parts.validation))
     assert len(training) > len(validation) > 0
     assert not training & validation
