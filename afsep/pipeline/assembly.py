@@ -11,6 +11,7 @@ from afsep.constants import FS
 from afsep.ecg.filters import resample
 from afsep.ecg.pieces import Frame
 from afsep.ecg.segments import covered, join
+from afsep.io.atomic import temporary_space
 from afsep.separation.base import Separation, by_segment
 
 MAX_VALUES_IN_MEMORY = 25_000_000
@@ -49,7 +50,7 @@ class OverlapAdd:
         if n_leads * n_samples <= MAX_VALUES_IN_MEMORY:
             self._signals: Floats = np.empty((n_leads, n_samples))
             return
-        with tempfile.TemporaryFile() as file:
+        with temporary_space(), tempfile.TemporaryFile() as file:
             for _ in range(0, 4 * n_leads * n_samples, 2**24):  # a full disk must fail here, not as a bus error later
                 file.write(bytes(2**24))
             file.flush()

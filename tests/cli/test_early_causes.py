@@ -3,6 +3,7 @@
 import os
 import pickle
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from afsep.io import write
 from afsep.io.text.tables import read_table
 from afsep.simulate import simulate
 from afsep.training.datasets import building
+from afsep.training.datasets.cases import Case
 from afsep.training.datasets.records import notices
 from afsep.training.datasets.store import load_dataset, save_dataset
 
@@ -49,6 +51,14 @@ def test_a_data_set_that_cannot_be_written_is_refused_before_the_work(afsep_comm
     monkeypatch.setattr(building, "build_dataset", lambda *_, **__: pytest.fail("the work began"))
     (tmp_path / "file").touch()
     assert "cannot write" in afsep_command("dataset", "--out", tmp_path / "file" / "sources").err
+
+
+def test_a_mixture_without_beats_is_not_blamed_on_the_users_options():
+    tone = partial(afsep.Recording, np.sin(np.arange(2000) / 9), 500, ["V1"])
+    cases, told = [Case(origin, "any", "any", tone, origin=origin) for origin in ("recorded", "mixture")], []
+    with pytest.raises(afsep.InputError, match="no sources"):
+        building.build_dataset(cases, {"auto": 1}, tell=told.append)
+    assert [("no heartbeats" in line, "--fs" in line) for line in sorted(told)] == [(True, False), (True, True)]
 
 
 def test_a_maps_electrodes_are_no_standard_leads_in_any_result(afsep_command, tmp_path):

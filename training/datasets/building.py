@@ -56,8 +56,11 @@ def build_dataset(
     for case, result in parallel_map(partial(rows_of, network), todo, jobs=jobs, scheduler=scheduler):
         if not isinstance(result, Failure):
             made[case] = result
+        # A refusal's advice, which follows its cause, is for a user's record.
+        is_ours = case.origin != "recorded" and (not isinstance(result, Failure) or result.refused)
         for refusal in [result.message] if isinstance(result, Failure) else result.refusals:
-            tell(f"{case.record}: {refusal}")
+            cause = f"{refusal.partition(';')[0]}; afsep made this one itself, so no input is at fault"
+            tell(f"{case.record}: {cause if is_ours else refusal}")
         advance()
     rows = [made[case] for case in todo if case in made]
     if not any(each.sources for each in rows):
