@@ -6,30 +6,11 @@ from typing import Any
 
 from afsep.classify.modelfile import Model
 from afsep.cohort.catalogue import Entry
+from afsep.public.databases import DATABASES
 from afsep.training.datasets.labels import ORIGINS
 from afsep.training.detector import FIGURES
 from afsep.training.metrics import METRICS, with_interval
 
-_CHAPMAN = (
-    "Chapman University, Shaoxing People's Hospital and Ningbo First Hospital: Zheng, Guo and Chu, "
-    "doi:10.13026/wgex-er52. CC BY 4.0"
-)
-_PTBXL = "Physikalisch-Technische Bundesanstalt: Wagner et al., doi:10.13026/kfzx-aw45. CC BY 4.0"
-_CHALLENGE = "Perez Alday et al., doi:10.1088/1361-6579/abc960. CC BY 4.0†"
-CREDITS = {
-    "chapman": _CHAPMAN,
-    "ningbo": _CHAPMAN,
-    "ptbxl": _PTBXL,
-    "ptbxl_100hz": _PTBXL,
-    "ludb": "Lobachevsky University: Kalyakulina et al., doi:10.1109/ACCESS.2020.3029211. ODC-By 1.0",
-    "cpsc2018": f"China Physiological Signal Challenge 2018: {_CHALLENGE}",
-    "cpsc2018_extra": f"China Physiological Signal Challenge 2018: {_CHALLENGE}",
-    "georgia": f"Emory University: {_CHALLENGE}",
-    "aftdb": "AF Termination Challenge Database: Moody, Computers in Cardiology 31, 2004. ODC-By 1.0†",
-    "mitdb": "MIT-BIH Arrhythmia Database: Moody and Mark, IEEE Eng. Med. Biol. 20(3), 2001. ODC-By 1.0†",
-    "cinc2017": "AliveCor and the 2017 Challenge: Clifford et al., Computing in Cardiology 44, 2017. ODC-By 1.0†",
-    "nstdb": "MIT-BIH Noise Stress Test Database: Moody, Muldrow and Mark, doi:10.13026/C2HS3T. ODC-By 1.0†",
-}
 _KINDS = {"af": "AF", "flutter": "Flutter", "sinus": "Sinus", "other": "Other or annotated", "noise": "Noise"}
 _WHAT = {
     "lda": "Linear discriminant analysis on SC, spectral kurtosis and NMSE-TQ.",
@@ -182,7 +163,6 @@ def _records(subject: str, entries: Sequence[Entry]) -> list[str]:
         f"{subject} are from PhysioNet (Goldberger et al., Circulation 101(23), 2000), with their makers' rhythm "
         "labels. [records.md](records.md) names each.",
         _table(("Database", *_KINDS.values(), "Made and labelled by"), rows),
-        "† As other projects state the licence.",
     ]
 
 
@@ -196,7 +176,10 @@ def _items(lines: Iterable[str]) -> str:
 
 
 def _credits(entries: Sequence[Entry]) -> dict[str, str]:
-    return {name: CREDITS.get(name, "not stated") for name in sorted({entry.database for entry in entries})}
+    return {
+        name: f"{DATABASES[name].credit}. {DATABASES[name].licence}"
+        for name in sorted({entry.database for entry in entries})
+    }
 
 
 def _counts(counts: Mapping[str, int]) -> str:

@@ -24,6 +24,7 @@ from afsep.classify.modelfile import DETECTOR, KINDS, load_model
 from afsep.cohort.catalogue import Entry, catalogue
 from afsep.errors import InputError
 from afsep.io.atomic import atomic_file
+from afsep.public.databases import DATABASES
 from afsep.separation.attenuation.network import Network, read_network
 from afsep.training import cards
 from afsep.training.datasets import building, pairing, records
@@ -57,7 +58,7 @@ def chosen_records(folders: Sequence[Path]) -> list[Entry]:
         entry
         for folder in folders
         for entry in catalogue([folder])
-        if entry.database in cards.CREDITS
+        if entry.database in DATABASES
         and (entry.rhythm in ("af", "flutter") or "paced" not in entry.tags or records.is_annotated(entry))
     ]
     if len({entry.patient in test_patients() for entry in entries}) < 2:

@@ -12,11 +12,14 @@ from afsep.training.held_out import test_patients
 from afsep.training.mixtures.interference import sweep
 from afsep.training.mixtures.noise import Tracks
 
-FEW_LEADS = ("aftdb", "cinc2017", "mitdb")  # the databases whose records have one or two
-MIXTURES, TEST_MIXTURES = 3000, 400
+FEW_LEADS = ("aftdb", "cinc2017", "iafdb", "mitdb")  # the databases whose records have one to three
+MIXTURES, TEST_MIXTURES = 2400, 300
+# More mixtures for the detector alone, of what real records seldom show: flutter at any ratio, irregular beats with
+# P waves, and beats with no atrial activity at all.
+PIECE_MIXTURES, SCARCE = 1400, {"flutter": 0.35, "P waves": 0.25, "nothing": 0.4}
 SEPARATED = {"sinus": 0.06, "af": 0.05}  # the shares of the real records and excerpts that give sources too
 # Copies of a record of 12 leads, and of one of few. The scarcer a rhythm, the more.
-COPIES = {"none": (4, 1), "af": (10, 3), "flutter": (25, 2), "": (0, 0)}
+COPIES = {"none": (4, 1), "af": (8, 3), "flutter": (25, 2), "": (0, 0)}
 
 
 def shipped_cases(
@@ -34,4 +37,7 @@ def shipped_cases(
         own = [(entry, donor) for entry, donor in donors if (entry.patient in test_patients()) == tested]
         mixtures = pairing.mixture_cases(own, tracks, round(size * count), seed)
         cases += [replace(case, record="test-" * tested + case.record) for case in mixtures]
+        if not tested:
+            mixtures = pairing.mixture_cases(own, tracks, round(size * PIECE_MIXTURES), seed, shares=SCARCE)
+            cases += [replace(case, record=f"piece-{case.record}", separated=False) for case in mixtures]
     return cases

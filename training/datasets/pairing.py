@@ -23,8 +23,10 @@ Tell = Callable[[str], None]
 Donors = list[tuple[Entry, Donor]]
 
 GROUP = 3  # donors of the scarcer kind in a group of patients who are mixed with each other
-SPLICED, WITHOUT_WAVES = 0.5, 0.2  # shares of the mixtures
-FLUTTER, ORGANISED = 0.13, 0.06  # and of those with waves
+SPLICED = 0.5  # the share of the mixtures whose beats are a whole record's
+# The kinds of atrial activity in a mixture: the rhythm of each, and how common it is.
+RHYTHMS = {"f-waves": "af", "organised": "af or flutter", "flutter": "flutter", "P waves": "none", "nothing": "none"}
+SHARES = {"f-waves": 0.7, "organised": 0.05, "flutter": 0.1, "P waves": 0.1, "nothing": 0.05}
 NOISE_SECONDS = 3600.0  # of a noise record that are read
 NOISE_EXCERPT = 12_000  # samples of each noise track that one mixture draws from
 
@@ -56,8 +58,13 @@ def recorded_noise(entries: Sequence[Entry]) -> Tracks:
     return noise_tracks([excerpt(entry, {}, 0, NOISE_SECONDS) for entry in entries if entry.rhythm == "noise"])
 
 
-def mixture_cases(donors: Donors, tracks: Tracks, count: int, seed: int, tell: Tell = print) -> list[Case]:
-    """Mixtures of one patient's beats and another's f-waves, both from the same small group of patients."""
+def mixture_cases(
+    donors: Donors, tracks: Tracks, count: int, seed: int, tell: Tell = print, shares: Mapping[str, float] = SHARES
+) -> list[Case]:
+    """Mixtures of one patient's beats and another's f-waves, both from the same small group of patients.
+
+    The groups depend on the donors and the seed alone. `shares` says how common each kind of atrial activity is.
+    """
     rng = np.random.default_rng(seed)
     usable = [(entry, donor) for entry, donor in donors if not isinstance(donor, BeatDonor) or len(donor.qrst)]
     turns = [(beats, waves) for pool in _pools(usable) for beats, givers in _groups(pool, rng) for waves in givers]
@@ -69,9 +76,10 @@ def mixture_cases(donors: Donors, tracks: Tracks, count: int, seed: int, tell: T
     cases = []
     for n in range(count):
         choices, (second, waves) = turns[n % len(turns)]
-        (first, beats), bare = pick(rng, choices), rng.random() < WITHOUT_WAVES
-        noise = {kind: [_noise_excerpt(row, rng) for row in rows] for kind, rows in tracks.items()}
-        make, atria = _kind(rng, bare, noise)
+        (first, beats), kind = pick(rng, choices), str(rng.choice(list(shares), p=list(shares.values())))
+        atria, bare = RHYTHMS[kind], RHYTHMS[kind] == "none"
+        noise = {name: [_noise_excerpt(row, rng) for row in rows] for name, rows in tracks.items()}
+        make = _maker(rng, kind, noise)
         load = partial(_seeded, make, int(rng.integers(2**32)), beats, None if bare else waves)
         database = first.database if bare else "+".join(sorted({first.database, second.database}))
         giver = "" if bare else second.patient
@@ -87,14 +95,13 @@ def _harvest_trace(entry: Entry) -> Floats:
     return harvest_trace(excerpt(entry, {}))
 
 
-def _kind(rng: np.random.Generator, bare: bool, tracks: Tracks) -> tuple[Callable[..., Mixture], str]:
-    """How a mixture is made, and its rhythm."""
+def _maker(rng: np.random.Generator, kind: str, tracks: Tracks) -> Callable[..., Mixture]:
+    if kind == "flutter":
+        return partial(mixing.flutter, tracks=tracks)
     make: Callable[..., Mixture] = mixing.spliced if rng.random() < SPLICED else partial(mixing.placed, tracks=tracks)
-    if bare:
-        return make, "none"
-    if (other := rng.random()) < FLUTTER:
-        return partial(mixing.flutter, tracks=tracks), "flutter"
-    return (partial(make, make=organised_waves), "af or flutter") if other < FLUTTER + ORGANISED else (make, "af")
+    if kind == "organised":
+        return partial(make, make=organised_waves)
+    return make if kind == "f-waves" else partial(make, p_share=float(kind == "P waves"))
 
 
 def _seeded(make: Callable[..., Mixture], seed: int, *donors: Donor | None) -> Mixture:

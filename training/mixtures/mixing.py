@@ -42,8 +42,10 @@ def placed(
     return _mixture(rng, atrial, ventricles, resting_noise(rng, tracks, n))
 
 
-def spliced(rng: Rng, beats: BeatDonor, waves: WaveDonor | None, make: Waves = spliced_waves) -> Mixture:
-    ventricles = host_beats(rng, beats, p_waves=waves is None and rng.random() < WITH_P_WAVES)
+def spliced(
+    rng: Rng, beats: BeatDonor, waves: WaveDonor | None, make: Waves = spliced_waves, p_share: float = WITH_P_WAVES
+) -> Mixture:
+    ventricles = host_beats(rng, beats, p_waves=waves is None and rng.random() < p_share)
     silence: Floats = np.zeros(ventricles.signals.shape)
     return _mixture(rng, silence if waves is None else make(rng, waves, silence.shape[1]), ventricles, silence)
 
