@@ -4,12 +4,14 @@ import os
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, fields
 from numbers import Integral
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from afsep.errors import InputError
 from afsep.pipeline.conclusion import with_selection
+from afsep.pipeline.given import Statement, apply
 from afsep.pipeline.loop import as_record, run
 from afsep.pipeline.result import Result, Source
 from afsep.recording import Recording
@@ -27,6 +29,10 @@ def extract(
     selector: Any = "default",
     detector: Any = "default",
     attenuate: bool = False,
+    rhythm: str | None = None,
+    annotations: str | os.PathLike[str] | None = None,
+    start: float | None = None,
+    stop: float | None = None,
     seed: int = 0,
     blocks: int | None = None,
     rank: int | None = None,
@@ -47,6 +53,10 @@ def extract(
             fitted object with `predict_proba` on the table of sources.
         detector: What tells AF from flutter and from neither: "default", or the path of a model file.
         attenuate: Run the method after the ventricular attenuation, as "auto" always is.
+        rhythm: "af" or "flutter", if you know it. The record is then measured whatever the detector says.
+        annotations: A WFDB annotation file whose rhythms and beats replace afsep's own: its extension, such as
+            "atr", if it lies beside the record's file; or its path.
+        start, stop: The part to analyse, in seconds. All times in the result count from the record's beginning.
         seed: Seeds the methods that start at random.
         blocks, rank, discard, gamma, segment, reference: Overrides of what a method would choose itself: R, L,
             PBTD's K, γ, the segment length in seconds, and SCICA's reference ("ica" or "pca").
@@ -66,8 +76,11 @@ def extract(
         electrogram_df=electrogram_df,
         clean_up=clean_up,
     )
-    record = as_record(recording_or_path)
-    return _as_extraction(run(record, load_method(method, attenuate), selector, options, detector=detector))
+    statement, record = Statement(rhythm, annotations, start, stop), as_record(recording_or_path)
+    given = apply(statement, record, None if isinstance(recording_or_path, Recording) else Path(recording_or_path))
+    return _as_extraction(
+        run(record, load_method(method, attenuate), selector, options, detector=detector, given=given)
+    )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -93,14 +106,21 @@ class Extraction(Result):
         return _as_extraction(with_selection(self, self.pieces, chosen))
 
     def plot(
-        self, *, start: float = 0.0, seconds: float = 10.0, leads: str | Sequence[str] | None = None, grid: bool = False
+        self,
+        *,
+        start: float | None = None,
+        seconds: float = 10.0,
+        leads: str | Sequence[str] | None = None,
+        grid: bool = False,
     ) -> "Figure":
         """The ECG with the atrial signal over it, and the reference lead's spectrum.
 
+        It starts where the analysis does, or at `start` seconds from the record's beginning.
         `leads` names the leads to draw, instead of the reference lead. `grid` draws them on ECG paper.
         """
         from afsep.report.overview import plot_overview
 
+        start = self.span[0] / self.fs if start is None else start
         return plot_overview(self, start=start, seconds=seconds, leads=leads, grid=grid)
 
     def _repr_html_(self) -> str:

@@ -1,6 +1,7 @@
 """`afsep extract`."""
 
 import json
+import re
 import time
 from collections import Counter
 from collections.abc import Sequence
@@ -28,6 +29,31 @@ LIGHT = ("afsep.cohort.job",)  # all that a worker imports before it starts its 
 LISTED = 20  # a larger cohort's findings are left to the index page
 
 
+def _seconds(text: str | None) -> float | None:
+    if text is None:
+        return None
+    if not re.fullmatch(r"\d{1,9}(:[0-5]\d){0,2}(\.\d*)?|\.\d+", text.strip()):
+        raise typer.BadParameter(f"give seconds such as 90.5, or a time such as 1:30 or 2:15:00; not {text!r}")
+    return sum(float(part) * 60**place for place, part in enumerate(reversed(text.split(":"))))
+
+
+Rhythm = Annotated[
+    str | None,
+    typer.Option(metavar="af|flutter", help="The rhythm, if you know it: measure whatever the detector says."),
+]
+Annotations = Annotated[
+    str | None,
+    typer.Option(
+        metavar="EXT|FILE",
+        help="Take the rhythms and beats from the WFDB annotation file with this extension beside each input.",
+    ),
+]
+Start = Annotated[
+    str | None, typer.Option(callback=_seconds, metavar="TIME", help="Analyse from here on: seconds, M:SS or H:MM:SS.")
+]
+Stop = Annotated[str | None, typer.Option(callback=_seconds, metavar="TIME", help="Analyse up to here.")]
+
+
 def extract(
     inputs: flags.Inputs,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")],
@@ -37,8 +63,14 @@ def extract(
     leads: flags.Leads = None,
     units: flags.Units = None,
     exam: flags.Exam = None,
+    start: Start = None,
+    stop: Stop = None,
+    rhythm: Rhythm = None,
+    annotations: Annotations = None,
     method: flags.Method = "auto",
+    attenuate: flags.Attenuate = False,
     selector: flags.Selector = "default",
+    detector: flags.Detector = "default",
     seed: flags.Seed = 0,
     blocks: flags.Blocks = None,
     rank: flags.Rank = None,
@@ -64,6 +96,7 @@ def extract(
     flags.check_workers(jobs, scheduler)
     from afsep.cohort.job import Settings
     from afsep.io import find_records
+    from afsep.io.annotations import is_extension
 
     overrides = {
         "blocks": blocks,
@@ -77,10 +110,13 @@ def extract(
         "clean_up": clean_up or None,
     }
     reading = {"fs": fs, "leads": flags.split_names(leads), "units": units, "exam": exam}
-    settings = Settings(method, selector, seed, overrides, reading, format)
+    statement = {"rhythm": rhythm, "annotations": annotations, "start": start, "stop": stop}
+    settings = Settings(method, selector, seed, overrides, reading, format, detector, attenuate, statement)
     records = find_records(inputs)
     if not records:
         raise InputError(f"no ECG files in {', '.join(map(str, inputs))}; name a file to have it read as one")
+    if annotations and not is_extension(annotations) and len(records) > 1:
+        raise typer.BadParameter("one annotation file cannot serve several records; give --annotations an extension")
     entries = run_cohort(records, out, settings, as_json=as_json, jobs=jobs, scheduler=scheduler, timeout=timeout)
     raise typer.Exit(int(any(entry.problem for entry in entries)))
 

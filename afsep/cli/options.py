@@ -48,13 +48,23 @@ Leads = Annotated[str | None, Option(metavar="NAMES", help="A name for each lead
 Units = Annotated[str | None, Option(metavar="V|mV|uV", help="The samples' units, if the file lacks them.")]
 Exam = Annotated[str | None, Option(metavar="ID|N|NAME", help="Which ECG to read of a file that holds several.")]
 
-Method = Annotated[str, Option(metavar="NAME", help="The separation method; an unknown name lists them all.")]
+Method = Annotated[
+    str, Option(metavar="NAME", help="The separation method, or your own package.module:name. A wrong name lists all.")
+]
+Attenuate = Annotated[bool, Option("--attenuate", help="Run the method after the ventricular attenuation.")]
+Detector = Annotated[
+    str,
+    Option(
+        callback=_fetched, metavar="FILE|URI", help="What tells AF, flutter and neither apart: a model of your own."
+    ),
+]
 Selector = Annotated[
     str,
     Option(
         callback=_fetched,
         metavar="NAME|FILE|URI",
-        help="What picks the atrial sources: a shipped model, a rule, a model file, or MLflow's runs:/ or models:/.",
+        help="What picks the atrial sources: a shipped model, a rule, a model file, MLflow's runs:/ or models:/, "
+        "or your own package.module:name.",
     ),
 ]
 Seed = Annotated[int, Option(min=0, max=2**32 - 1, metavar="N", help="Seeds whatever starts at random.")]

@@ -2,7 +2,7 @@
 
 import json
 import shutil
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,11 +11,13 @@ from afsep.arrays import Floats
 from afsep.cohort.helpers import Helpers
 from afsep.errors import InputError
 from afsep.io import open_record, record_files, write
+from afsep.io.annotations import annotation_path
 from afsep.io.atomic import atomic_folder
 from afsep.io.registry import format_of
 from afsep.io.units import millivolts
 from afsep.io.writing import WRITERS
-from afsep.parallel.worker import report_progress
+from afsep.parallel.worker import Failure, report_progress
+from afsep.plugins import PluginError
 from afsep.recording import check_layout
 from afsep.results.annotations import ANNOTATIONS, annotation_file
 from afsep.results.document import REPORT, RESULT, VERSION, Document, as_json, brief, describe, digest, read_result
@@ -36,6 +38,9 @@ class Settings:
     overrides: dict[str, Any] = field(default_factory=dict)  # of `Options`
     reading: dict[str, Any] = field(default_factory=dict)  # of `open_record`
     format: str = "wfdb"
+    detector: str = "default"
+    attenuate: bool = False
+    statement: dict[str, Any] = field(default_factory=dict)  # of `Statement`
 
 
 @dataclass(frozen=True)
@@ -53,27 +58,35 @@ class Done:
 
 def stated(settings: Settings) -> Document:
     """The settings as the stored files state them, or an `InputError` if they are wrong."""
+    from afsep.classify.detector import load_detector
     from afsep.classify.selectors import identify_selector, load_selector
-    from afsep.separation import check_method
+    from afsep.pipeline.given import Statement
+    from afsep.separation import check_method, load_method
     from afsep.separation.base import Options
 
-    check_method(settings.method, Options(seed=settings.seed, **settings.overrides))
+    method = load_method(settings.method, settings.attenuate)
+    check_method(method, Options(seed=settings.seed, **settings.overrides))
     load_selector(settings.selector)
+    load_detector(settings.detector)
     if settings.format not in WRITERS:
         raise InputError(f"unknown output format {settings.format!r}; choose one of {', '.join(WRITERS)}")
     if (fs := settings.reading.get("fs")) is not None:
         check_layout(fs, ["any"], 1)
     if (units := settings.reading.get("units")) is not None and millivolts(units) is None:
         raise InputError(f"unknown --units {units!r}; choose V, mV or uV, or a step such as 4.88uV")
-    flat = asdict(settings)
-    flat["selector"], selector_sha256 = identify_selector(settings.selector)
-    given = flat.pop("overrides") | flat.pop("reading")
+    selector, selector_sha256 = identify_selector(settings.selector)
+    detector, detector_sha256 = identify_selector(settings.detector)
+    stages = {"method": method.name, "selector": selector, "detector": detector}
+    given = {"seed": settings.seed, "format": settings.format} | settings.overrides | settings.reading
     contents = {
+        "method_sha256": method.plugin and method.plugin.sha256,
         "selector_sha256": selector_sha256,
-        # The confidence comes from a shipped model, whatever the selector.
+        "detector_sha256": detector_sha256,
+        # The shipped attenuation takes part, whatever the other models are.
         "models_sha256": digest(sorted(Path(models.__file__).parent.glob("*.safetensors"))),
     }
-    return {key: value for key, value in (flat | given | contents).items() if value is not None}
+    every = stages | given | Statement(**settings.statement).settings() | contents
+    return {key: value for key, value in every.items() if value is not None}
 
 
 def get_ready(helpers: Helpers, settings: Settings) -> None:
@@ -82,9 +95,19 @@ def get_ready(helpers: Helpers, settings: Settings) -> None:
     stated(settings)
 
 
-def process(settings: Settings, job: Job) -> Done:
+def process(settings: Settings, job: Job) -> Done | Failure:
+    """A user's code that fails costs this record alone, and is not the input's fault."""
+    try:
+        return _process(settings, job)
+    except PluginError as error:
+        return Failure(str(error))
+
+
+def _process(settings: Settings, job: Job) -> Done:
     """Fill the job's folder, whole or not at all, unless it already holds this very result."""
     origin: Document = {"record": job.folder.name, "input": identify(job.input), "settings": stated(settings)}
+    if annotations := settings.statement.get("annotations"):
+        origin["settings"]["annotations_sha256"] = digest([annotation_path(annotations, job.input)])
     earlier = read_result(job.folder)
     if (
         earlier
@@ -94,24 +117,37 @@ def process(settings: Settings, job: Job) -> Done:
     ):
         return Done(brief(earlier), "skipped")
 
+    from afsep.pipeline.given import Statement, apply
     from afsep.pipeline.loop import run
     from afsep.report.record import record_page
+    from afsep.separation import load_method
     from afsep.separation.base import Options
 
     report_progress(0.0)
     record = open_record(job.input, **settings.reading)
     options = Options(seed=settings.seed, **settings.overrides)
-    helpers = job.helpers.worth(record.n_samples / record.fs)
+    given = apply(Statement(**settings.statement), record, job.input)
+    method, seconds = load_method(settings.method, settings.attenuate), (given.span[1] - given.span[0]) / record.fs
+    helpers = job.helpers.worth(seconds)
     helpers.start()
-    extraction = run(record, settings.method, settings.selector, options, report_progress, helpers.map)
+    extraction = run(
+        record,
+        method,
+        settings.selector,
+        options,
+        report_progress,
+        helpers.map,
+        detector=settings.detector,
+        given=given,
+    )
     comment = f"Atrial signal, format version 1, by afsep {__version__}\nsettings: {json.dumps(origin['settings'])}"
     action = "replaced" if (job.folder / RESULT).exists() else "new"
     with atomic_folder(job.folder) as draft:
         files = write(_Atrial(extraction), draft / "atrial", settings.format, comment=comment)
         page = record_page(extraction, job.folder.name, origin["settings"])
         (draft / REPORT).write_bytes(page.encode(errors="replace"))
-        (draft / ANNOTATIONS).write_bytes(annotation_file(extraction))
-        if record.n_samples > TREND_SECONDS * record.fs:
+        (draft / ANNOTATIONS).write_bytes(annotation_file(extraction, origin["settings"]["detector"]))
+        if seconds > TREND_SECONDS:
             (draft / TREND).write_bytes(trend_csv(extraction).encode(errors="backslashreplace"))
             files.append(draft / TREND)
         result = describe(extraction, origin, [*files, draft / ANNOTATIONS, draft / REPORT])

@@ -44,6 +44,7 @@ class Excerpt:
     fs: float
     leads: tuple[str, ...]  # all of the record's
     group: LeadGroup
+    beats: Floats | None = None  # given ones, in samples from `start`, with the nearest on either side of the excerpt
 
 
 def pieces(record: Record, seconds: float) -> Iterator[tuple[Frame, Ecg] | InputError]:
@@ -52,14 +53,20 @@ def pieces(record: Record, seconds: float) -> Iterator[tuple[Frame, Ecg] | Input
         yield from prepared(excerpt)
 
 
-def excerpts(record: Record, seconds: float) -> Iterator[Excerpt]:
-    """The half of `pieces` that reads the record."""
+def excerpts(
+    record: Record, seconds: float, span: tuple[int, int] | None = None, beats: Floats | None = None
+) -> Iterator[Excerpt]:
+    """The half of `pieces` that reads the record, or its `span`. `beats` are given ones. Both are in its samples."""
     if record.n_samples < MIN_SECONDS * record.fs:
         raise InputError(f"the record lasts {record.n_samples / record.fs:.2f} s; at least {MIN_SECONDS} s are needed")
     for group in lead_groups(record, np.array(ecg_rows(record.leads))):
-        for first, last in spans(group.stop - group.start, record.fs, seconds):
-            signals = np.asarray(record.read(group.start + first, group.start + last), float)[group.rows]
-            yield Excerpt(signals, group.start + first, record.fs, record.leads, group)
+        start, stop = np.clip([group.start, group.stop], *span or (0, record.n_samples)).tolist()
+        for a, b in spans(stop - start, record.fs, seconds) if stop > start else ():
+            first, last, own = start + a, start + b, None
+            if beats is not None:
+                own = beats[max(np.searchsorted(beats, first) - 1, 0) : np.searchsorted(beats, last) + 1] - first
+            signals = np.asarray(record.read(first, last), float)[group.rows]
+            yield Excerpt(signals, first, record.fs, record.leads, group, own)
 
 
 def prepared(excerpt: Excerpt) -> Iterator[tuple[Frame, Ecg] | InputError]:
@@ -73,8 +80,9 @@ def prepared(excerpt: Excerpt) -> Iterator[tuple[Frame, Ecg] | InputError]:
     live = np.delete(np.arange(len(rows)), list(faults))
     notes = [f"Lead {leads[rows[row]]} is {fault}: it was left out." for row, fault in faults.items()]
     for a, b in usable:
+        names, beats = [leads[row] for row in rows[live]], None if excerpt.beats is None else excerpt.beats - a
         try:
-            ecg = prepare(x[live, a:b], fs, [leads[row] for row in rows[live]], gaps[a:b] if gaps[a:b].any() else None)
+            ecg = prepare(x[live, a:b], fs, names, gaps[a:b] if gaps[a:b].any() else None, beats)
         except InputError as error:
             yield error
             continue

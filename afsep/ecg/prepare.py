@@ -9,6 +9,7 @@ import numpy as np
 
 from afsep.arrays import Floats, Ints, Mask
 from afsep.constants import FS
+from afsep.ecg.beats.annotated import with_annotated
 from afsep.ecg.beats.detection import detect_beats, qrs_envelopes
 from afsep.ecg.beats.intervals import beat_limits, tq_intervals, widen_gaps
 from afsep.ecg.beats.shapes import by_frequency, group_beats
@@ -68,10 +69,13 @@ def clean(signals: Floats, fs: float) -> tuple[Floats, int]:
     return clean_band(remove_mains(resample(x, fs, FS), FS), FS), spikes
 
 
-def prepare(signals: Floats, fs: float, leads: Sequence[str], gaps: Mask | None = None) -> Ecg:
+def prepare(
+    signals: Floats, fs: float, leads: Sequence[str], gaps: Mask | None = None, beats: Floats | None = None
+) -> Ecg:
     """Clean `signals` (leads, samples), reduce them to independent leads, and mark the beats.
 
     The signals must be finite outside `gaps`. A gap grows to whole beats, unless it is too short to matter.
+    `beats` are annotated ones, in samples at `fs`.
     """
     whole_leads = signals if gaps is None else _close(signals, gaps)
     x, spikes = clean(whole_leads, fs)
@@ -82,11 +86,16 @@ def prepare(signals: Floats, fs: float, leads: Sequence[str], gaps: Mask | None 
     derived = [row for row, name in enumerate(names) if name in LIMB_LEADS][2:]
     envelopes = qrs_envelopes(x, FS)
     found = detect_beats(np.delete(x, derived, axis=0), FS, np.delete(envelopes, derived, axis=0))
+    unannotated = False
+    if beats is not None:
+        found, unannotated = with_annotated(found, beats * FS / fs, x.shape[1], FS)
     only_hum = (np.ptp(x, axis=1) < 0.2 * median(abs(np.diff(whole_leads)))).all()  # a trace of it is left
     if only_hum or not len(found):
         raise InputError(NO_BEATS)
     gone = detached(x, FS, found[~holes[found]], envelopes)
     notes = [f"Lead {lead} shows no beats and looks detached: it was left out." for lead in compress(leads, gone)]
+    if unannotated:
+        notes.append("There seem to be beats that the annotations lack: these may remain in the atrial signal.")
     if spikes >= min(3, len(found)):  # a stray click is not worth a warning
         notes.append("Pacing spikes, or clicks like them, were removed before the analysis.")
 

@@ -17,6 +17,7 @@ from afsep.io.discovery import main_file
 
 NOISE, NOTE, RHYTHM, SKIP, NUMBER, SUBTYPE, CHANNEL, TEXT = 14, 22, 28, 59, 60, 61, 62, 63  # the format's codes
 BEATS = frozenset((*range(1, 14), 25, 30, 31, 34, 35, 38, 41))  # those of QRS complexes
+RHYTHM_NOTES = {"af": "AFIB", "flutter": "AFL"}  # each after an opening bracket, as in the MIT-BIH databases
 FIELD_BITS = 10  # of a 16-bit word hold a time step or a value, and the other six a code
 LARGEST_BYTES = 100_000_000  # a month of beats takes a tenth of it
 

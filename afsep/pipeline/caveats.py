@@ -59,6 +59,7 @@ _RATE = Caveat("The heart rate or the QRS width is unusual: check the sampling r
 _UNITS = Caveat("The QRS is not of a size that ECGs have in mV: check the units (--units) before trusting this.", True)
 _TREMOR = Caveat("There is a tremor at the limb electrodes: it can mimic f-waves, or hide them.", True)
 _NOISE = Caveat("There is heavy noise between the beats: it can mimic f-waves, or hide them.", True)
+_OF_DETECTION = {caveat.text for caveat in (_IRREGULAR, _REGULAR, _TWO_TO_ONE)}  # moot once the rhythm is given
 
 
 def of_piece(ecg: Ecg, disturbances: Disturbances, verdict: Verdict) -> list[Caveat]:
@@ -115,8 +116,11 @@ def shares(by_piece: Iterable[Iterable[Key]], weights: Ints) -> Counter[Key]:
     return Counter({key: weight / weights.sum() for key, weight in total.items()})
 
 
-def of_pieces(by_piece: Sequence[Sequence[Caveat]], lengths: Ints, weights: Ints) -> list[Caveat]:
-    """The pieces' caveats, once each. `weights` is the part of each piece's length on which the finding rests."""
+def of_pieces(by_piece: Sequence[Sequence[Caveat]], lengths: Ints, weights: Ints, detected: bool) -> list[Caveat]:
+    """The pieces' caveats, once each. `weights` is the part of each piece's length on which the finding rests.
+
+    `detected` says whether the rhythm is the detector's.
+    """
     telling = shares(by_piece, weights)
     return [
         Caveat(
@@ -125,6 +129,7 @@ def of_pieces(by_piece: Sequence[Sequence[Caveat]], lengths: Ints, weights: Ints
         )
         for caveat, share in shares(by_piece, lengths).items()
         if not caveat.passing or max(share, telling[caveat]) >= LISTED_SHARE
+        if detected or caveat.text not in _OF_DETECTION
     ]
 
 
@@ -140,18 +145,21 @@ def of_leads(leads: Sequence[str], disturbed: Counter[str], telling: Counter[str
     return [Caveat(text, doubt)] if named else []
 
 
-def of_record(record: Record, analysable: int) -> list[Caveat]:
-    """What the reader assumed, and the channels and time that were left out. `analysable` counts samples."""
+def of_record(record: Record, asked: int, analysable: int) -> list[Caveat]:
+    """What the reader assumed, and the channels and time that were left out.
+
+    `asked` counts the samples that were to be analysed, and `analysable` those that could be.
+    """
     caveats, rows = list(map(Caveat, record.notes)), ecg_rows(record.leads)
     if aside := [lead for row, lead in enumerate(record.leads) if row not in rows]:
         caveats.append(Caveat(f"Channels set aside, with NaN in the output: {', '.join(aside)}."))
-    if lost := record.n_samples - analysable:
+    if lost := asked - analysable:
         seconds = f"{lost / record.fs:.3g}" if lost < 100 * record.fs else f"{lost / record.fs:.0f}"
         text = (
-            f"{seconds} s of {record.n_samples / record.fs:.0f} s could not be analysed "
+            f"{seconds} s of {asked / record.fs:.0f} s could not be analysed "
             "(gaps, flat or noisy signal, and the beats that these touch) and are NaN in the output."
         )
-        caveats.append(Caveat(text, lost >= TELLING_SHARE * record.n_samples))
+        caveats.append(Caveat(text, lost >= TELLING_SHARE * asked))
     return caveats
 
 

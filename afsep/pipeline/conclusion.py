@@ -19,6 +19,7 @@ from afsep.pipeline.assembly import Piece, assemble
 from afsep.pipeline.caveats import Caveat
 from afsep.pipeline.episodes import Episodes, find_episodes, with_rhythms
 from afsep.pipeline.explained import explained
+from afsep.pipeline.given import Given, against_detector
 from afsep.pipeline.headline import headline_caveats, headline_lead
 from afsep.pipeline.intervals import NO_INTERVALS, intersection, length, overlaps, union
 from afsep.pipeline.measuring import Measured, measure
@@ -50,6 +51,7 @@ def conclude(
     sources: list[Source],
     pieces: list[Piece] | None,
     settings: dict[str, Any],
+    given: Given,
     notes: Sequence[Caveat] = (),
 ) -> Result:
     """`notes` are caveats on the settings."""
@@ -64,6 +66,10 @@ def conclude(
     analysable = union(
         np.vstack([start + runs(np.isfinite(atrial[:, start:stop]).sum(0) > 0) for start, stop in limits])
     )
+    of_given: list[Caveat] = []
+    if given.episodes is not None:
+        episodes, of_given = against_detector(given.episodes, episodes, analysable)
+        found = union(episodes.limits)
 
     # The finding rests on the episodes or, if there is none, on the whole record.
     weights = overlaps(limits, found if len(found) else limits)
@@ -88,14 +94,16 @@ def conclude(
         of_finding = caveats.of_finding(measured.table.loc[lead], spectrum, burden, "flutter" in episodes.rhythms)
         of_finding += caveats.of_left_out(left.drop(unsound))
     else:
-        of_finding = caveats.of_no_finding(lengths / fs, confidences)
+        of_finding = caveats.of_no_finding(lengths / fs, confidences) if given.episodes is None else []
     every = [
+        *of_given,
+        *given.caveats,
         *of_finding,
         *notes,
         *headline_caveats(lead, usual, fault),
         *caveats.of_leads(record.leads, disturbed, telling, doubt=bool(unsound) and not outvoted),
-        *caveats.of_record(record, length(analysable)),
-        *caveats.of_pieces([mark.caveats for mark in marks], lengths, weights),
+        *caveats.of_record(record, given.span[1] - given.span[0], length(analysable)),
+        *caveats.of_pieces([mark.caveats for mark in marks], lengths, weights, detected=given.episodes is None),
         *([caveats.SAMPLED_SOURCES] if pieces is None and sources else []),
     ]
     return Result(
@@ -118,6 +126,8 @@ def conclude(
         spectrum=spectrum,
         usual_lead=usual,
         lead_fault=fault or ("" if as_given.get("V1", usual) == usual else f"{as_given['V1']} was left out"),
+        span=given.span,
+        given_episodes=None if given.episodes is None else episodes,
         analysable=analysable,
         doubts=[caveat.text for caveat in every if caveat.doubt],
         finding_warnings=[caveat.text for caveat in of_finding],
@@ -129,7 +139,7 @@ def conclude(
 
 
 def with_selection(result: Result, pieces: list[Piece], selected: Mask) -> Result:
-    """The result with a user's choice of its sources. Its episodes are where those lie.
+    """The result with a user's choice of its sources. Its episodes are where those lie, unless they were given.
 
     A segment whose choice is not changed stays as it is. In the others, the chosen sources are taken whole.
     """
@@ -143,7 +153,7 @@ def with_selection(result: Result, pieces: list[Piece], selected: Mask) -> Resul
     seconds = [(source.start, source.start + len(source.signal) / source.fs) for source in sources if source.selected]
     limits, lead = result.piece_limits, result.reference_lead
     found = union((result.fs * np.reshape(seconds, (-1, 2))).round().astype(int).clip(0, limits[-1, 1]))
-    episodes = with_rhythms(found, limits, result.piece_confidences, result.piece_flutter)
+    episodes = result.given_episodes or with_rhythms(found, limits, result.piece_confidences, result.piece_flutter)
     measured, _ = _measure(
         result.record, atrial, limits, episodes, result.analysable, result.beats, result.tq_intervals, result.gains
     )
@@ -152,7 +162,7 @@ def with_selection(result: Result, pieces: list[Piece], selected: Mask) -> Resul
         atrial=atrial,
         sources=sources,
         episodes=_episode_table(measured, lead, result.fs, episodes, limits, result.piece_confidences),
-        burden=length(intersection(found, result.analysable)) / max(length(result.analysable), 1),
+        burden=length(intersection(episodes.limits, result.analysable)) / max(length(result.analysable), 1),
         measures=measured.table,
         overall=measured.overall,
         warnings=[warning for warning in result.warnings if warning not in result.finding_warnings],

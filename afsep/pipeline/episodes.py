@@ -19,6 +19,9 @@ class Episodes(NamedTuple):
     limits: Ints  # (start, stop) sample indices, in order. Two of unlike rhythms may touch.
     rhythms: list[str]  # "af" or "flutter"
 
+    def of(self, rhythm: str) -> Ints:
+        return self.limits[np.array([own == rhythm for own in self.rhythms], bool)]
+
 
 def find_episodes(starts: Floats, stops: Floats, confidences: Floats) -> Floats:
     """The (start, stop) of each episode of a record in which fibrillation was found. All times are in seconds.

@@ -27,6 +27,7 @@ from afsep.measures.indices import INDICES
 from afsep.pipeline import caveats
 from afsep.pipeline.assembly import OverlapAdd, Piece
 from afsep.pipeline.conclusion import Marks, conclude
+from afsep.pipeline.given import Given, Statement, apply
 from afsep.pipeline.result import Result, Source
 from afsep.pipeline.stages import Candidates, decompose, outcomes, without_refusals
 from afsep.recording import Record, Recording
@@ -86,29 +87,31 @@ def run(
     map_pieces: Map = map,
     *,
     detector: Any = "default",
+    given: Given | None = None,
 ) -> Result:
     """`afsep.extract` on an open record.
 
     `progress` is called with the share that is done, after each piece. `map_pieces` may spread the pieces over
     processes, if it keeps their order: a piece's analysis depends on its own samples alone.
     """
-    method = check_method(method, options)
+    method, given = check_method(method, options), given or apply(Statement(), record)
+    first, last = given.span
     seconds = max(method.piece_seconds, 2 * (options.segment or 0))
     selector, detector = fetch(selector), fetch(detector)
     names = {"method": method.name, "selector": model_name(selector), "detector": model_name(detector)}
-    settings = names | {"seed": int(options.seed), **options.given()}
+    settings = names | {"seed": int(options.seed), **options.given(), **given.statement.settings()}
     if isinstance(options.electrogram_df, str):
         options = replace(options, electrogram_df=channel_df(record, options.electrogram_df))
     stages = Stages(shipped_network(), method, options, load_selector(selector), load_detector(detector))
     work = partial(_analyse_excerpt, stages)
 
     def analysed() -> Iterator[_Analysed | InputError]:
-        for stop, items in map_pieces(work, excerpts(record, seconds)):
+        for stop, items in map_pieces(work, excerpts(record, seconds, given.span, given.beats)):
             yield from items
-            progress(stop / record.n_samples)
+            progress((stop - first) / (last - first))
 
     atrial = OverlapAdd(len(record.leads), record.n_samples)
-    keep_every = int(record.n_samples / record.fs / KEPT_SECONDS) + 1
+    keep_every = int((last - first) / record.fs / KEPT_SECONDS) + 1
     marks: list[Marks] = []
     kept: list[Piece] = []
     sources: list[Source] = []
@@ -121,7 +124,7 @@ def run(
                 kept.append(item.piece)
             marks.append(item.marks)
         pieces = kept if keep_every == 1 else None
-        return conclude(record, atrial.finish(), marks, sources, pieces, settings, stages.mismatches())
+        return conclude(record, atrial.finish(), marks, sources, pieces, settings, given, stages.mismatches())
 
 
 def _analyse_excerpt(stages: Stages, excerpt: Excerpt) -> Outcomes:

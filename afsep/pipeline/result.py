@@ -10,12 +10,14 @@ import pandas as pd
 from afsep.arrays import Floats, Ints, Mask
 from afsep.measures.timeline import over_time
 from afsep.pipeline.assembly import Piece
+from afsep.pipeline.episodes import Episodes
 from afsep.pipeline.intervals import locate
 from afsep.pipeline.trend import by_minute
 from afsep.recording import Record
 
 NOT_FOUND = "no fibrillatory activity found"
 FOUND = {"af": "fibrillatory activity found", "flutter": "atrial flutter found"}
+GIVEN = {"af": "atrial fibrillation, as given", "flutter": "atrial flutter, as given"}
 
 
 def percent(share: float) -> str:
@@ -65,6 +67,8 @@ class Result:
     finding_warnings: list[str]  # those of `warnings` that speak of the selector's choice
     usual_lead: str  # V1, or its stand-in if it is missing: the lead of the sources' indices
     lead_fault: str  # why `reference_lead` is another, as in "V1 is disturbed"; or empty
+    span: tuple[int, int]  # (start, stop) sample indices of the part that was to be analysed
+    given_episodes: Episodes | None  # if the user stated the rhythm
     analysable: Ints  # (start, stop) sample indices
     piece_limits: Ints  # the same of each piece, without overlap
     piece_confidences: Floats
@@ -74,7 +78,7 @@ class Result:
 
     @property
     def found(self) -> bool:
-        """Whether there is an episode: by `confidence` or, after `rebuild`, by the user's choice."""
+        """Whether there is an episode: by `confidence`, by a given rhythm or, after `rebuild`, by the user's choice."""
         return len(self.episodes) > 0
 
     @property
@@ -110,7 +114,8 @@ class Result:
         if not self.found:
             return NOT_FOUND
         df, size = self.measures.loc[self.reference_lead, ["df_hz", "amplitude_mv"]]
-        words = "atrial sources chosen by the user" if self.by_user else FOUND[self.rhythm]
+        names = FOUND if self.given_episodes is None else GIVEN
+        words = "atrial sources chosen by the user" if self.by_user else names[self.rhythm]
         if df > 0:
             words += f": {df:.1f} Hz, {1000 * size:.0f} µV RMS in {self.reference_lead}"
         if self.lead_fault:
@@ -125,7 +130,8 @@ class Result:
     def timeline(self) -> pd.DataFrame:
         """time_s, df_hz, amplitude_mv and confidence in the reference lead; no DF outside the episodes."""
         row = self.leads.index(self.reference_lead)
-        table = over_time(self.atrial[row], self.fs, self.gains[row], self.spectrum.to_numpy())
+        table = over_time(self.atrial[row, slice(*self.span)], self.fs, self.gains[row], self.spectrum.to_numpy())
+        table["time_s"] += self.span[0] / self.fs
         times = table["time_s"].to_numpy()
         table["confidence"] = np.append(self.piece_confidences, np.nan)[locate(times * self.fs, self.piece_limits)]
         table["df_hz"] = np.where(self.in_episode(times), table["df_hz"], np.nan)
@@ -140,6 +146,7 @@ class Result:
             self.fs,
             self.gains[row],
             self.spectrum.to_numpy(),
+            span=self.span,
             limits=self.piece_limits,
             confidences=self.piece_confidences,
             episodes=(self.fs * self.episodes[["start_s", "stop_s"]].to_numpy()).round().astype(int),

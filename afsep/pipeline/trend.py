@@ -17,15 +17,16 @@ def by_minute(
     gain: float,
     spectrum: Floats,
     *,
+    span: tuple[int, int],
     limits: Ints,
     confidences: Floats,
     episodes: Ints,
     analysable: Ints,
     beats: Ints,
 ) -> pd.DataFrame:
-    """A row for each minute from the record's beginning. The DF and amplitude are those of its part in episodes."""
+    """A row for each of the record's minutes within `span`. The DF and amplitude are those of its episodes."""
     edges = np.append(np.arange(0, len(lead), MINUTE_SECONDS * fs).round().astype(int), len(lead))
-    minutes = np.column_stack([edges[:-1], edges[1:]])
+    minutes = np.column_stack([edges[:-1], edges[1:]]).clip(*span)
     minutes = minutes[minutes[:, 1] > minutes[:, 0]]
     usable, episodes = overlaps(minutes, analysable), union(episodes)
     stretches, rows = locate(beats.astype(float), analysable), []

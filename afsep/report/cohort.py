@@ -9,7 +9,8 @@ from afsep.constants import THRESHOLD
 from afsep.report.page import render
 from afsep.results.summary import UNCERTAIN, Entry, is_uncertain
 
-DIGESTS = {"selector_sha256": "selector's file", "detector_sha256": "detector's file", "models_sha256": "models"}
+DIGESTS = {f"{role}_sha256": f"{role}'s file" for role in ("method", "selector", "detector")}
+DIGESTS["models_sha256"] = "models"
 
 
 def cohort_page(entries: Sequence[Entry]) -> str:

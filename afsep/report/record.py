@@ -44,7 +44,7 @@ def headline(extraction: Result, shown: Strip) -> dict[str, Any]:
     """What templates/finding.html needs."""
     return {
         "extraction": extraction,
-        "duration": extraction.atrial.shape[1] / extraction.fs,
+        "duration": (extraction.span[1] - extraction.span[0]) / extraction.fs,
         "measures": extraction.measures.loc[extraction.reference_lead],
         "uncertain": is_uncertain(extraction.confidence),
         "burden": percent(extraction.burden),
@@ -61,11 +61,11 @@ def _spectrum_chart(extraction: Result) -> Chart:
 
 
 def _timeline_charts(extraction: Result, shown: Strip) -> list[Chart]:
-    seconds = extraction.atrial.shape[1] / extraction.fs
-    if seconds <= WHOLE_SECONDS:
+    start, stop = (at / extraction.fs for at in extraction.span)
+    if (seconds := stop - start) <= WHOLE_SECONDS:
         return []
     unit, scale = ("h", 3600) if seconds > 3 * 3600 else ("min", 60) if seconds > 180 else ("s", 1)
-    table, span = extraction.timeline, (0, seconds / scale)
+    table, span = extraction.timeline, (start / scale, stop / scale)
     times, amplitude = table["time_s"].to_numpy() / scale, 1000 * table["amplitude_mv"].to_numpy()
     sure = extraction.in_episode(table["time_s"].to_numpy())
     episodes = extraction.episodes[["start_s", "stop_s"]].to_numpy() / scale

@@ -43,7 +43,7 @@ def write_review_page(
     progress: Callable[[float], None] = lambda share: None,
 ) -> list[str]:
     """`result` is the record's result.json, and `atrial` its atrial signal. Gives the leads that the page shows."""
-    fs, span = record.fs, (0, record.n_samples)
+    fs, span = record.fs, tuple(result.get("span", (0, record.n_samples)))
     leads = [atrial.leads[row] for row in lead_rows(atrial.leads, leads or _usual_leads(result, span))]
     rows, atrial_rows = lead_rows(record.leads, leads), lead_rows(atrial.leads, leads)
     tq_intervals = np.array(result["tq_intervals"], int).reshape(-1, 2)

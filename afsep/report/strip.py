@@ -59,9 +59,10 @@ def typical_strip(extraction: Result) -> Strip:
     It is not the part with the best waves.
     """
     fs, limits = extraction.fs, extraction.piece_limits
-    if (seconds := extraction.atrial.shape[1] / fs) <= WHOLE_SECONDS:
-        return strip(extraction, 0.0, WHOLE_SECONDS)
-    starts = np.minimum(np.ceil(limits[:, 0] / fs), np.floor(seconds - STRIP_SECONDS))
+    start, stop = (at / fs for at in extraction.span)
+    if stop - start <= WHOLE_SECONDS:
+        return strip(extraction, start, stop - start)
+    starts = np.minimum(np.ceil(limits[:, 0] / fs), np.floor(stop - STRIP_SECONDS))
     windows = (fs * (starts[:, None] + [0, STRIP_SECONDS])).astype(int)
     usable = np.array([overlaps(window[None], extraction.analysable)[0] for window in windows]) / (fs * STRIP_SECONDS)
     agrees = (extraction.piece_confidences >= THRESHOLD) == extraction.found

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 RESULT, REPORT = "result.json", "report.html"
 VERSION = 2
+OF_RHYTHM = ("rhythm", "cycle_length_ms", "conduction_ratio")
 STORED_MEASURES = (*LEAD_MEASURES, "tq_explained")
 
 Document = dict[str, Any]
@@ -58,6 +59,9 @@ def describe(extraction: "Result", origin: Document, files: Iterable[Path]) -> D
     findings = {
         "finding": extraction.finding,
         "found": extraction.found,
+        "rhythm": extraction.rhythm,
+        "cycle_length_ms": extraction.cycle_length_ms,
+        "conduction_ratio": extraction.conduction_ratio,
         "confidence": float(extraction.confidence),
         "burden": extraction.burden,
         "episodes": extraction.episodes.to_dict("records"),
@@ -77,6 +81,7 @@ def describe(extraction: "Result", origin: Document, files: Iterable[Path]) -> D
         **origin,
         "files": {file.name: digest([file]) for file in files},
         **plain(findings),
+        "span": list(extraction.span),
         "beats": extraction.beats.tolist(),
         "tq_intervals": extraction.tq_intervals.tolist(),
     }
@@ -136,7 +141,7 @@ def brief(result: Document) -> Document:
         "measures": result["measures"][result["reference_lead"]],
         "by_lead": {lead: tuple(map(result["measures"][lead].get, STORED_MEASURES)) for lead in _ecg_leads(result)},
         "overall": result.get("overall", {}),
-        "rhythm": result.get("rhythm"),
+        **{key: result.get(key) for key in OF_RHYTHM},
         "episodes": len(result["episodes"]) if "episodes" in result else None,
         "burden": result.get("burden"),
         "doubts": result.get("doubts", result["warnings"] if result["found"] else []),

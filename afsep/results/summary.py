@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from afsep.io.text.cells import as_text
 from afsep.measures.names import FIRST_MEASURES, OVERALL_MEASURES
-from afsep.results.document import VERSION, Document
+from afsep.results.document import OF_RHYTHM, VERSION, Document
 
 LATER_MEASURES = ("df_low_hz", "df_high_hz", "amplitude_low_mv", "amplitude_high_mv", "peak_to_peak_mv")
 UNCERTAIN = (0.2, 0.8)  # confidences
@@ -66,7 +66,8 @@ class Entry:
             "episodes": result.get("episodes"),  # new columns go last, for readers that count
             "burden": result.get("burden"),
             "doubts": result.get("doubts", []),
-            "rhythm": result.get("rhythm"),
+            **{key: result.get(key) for key in OF_RHYTHM},
+            "detector": result.get("settings", {}).get("detector"),
             **{measure: result.get("measures", {}).get(measure) for measure in LATER_MEASURES},
             **{measure: result.get("overall", {}).get(measure) for measure in OVERALL_MEASURES},
         }

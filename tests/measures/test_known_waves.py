@@ -147,6 +147,7 @@ def test_the_trend_has_each_minutes_own_figures():
         FS,
         2.0,
         np.zeros(206),
+        span=(0, len(x)),
         limits=FS * np.array([[0, 90], [90, 135]]),
         confidences=np.array([0.9, 0.1]),
         episodes=FS * np.array([[0, 90]]),
