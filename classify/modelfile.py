@@ -29,7 +29,7 @@ Arrays = dict[str, np.ndarray]
 
 @dataclass(frozen=True)
 class Kind:
-    """Two "module:name" within afsep.classify, imported when first used."""
+    """Two "module:name" within afsep.classify, named as a user's plug-ins are, since both modules need `Model`."""
 
     scores: str  # (model, sources) -> a score a source, higher if atrial; needs neither scikit-learn nor torch
     estimator: str  # a `SourceClassifier`
@@ -60,12 +60,8 @@ class Model:
     def scores(self, sources: pd.DataFrame) -> Floats:
         if not len(sources):
             return np.zeros(0)
-        return np.asarray(
-            resolve_name(f"afsep.classify.{KINDS[self.kind].scores if self.kind in KINDS else 'scores:ensemble'}")(
-                self, sources
-            ),
-            float,
-        )
+        kind = KINDS["default" if self.kind == DETECTOR else self.kind]
+        return np.asarray(resolve_name(f"afsep.classify.{kind.scores}")(self, sources), float)
 
     def probabilities(self, sources: pd.DataFrame) -> Floats:
         return expit(self.calibration[0] * self.scores(sources) + self.calibration[1])
