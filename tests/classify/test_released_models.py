@@ -12,7 +12,7 @@ from afsep.simulate import simulate
 
 FOLDER = Path(__file__).parents[1] / "fixtures" / "released-models"
 # What `selection` gave with each model, at the commit that shipped it: the sources' AUC, and the NMSE in dB.
-AS_RELEASED = {"e1daf6a": (0, 0), "03f8b88": (0, 0)}
+AS_RELEASED = {"e1daf6a": (0.9998, -10.85), "03f8b88": (0.9978, -10.98)}
 
 
 def selection(selector):
