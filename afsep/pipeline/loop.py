@@ -11,9 +11,10 @@ from threadpoolctl import threadpool_limits
 
 from afsep.arrays import Floats
 from afsep.classify.detector import judge, load_detector
-from afsep.classify.features import Context
+from afsep.classify.features import FEATURES, Context
 from afsep.classify.modelfile import Model
 from afsep.classify.registry import fetch
+from afsep.classify.rules import Rule
 from afsep.classify.selectors import Selector, load_selector, model_name
 from afsep.constants import FS, THRESHOLD
 from afsep.ecg.disturbances import find_disturbances
@@ -124,7 +125,8 @@ def run(
                 kept.append(item.piece)
             marks.append(item.marks)
         pieces = kept if keep_every == 1 else None
-        return conclude(record, atrial.finish(), marks, sources, pieces, settings, given, stages.mismatches())
+        result = conclude(record, atrial.finish(), marks, sources, pieces, settings, given, stages.mismatches())
+    return replace(result, selector=stages.selector if isinstance(stages.selector, Model | Rule) else None)
 
 
 def _analyse_excerpt(stages: Stages, excerpt: Excerpt) -> Outcomes:
@@ -161,7 +163,8 @@ def _analyse(stages: Stages, leads: tuple[str, ...], frame: Frame, ecg: Ecg) -> 
 def _sources(candidates: Candidates, probabilities: Floats, gains: Floats) -> list[Source]:
     frame, rows = candidates.piece.frame, zip(*(candidates.features[name].tolist() for name in INDICES), strict=True)
     indices = [dict(zip(INDICES, row, strict=True)) for row in rows]
-    verdicts = zip(indices, probabilities.tolist(), (gains > 0).tolist(), gains.tolist(), strict=True)
+    features = candidates.features[list(FEATURES)].to_numpy(float)
+    verdicts = zip(indices, probabilities.tolist(), (gains > 0).tolist(), gains.tolist(), features, strict=True)
     return [
         Source(signal, segment.fs, frame.start / frame.fs + segment.start / FS, weights, rank, *verdict)
         for segment in candidates.piece.separation.segments

@@ -1,5 +1,6 @@
 """What the pipeline found in one record, as plain data. `afsep.Extraction` adds what draws and edits it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -8,6 +9,10 @@ import numpy as np
 import pandas as pd
 
 from afsep.arrays import Floats, Ints, Mask
+from afsep.classify.explanation import Explanation, explain
+from afsep.classify.features import FEATURES
+from afsep.classify.modelfile import Model
+from afsep.classify.rules import Rule
 from afsep.measures.timeline import over_time
 from afsep.pipeline.assembly import Piece
 from afsep.pipeline.episodes import Episodes
@@ -38,6 +43,7 @@ class Source:
     probability: float  # the selector's, of being atrial
     selected: bool  # whether it is part of `Extraction.atrial`
     gain: float = 1.0  # how much of it is: 1 if it is whole, less if it was kept in part, and 0 if it is not selected
+    features: Floats = field(default_factory=lambda: np.zeros(0), repr=False)  # the `FEATURES`, for `explain`
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -75,6 +81,7 @@ class Result:
     piece_flutter: Floats  # the share of each confidence that is for flutter
     pieces: list[Piece] | None  # None if the record was too long to keep them all
     by_user: bool = False
+    selector: Model | Rule | None = None  # None if it was a user's own object
 
     @property
     def found(self) -> bool:
@@ -153,6 +160,13 @@ class Result:
             analysable=self.analysable,
             beats=self.beats,
         )
+
+    def explain(self, sources: Iterable[Source] | None = None) -> list[Explanation]:
+        """Why the selector judged these sources, or all, as it did. Each explanation prints as a line of words."""
+        asked = list(self.sources if sources is None else sources)
+        table = pd.DataFrame(np.reshape([source.features for source in asked], (-1, len(FEATURES))), columns=FEATURES)
+        table = table.assign(signal=[source.signal for source in asked], fs=[source.fs for source in asked])
+        return explain(self.selector, table, np.array([source.probability for source in asked]))
 
     def in_episode(self, seconds: Floats) -> Mask:
         return locate(seconds, self.episodes[["start_s", "stop_s"]].to_numpy()) >= 0

@@ -1,14 +1,18 @@
 """Window slicing and oversampling (thesis 5.5.1), on sources of any rate, length and scale."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from afsep.arrays import Floats, Ints, Mask
+from afsep.constants import RATE
 from afsep.ecg.filters import resample
 from afsep.ecg.segments import overlapping
 from afsep.errors import InputError
+
+BANDS = ((0, 3), (3, 9), (9, 20), (20, 50))  # Hz: below the f-waves, their fundamental, their harmonics, above
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +44,17 @@ def standardised(sources: pd.DataFrame, rate: float) -> list[Floats]:
         x = resample(x - x.mean() if np.ptp(x) else 0 * x, fs, rate)
         signals.append((x - x.mean()) / (x.std() or 1.0))
     return signals
+
+
+def without_bands(sources: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Each of the `BANDS` by name, with the sources that lack it. That shows what a CNN relies on."""
+    signals = standardised(sources, RATE)
+    for low, high in BANDS:
+        stopped = []
+        for x in signals:
+            hz = np.fft.rfftfreq(len(x), 1 / RATE)
+            stopped.append(np.fft.irfft(np.fft.rfft(x) * ((hz <= low) | (hz > high)), len(x)))
+        yield f"{low}-{high} Hz", pd.DataFrame({"signal": stopped, "fs": RATE})
 
 
 def slice_windows(signals: list[Floats], length: int, stride: int) -> Windows:
