@@ -6,12 +6,10 @@ import numpy as np
 import pandas as pd
 from sklearn.metrics import roc_auc_score
 
-from afsep.classify.cnn.windows import standardised
+from afsep.classify.cnn.windows import without_bands
 from afsep.classify.modelfile import Model
-from afsep.constants import RATE
 
 MOST_SOURCES = 500  # of each class
-BANDS = ((0, 3), (3, 9), (9, 20), (20, 50))  # Hz: below the f-waves, their fundamental, their harmonics, above
 
 
 def importance(model: Model, sources: pd.DataFrame, seed: int = 0) -> pd.DataFrame:
@@ -28,7 +26,7 @@ def importance(model: Model, sources: pd.DataFrame, seed: int = 0) -> pd.DataFra
         return float(roc_auc_score(atrial, probabilities)) if atrial.nunique() == 2 else np.nan
 
     rows, full = [], auc(whole)
-    for name, spoilt in _shuffled(sources[list(model.features)], seed) if model.features else _band_stopped(sources):
+    for name, spoilt in _shuffled(sources[list(model.features)], seed) if model.features else without_bands(sources):
         probabilities = model.probabilities(spoilt)
         rows.append((name, np.abs(probabilities - whole).mean(), full - auc(probabilities)))
     table = pd.DataFrame(rows, columns=["feature", "probability_change", "auc_lost"])
@@ -41,13 +39,3 @@ def _shuffled(features: pd.DataFrame, seed: int) -> Iterator[tuple[str, pd.DataF
         spoilt = features.copy()
         spoilt[name] = rng.permutation(features[name].to_numpy())
         yield name, spoilt
-
-
-def _band_stopped(sources: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
-    signals = standardised(sources, RATE)
-    for low, high in BANDS:
-        stopped = []
-        for x in signals:
-            hz = np.fft.rfftfreq(len(x), 1 / RATE)
-            stopped.append(np.fft.irfft(np.fft.rfft(x) * ((hz <= low) | (hz > high)), len(x)))
-        yield f"{low}-{high} Hz", pd.DataFrame({"signal": stopped, "fs": RATE})

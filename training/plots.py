@@ -1,5 +1,7 @@
 """The figures of a training run and of the comparison of classifiers."""
 
+import textwrap
+import zlib
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -10,11 +12,13 @@ from sklearn.metrics import roc_curve
 
 from afsep.arrays import Floats, Mask
 from afsep.classify.estimator import balanced
+from afsep.classify.features.labels import label
 from afsep.classify.rules import RULES
 from afsep.report.page import ATRIAL, BLUE, GREY, INK
-from afsep.training.metrics import METRICS
+from afsep.training.metrics import METRICS, Figures
 
 _COLOURS = {"default": ATRIAL, "cnn": BLUE, "svm": "#2a8a5b", "qda": "#d08a00", "lda": "#8a4fa8"}
+_OTHERS = (INK, "#00838f", "#c2529b", "#795548", "#7b8a00")
 _DASHES = dict(zip(RULES, (":", "--", "-.", (0, (6, 1))), strict=True))
 MIN_IN_BIN = 10  # sources; a calibration bin with fewer is not drawn
 MOST_FEATURES = 12
@@ -26,7 +30,7 @@ def roc(atrial: Mask, scores: Mapping[str, Floats]) -> Figure:
     for name, score in scores.items():
         axes.plot(*roc_curve(atrial, score)[:2], label=name, **_style(name))
     axes.set(xlabel="1 − specificity", ylabel="Sensitivity", xlim=(-0.01, 1), ylim=(0, 1.01), title="ROC")
-    axes.legend(loc="lower right", ncols=2, frameon=False)
+    axes.legend(loc="lower right", frameon=False, fontsize="small")
     return figure
 
 
@@ -42,7 +46,7 @@ def calibration(atrial: Mask, probabilities: Mapping[str, Floats]) -> Figure:
         axes.plot(*points, marker="o", markersize=3.5, label=name, **_style(name))
     axes.set(xlabel="Probability given", ylabel="Share that is atrial", title="Calibration")
     if probabilities:
-        axes.legend(loc="upper left", frameon=False)
+        axes.legend(loc="upper left", frameon=False, fontsize="small")
     return figure
 
 
@@ -60,26 +64,60 @@ def confusion(counts: Floats, rows: Collection[str], name: str) -> Figure:
     return figure
 
 
-def over_folds(by_fold: pd.DataFrame, metric: str) -> Figure:
-    figure = Figure((4.8, 3.4), layout="constrained")
+def differences(gains: Mapping[str, Figures], metric: str, baseline: str) -> Figure:
+    """Each selector's metric less the baseline's, with the paired interval."""
+    figure = Figure((6.4, 1.1 + 0.26 * len(gains)), layout="constrained")
     axes = figure.subplots()
-    groups = {name: values.dropna() for name, values in by_fold.groupby("selector", sort=False)[metric]}
-    axes.boxplot(list(groups.values()), tick_labels=list(groups), showfliers=False, medianprops={"color": INK})
-    for at, (name, values) in enumerate(groups.items(), 1):
-        axes.plot([at] * len(values), values, "o", markersize=3, color=_style(name)["color"])
-    axes.set_title(METRICS[metric])
-    axes.tick_params("x", labelrotation=40)
-    axes.grid(axis="y", linewidth=0.3)
+    for at, (name, gain) in enumerate(gains.items()):
+        axes.plot([gain[f"{metric}_low"], gain[f"{metric}_high"]], [at, at], color=_style(name)["color"])
+        axes.plot(gain[metric], at, "o", markersize=4.5, color=_style(name)["color"])
+    axes.axvline(0, color=INK, linewidth=0.7)
+    axes.set_yticks(range(len(gains)), list(gains))
+    axes.set(xlabel=f"{METRICS[metric]}: difference from {baseline}", ylim=(len(gains) - 0.4, -0.6))
+    axes.spines[["top", "right"]].set_visible(False)
+    return figure
+
+
+def accuracy(overall: pd.DataFrame) -> Figure:
+    """The thesis's figure 5.7. A rule picks one source in a segment, so the second bar is the fairer to it."""
+    figure = Figure((max(4.8, 1.2 + 0.55 * len(overall)), 3.8), layout="constrained")
+    axes, places = figure.subplots(), np.arange(len(overall))
+    for shift, metric, colour in ((-0.2, "accuracy", BLUE), (0.2, "top_source", GREY)):
+        axes.bar(places + shift, 100 * overall[metric], 0.38, color=colour, label=METRICS[metric])
+        axes.vlines(places + shift, 100 * overall[f"{metric}_low"], 100 * overall[f"{metric}_high"], INK, linewidth=1)
+    axes.set_xticks(places, overall["selector"], rotation=35, ha="right")
+    axes.set(ylabel="%", ylim=(0, 101))
+    axes.spines[["top", "right"]].set_visible(False)
+    figure.legend(loc="outside upper center", ncols=2, frameon=False)
+    return figure
+
+
+def over_folds(by_fold: pd.DataFrame) -> Figure:
+    """The thesis's figure 5.8, for every selector."""
+    figure = Figure((max(4.8, 1.2 + 0.5 * by_fold["selector"].nunique()), 5.2), layout="constrained")
+    for axes, metric in zip(figure.subplots(2, sharex=True), ("auc", "accuracy"), strict=True):
+        groups = {name: values.dropna() for name, values in by_fold.groupby("selector", sort=False)[metric]}
+        axes.boxplot(list(groups.values()), showfliers=False, medianprops={"color": INK})
+        for at, (name, values) in enumerate(groups.items(), 1):
+            axes.plot([at] * len(values), values, "o", markersize=3, color=_style(name)["color"])
+        axes.set_xticks(range(1, len(groups) + 1), list(groups), rotation=35, ha="right")
+        axes.set_ylabel(METRICS[metric])
+        axes.grid(axis="y", linewidth=0.3)
     return figure
 
 
 def importance(table: pd.DataFrame, name: str) -> Figure:
     """The first rows of `importance.importance`."""
     top = table.head(MOST_FEATURES)[::-1]
-    figure = Figure((4.8, 1.1 + 0.24 * len(top)), layout="constrained")
+    figure = Figure((5.4, 1.1 + 0.3 * len(top)), layout="constrained")
     axes = figure.subplots()
-    axes.barh(top["feature"], top["probability_change"], color=_style(name)["color"])
-    axes.set(xlabel="Mean change of the probability without it", title=name)
+    axes.barh(
+        [textwrap.fill(label(name), 42) for name in top["feature"]],
+        top["probability_change"],
+        color=_style(name)["color"],
+    )
+    axes.set(xlabel="Mean change of probability", title=name)
+    axes.tick_params("y", labelsize="small")
     axes.spines[["top", "right"]].set_visible(False)
     return figure
 
@@ -101,4 +139,6 @@ def source(row: pd.Series) -> Figure:
 def _style(name: str) -> dict[str, Any]:
     if name in RULES:
         return {"color": GREY, "linestyle": _DASHES[name], "linewidth": 1.1}
-    return {"color": _COLOURS.get(name, INK), "linewidth": 1.6}
+    if name.startswith("shipped-"):
+        return {"color": _COLOURS.get(name.removeprefix("shipped-"), INK), "linestyle": "--", "linewidth": 1.3}
+    return {"color": _COLOURS.get(name) or _OTHERS[zlib.crc32(name.encode()) % len(_OTHERS)], "linewidth": 1.6}

@@ -21,8 +21,12 @@ def dataset(
         list[Path] | None, Argument(metavar="[RECORDS...]", readable=False, help="ECG files, or folders of them.")
     ] = None,
     method: Annotated[
-        list[str] | None, Option(metavar="NAME", help="A separation method; repeat it for several.  [default: auto]")
+        list[str] | None,
+        Option(metavar="NAME", help="A separation method, or package.module:name; repeat it.  [default: auto]"),
     ] = None,
+    attenuate: Annotated[
+        bool, Option("--attenuate", help="Run each method after the ventricular attenuation, as auto always is.")
+    ] = False,
     mixtures: Annotated[
         int | None, Option(min=0, max=100_000, metavar="N", help="How many to make.  [default: one a record]")
     ] = None,
@@ -58,7 +62,7 @@ def dataset(
     Example: afsep dataset ecgs/ --method auto --method ica --out sources
     """
     from afsep.cohort.catalogue import catalogue
-    from afsep.separation import check_method
+    from afsep.separation import check_method, load_method
     from afsep.separation.base import Options
     from afsep.training.datasets import building, pairing
     from afsep.training.datasets.copies import copies_of
@@ -67,8 +71,9 @@ def dataset(
     from afsep.training.datasets.records import notices, record_cases
     from afsep.training.datasets.store import check_free, save_dataset
 
-    methods = dict.fromkeys((name for given in method or ["auto"] for name in split_names(given) or ()), 1.0)
+    names = [name for given in method or ["auto"] for name in split_names(given) or ()]
     with wrong_call():
+        methods = {load_method(name, attenuate).name: 1.0 for name in names}
         options = Options(blocks, rank, discard, gamma, segment, reference, published=published)
         taken: dict[str, Any] = {option: None for name in methods for option in check_method(name, Options()).options}
         check_method(next(iter(methods), "auto"), replace(options, **taken))  # refuses what no method takes

@@ -150,6 +150,7 @@ def check_out(out: Path, model: str, overwrite: bool) -> None:
 
 def say_scores(out: Path, model: "Model", data: "Dataset", plan: "Plan", uri: str, rivals: dict[str, "Model"]) -> None:
     """The model's test, beside the shipped model of its kind and any `rivals`."""
+    from afsep.classify.features.labels import label
     from afsep.training.datasets.labels import ORIGINS
     from afsep.training.exposure import stored_model
     from afsep.training.metrics import METRICS, with_interval
@@ -171,9 +172,9 @@ def say_scores(out: Path, model: "Model", data: "Dataset", plan: "Plan", uri: st
     for note in verdict.notes:
         say(note)
     if relied_on := model.about.get("importance"):
-        say(f"{'It relies most on':28}{'Change of probability':24}AUC lost")
+        say(f"{'Change of probability':24}{'AUC lost':10}It relies most on")
         for name, change, lost in list(zip(*relied_on.values(), strict=True))[:SHOWN_FEATURES]:
-            say(f"  {name:26}{change:<24.3f}{'–' if math.isnan(lost) else f'{lost:.4f}'}")
+            say(f"  {change:<22.3f}{'–' if math.isnan(lost) else f'{lost:.4f}':10}{label(name)}")
     say(f"In MLflow: {uri}")
     if model.about.get("fine_tuned") == 0:
         complain("warning: the model is unchanged, because learning these labels did not help on other patients")

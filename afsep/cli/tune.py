@@ -9,7 +9,7 @@ from typer import Option
 
 from afsep.cli.options import Jobs, Scheduler, Seed, check_workers, wrong_call
 from afsep.cli.terminal import complain, say
-from afsep.cli.train import DatasetFolder, Labels, Register, Weight, check_out, label_kinds, say_scores
+from afsep.cli.train import DatasetFolder, Labels, Register, Weight, check_front_end, check_out, label_kinds, say_scores
 
 if TYPE_CHECKING:
     from afsep.training.search.state import State, Trial
@@ -47,9 +47,10 @@ def tune(
 
     files, uris = tuning.Files.beside(out), list[str]()
     plan = Plan(seed, labels=label_kinds(labels), weight=weight)
+    check_front_end(data := load_dataset(dataset))
     try:
         tuned = tuning.tune(
-            data := load_dataset(dataset),
+            data,
             out,
             trials,
             plan,

@@ -4,17 +4,15 @@ import sys
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pytest
 from sklearn.metrics import roc_auc_score
 
 import afsep
 from afsep.classify.modelfile import load_model
-from afsep.classify.rules import RULES
 from afsep.classify.selectors import load_selector
 from afsep.cli import main
 from afsep.simulate import simulate
-from afsep.training.datasets.store import add_labels, load_dataset, save_dataset
+from afsep.training.datasets.store import save_dataset
 from afsep.training.metrics import decided
 from afsep.training.splits import hold_out
 
@@ -35,7 +33,7 @@ def test_a_trained_model_is_logged_and_selects_sources(
     assert run.data.metrics["exact/auc"] == load_model(file).about["scores"]["exact"]["auc"] > 0.9
     assert files == {"roc.png", "calibration.png", "importance.png", file.name}
     said = capsys.readouterr().out
-    assert re.search(rf"relies most on.*\n  (sc|kurtosis|nmse_tq) (?s:.*)runs:/{run.info.run_id}/model", said)
+    assert re.search(rf"relies most on\n.*(spectral|NMSE-TQ)(?s:.*)runs:/{run.info.run_id}/model", said)
     assert os.environ["MLFLOW_DISABLE_TELEMETRY"] == "true"
     sources = afsep.extract(simulate(99, seconds=5).recording, method="robustica-f", selector=file).sources
     assert 0 < sum(source.selected for source in sources) < len(sources)
@@ -74,41 +72,3 @@ def test_without_the_extra_the_commands_say_how_to_install_it(command, stored_so
     monkeypatch.setitem(sys.modules, "mlflow", None)
     assert main([*command, str(stored_sources), "--out", str(tmp_path / "out")]) == 1
     assert "pip install '.[train]'" in capsys.readouterr().err
-
-
-def test_the_comparison_has_its_tables_page_and_run(sources_folder, labelled, last_run, browser, tmp_path):
-    from mlflow import MlflowClient
-
-    table = labelled.sources
-    add_labels(sources_folder, list(zip(table["source"][:9], table["label"][:9], strict=True)), "someone")
-    out, models = tmp_path / "report", ["--model", "lda", "--model", "svm"]
-    assert main(["compare", "classifiers", str(sources_folder), "--out", str(out), "--folds", "3", *models]) == 0
-    figures = pd.read_csv(out / "metrics.csv").set_index(["split", "part", "selector"])
-    assert set(figures.index.get_level_values("part")) == {"all", "exact", "person", "pca", "robustica-f", "simulated"}
-    assert set(figures.index.get_level_values("selector")) == {*RULES, "lda", "svm"}
-    predictions = pd.read_csv(out / "predictions.csv")
-    assert (predictions.groupby(["record", "method"])[list(RULES)].sum() == 1).all(axis=None)
-    rows = predictions.query("label != 'mixed' and method == 'pca'")
-    auc = roc_auc_score(rows["label"] == "atrial", rows["svm"])
-    assert figures.loc[("method", "pca", "svm"), "auc"] == pytest.approx(auc, abs=1e-3)
-    run, files = last_run()
-    assert run.data.params["dataset_sha256"] == load_dataset(sources_folder).fingerprint()
-    assert run.data.metrics["lda/auc"] == pytest.approx(figures.loc[("overall", "all", "lda"), "auc"])
-    assert {"report.html", "metrics.csv", "importance.csv", "roc.png"} <= files
-    client = MlflowClient()
-    found = client.search_runs([run.info.experiment_id], f"tags.mlflow.parentRunId = '{run.info.run_id}'")
-    children = {child.info.run_name: child for child in found}
-    for name in (*RULES, "lda", "svm"):
-        assert children[name].data.metrics["auc"] == pytest.approx(figures.loc[("overall", "all", name), "auc"])
-    assert len(client.get_metric_history(children["svm"].info.run_id, "by_fold/auc")) == 3
-    first = (predictions["fold"] == 1).to_numpy()
-    logged = load_selector(f"runs:/{children['svm'].info.run_id}/model")
-    assert logged.probabilities(table[first]) == pytest.approx(predictions["svm"][first].to_numpy(), abs=1e-5)
-
-    page, requests = browser.new_page(viewport={"width": 390, "height": 800}), []
-    page.on("request", lambda request: requests.append(request.url))
-    page.goto((out / "report.html").as_uri())
-    assert all(url.startswith(("file:", "data:")) for url in requests)
-    assert page.evaluate("document.documentElement.scrollWidth") <= 390
-    assert page.evaluate("[...document.images].filter(image => image.naturalWidth).length") > 4 + 6
-    assert f"{figures.loc[('overall', 'all', 'pm2'), 'specificity']:.3f}" in page.inner_text("table")

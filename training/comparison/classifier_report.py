@@ -1,53 +1,76 @@
-"""The comparison of classifiers as a page, CSV tables and an MLflow run."""
+"""The comparison of classifiers as a page, CSV tables, a paper's tables and figures, and an MLflow run."""
 
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
+from afsep.classify.rules import RULES
 from afsep.constants import THRESHOLD
+from afsep.evaluation.paper import write_latex, write_vectors
 from afsep.io.text.tables import write_table
+from afsep.report.figures import make_legible
 from afsep.report.page import figure_image, write_page
 from afsep.training import plots
 from afsep.training.comparison.compare_classifiers import Comparison
+from afsep.training.comparison.conclusion import METRIC, baseline, conclusion
 from afsep.training.datasets.labels import ORIGINS
-from afsep.training.metrics import METRICS, with_interval
+from afsep.training.fitting import log_loss
+from afsep.training.metrics import METRICS, as_difference, logged_names, with_interval
 from afsep.training.tracking import Run, track
 
-FILES = ("report.html", "metrics.csv", "folds.csv", "confusion.csv", "predictions.csv", "importance.csv")
+TABLES = ("metrics", "folds", "differences", "confusion", "predictions", "importance")
+FIGURES = ("differences", "accuracy", "folds", "roc", "calibration")
+FILES = (
+    "report.html",
+    *(f"{name}.csv" for name in TABLES),
+    *("table.tex", "confusion.tex"),
+    *(f"{name}.{suffix}" for name in FIGURES for suffix in ("pdf", "svg")),
+)
 MISTAKES = 4  # drawn of each kind
 
 
 def write_report(comparison: Comparison, folder: Path, notes: list[str], run: Run) -> pd.DataFrame:
-    """Write the `FILES` and log them. Returns the overall figures, a row a selector."""
-    figures, confusion, main = comparison.figures(), comparison.confusion(), comparison.main
+    """Write the `FILES` and log them. Returns the main table, as text."""
+    figures, differences, confusion = comparison.figures(), comparison.differences(), comparison.confusion()
     overall, by_fold = figures[figures["split"] == "overall"], figures[figures["split"] == "fold"]
-    relied_on = pd.concat(comparison.importance, names=["selector"]).reset_index(0)
-    tables = (figures.drop(by_fold.index), by_fold, confusion, comparison.predictions(), relied_on)
-    for name, table in zip(FILES[1:], tables, strict=True):
-        write_table(table, folder / name)
+    relied_on = pd.DataFrame(
+        [
+            {"selector": name, **row}
+            for name, table in comparison.importance.items()
+            for row in table.to_dict("records")
+        ],
+        columns=["selector", "feature", "probability_change", "auc_lost"],
+    )
+    tables = (figures.drop(by_fold.index), by_fold, differences, confusion, comparison.predictions(), relied_on)
+    for name, table in zip(TABLES, tables, strict=True):
+        write_table(table, folder / f"{name}.csv")
+    base = baseline(comparison)
+    gains = [(row["selector"], row) for row in differences.to_dict("records") if row["baseline"] == base]
+    gain = {name: row for name, row in gains if row["labels"] == comparison.leading}
+    main_table = _main_table(comparison, base, gain)
+    write_latex(main_table, folder / "table.tex")
+    write_latex(_confusion_table(confusion), folder / "confusion.tex")
+    drawn = _draw(comparison, overall, by_fold, plots.differences(gain, METRIC, base))
+    for name, figure in drawn.items():
+        write_vectors(figure, folder / name)
 
-    atrial = (comparison.sources["label"] == "atrial").to_numpy()[main]
-    drawn = {
-        "roc": plots.roc(atrial, {name: scores[main] for name, scores in comparison.scores.items()}),
-        "calibration": plots.calibration(atrial, {name: comparison.scores[name][main] for name in comparison.models}),
-        **{f"{metric} over folds": plots.over_folds(by_fold, metric) for metric in ("balanced_accuracy", "auc")},
-    }
-    best = overall[overall["selector"].isin(comparison.models)].sort_values("balanced_accuracy").iloc[-1]
+    models = overall[~overall["selector"].isin(RULES)].sort_values(METRIC)
     write_page(
         folder / FILES[0],
         "classifiers.html",
         title="Source classifiers compared",
-        best=best,
-        headline={name: with_interval(best, name) for name in METRICS},
+        conclusion=conclusion(comparison),
         n_folds=comparison.fold.max() + 1,
-        notes=[*notes, *(f"Left out, {name}: {why}." for name, why in comparison.skipped.items())],
-        origins={name: ORIGINS.get(name, "your own") for name in figures["part"][figures["split"] == "labels"]},
-        fitted=sorted(set(comparison.sources["origin"][main])),
+        notes=notes,
+        leading=comparison.leading,
+        origins={name: ORIGINS.get(name, "your own") for name in comparison.by_labels},
+        main_table=main_table,
         overall=_table(overall),
         splits={split: _split(figures[figures["split"] == split]) for split in ("labels", "method", "database")},
-        pictures={name: figure_image(figure, name.replace("_", " ")) for name, figure in drawn.items()},
+        pictures={name: figure_image(figure, f"The figure {name}") for name, figure in drawn.items()},
         matrices=[
             figure_image(
                 plots.confusion(rows[["selected", "not_selected"]].to_numpy(), list(rows["label"]), name),
@@ -59,36 +82,69 @@ def write_report(comparison: Comparison, folder: Path, notes: list[str], run: Ru
             figure_image(plots.importance(table, name), f"What {name} relies on")
             for name, table in comparison.importance.items()
         ],
-        mistakes=_mistakes(comparison, best["selector"]),
+        erring=models["selector"].iloc[-1],
+        mistakes=_mistakes(comparison, models["selector"].iloc[-1]),
         files=FILES[1:],
     )
 
-    for row in overall.to_dict("records"):
-        run.metrics({f"{_key(row['selector'])}/{name}": row[name] for name in METRICS})
     for name, figure in drawn.items():
-        run.figure(figure, f"{_key(name)}.png")
+        run.figure(make_legible(figure), f"{name}.png")
     for name in FILES:
         run.file(folder / name)
     for row in overall.to_dict("records"):
-        _log_selector(run, comparison, row, by_fold[by_fold["selector"] == row["selector"]])
-    return overall
+        run.metrics({f"{_key(row['selector'])}/{name}": row[name] for name in METRICS})
+        _log_selector(run, comparison, row["selector"], by_fold[by_fold["selector"] == row["selector"]])
+    return main_table
 
 
-def _log_selector(parent: Run, comparison: Comparison, overall: dict[str, Any], by_fold: pd.DataFrame) -> None:
-    """A child run. All have the same names for their metrics, so that MLflow's charts set them side by side."""
-    name = overall["selector"]
+def _draw(comparison: Comparison, overall: pd.DataFrame, by_fold: pd.DataFrame, gains: Figure) -> dict[str, Figure]:
+    atrial = (comparison.sources["label"] == "atrial").to_numpy()[comparison.main]
+    scores = {name: values[comparison.main] for name, values in comparison.scores.items()}
+    calibration = plots.calibration(atrial, {name: p for name, p in scores.items() if name not in RULES})
+    figures = (gains, plots.accuracy(overall), plots.over_folds(by_fold), plots.roc(atrial, scores), calibration)
+    return dict(zip(FIGURES, figures, strict=True))
+
+
+def _log_selector(parent: Run, comparison: Comparison, name: str, by_fold: pd.DataFrame) -> None:
+    """A child run. Its metrics have the names of a training's, so that MLflow's charts set them all side by side."""
     model = comparison.models.get(name)
-    with track(name, {"model": model.kind, **model.settings} if model else {"model": "rule"}, parent=parent) as run:
-        run.metrics({metric: overall[metric] for metric in METRICS})
+    role = "rule" if name in RULES else "frozen" if name in comparison.frozen else "own"
+    with track(name, {"model": model.kind, **model.settings} if model else {"model": role}, parent=parent) as run:
+        parts = {origin: selectors[name].figures() for origin, selectors in comparison.by_labels.items()}
+        run.metrics(logged_names(parts[comparison.leading], parts))
         for row in by_fold.to_dict("records"):
             run.metrics({f"by_fold/{metric}": row[metric] for metric in METRICS}, int(row["part"]))
         if model:
-            run.figure(plots.importance(comparison.importance[name], name), "importance.png")
+            log_loss(run, model)
+            run.figure(make_legible(plots.importance(comparison.importance[name], name)), "importance.png")
             run.model(model)
 
 
 def _key(name: str) -> str:
     return "".join(letter if letter.isalnum() or letter == "-" else "_" for letter in name)
+
+
+def _main_table(comparison: Comparison, base: str, gain: dict[str, Any]) -> pd.DataFrame:
+    rows = [
+        (
+            name + " †" * (name in comparison.favoured),
+            with_interval(figures := metrics.figures(), METRIC),
+            as_difference(gain[name], METRIC) if name in gain else "",
+            with_interval(figures, "auc"),
+        )
+        for name, metrics in comparison.by_labels[comparison.leading].items()
+    ]
+    return pd.DataFrame(rows, columns=["Selector", METRICS[METRIC], f"Difference from {base}", "AUC"])
+
+
+def _confusion_table(confusion: pd.DataFrame) -> pd.DataFrame:
+    """The thesis's table 5.3, with a row a selector."""
+    counts = confusion[confusion["label"] != "mixed"]
+    sums = counts.groupby(["selector", counts["label"] == "atrial"])[["selected", "not_selected"]].sum()
+    rows = [(name, *sums.loc[name, True], *sums.loc[name, False]) for name in counts["selector"].unique()]
+    return pd.DataFrame(
+        rows, columns=["Selector", "Atrial, selected", "Atrial, left", "Other, selected", "Other, left"]
+    )
 
 
 def _table(figures: pd.DataFrame) -> pd.DataFrame:

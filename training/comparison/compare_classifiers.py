@@ -2,25 +2,27 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 
 from afsep.arrays import Floats, Ints, Mask
-from afsep.classify.estimator import SourceClassifier
 from afsep.classify.modelfile import Model
+from afsep.classify.patients import patient_groups
 from afsep.classify.rules import RULES
 from afsep.classify.scaling import feature_matrix
+from afsep.classify.selectors import Selector
 from afsep.constants import THRESHOLD
 from afsep.errors import InputError
+from afsep.evaluation.bootstrap import MIN_PATIENTS
 from afsep.measures.indices import INDICES
 from afsep.parallel import Failure, parallel_map
+from afsep.training.comparison.entrants import Estimator, fitted_on, probabilities_of, seen_before
 from afsep.training.datasets.store import LABELS, Dataset
-from afsep.training.fitting import fit
 from afsep.training.importance import importance
-from afsep.training.metrics import decided, measure, segment_numbers
-from afsep.training.plan import usable
+from afsep.training.metrics import Resampled, origins, resample, segment_numbers, telling
+from afsep.training.plan import Plan
 from afsep.training.splits import databases, folds
 
 FIT_SECONDS = 24 * 3600.0  # a fit reports no progress, so this is its whole time
@@ -29,41 +31,83 @@ FIT_SECONDS = 24 * 3600.0  # a fit reports no progress, so this is its whole tim
 @dataclass(frozen=True, eq=False)
 class Comparison:
     sources: pd.DataFrame
-    main: Mask  # the sources with the kinds of label that are fitted: the overall figures are theirs
     fold: Ints
     scores: dict[str, Floats]  # a model's probability, or a rule's order of preference
     selected: dict[str, Mask]
-    models: dict[str, Model]  # those of the first fold
+    frozen: list[str]
+    seen: dict[str, Mask]  # the sources whose patients a model may have known before
+    models: dict[str, Model]  # afsep's own, of the first fold
     importance: dict[str, pd.DataFrame]  # of those, on that fold's patients
     skipped: dict[str, str]  # what could not be run, and why
+
+    @cached_property
+    def leading(self) -> str:
+        """The kind of label that the overall figures are of."""
+        return telling(self.sources)[0]
+
+    @cached_property
+    def scored(self) -> Mask:
+        """Without the patients whom a model may have seen, as far as that leaves enough for an interval."""
+        scored, groups = np.ones(len(self.sources), bool), patient_groups(self.sources)
+        counted, atrial = telling(self.sources)[1], (self.sources["label"] == "atrial").to_numpy()
+        for seen in sorted(self.seen.values(), key=np.sum):
+            left = counted & scored & ~seen
+            if len(set(groups[left])) >= MIN_PATIENTS and len(set(atrial[left])) == 2:
+                scored &= ~seen
+        return scored
+
+    @cached_property
+    def main(self) -> Mask:
+        """The sources of the overall figures."""
+        return telling(self.sources)[1] & self.scored
+
+    @cached_property
+    def favoured(self) -> list[str]:
+        """The models that may have seen patients who are scored all the same."""
+        return [name for name, seen in self.seen.items() if (seen & self.main).any()]
+
+    @cached_property
+    def by_labels(self) -> dict[str, dict[str, Resampled]]:
+        """Each selector's metrics on each kind of label, the leading kind first."""
+        kinds = sorted(origins(self.sources[self.scored]), key=lambda name: name != self.leading)
+        return {name: self._resampled(self.scored & (self.sources["origin"] == name).to_numpy()) for name in kinds}
 
     def figures(self) -> pd.DataFrame:
         """A row for each selector in each part of the sources: overall, then by label, method, database and fold."""
         sources, main = self.sources, self.main
 
-        def by(values: np.ndarray, mask: Mask) -> dict[str, Mask]:
-            return {str(value): mask & (values == value) for value in np.unique(values[mask])}
+        def by(masks: Mapping[str, Mask]) -> dict[str, dict[str, Resampled]]:
+            return {name: self._resampled(mask & main) for name, mask in masks.items() if (mask & main).any()}
 
         parts = {
-            "overall": {"all": main},
-            "labels": by(sources["origin"].to_numpy(), decided(sources)),
-            "method": by(sources["method"].to_numpy(), main),
-            "database": {name: mask & main for name, mask in databases(sources).items() if (mask & main).any()},
-            "fold": by(self.fold + 1, main),
+            "overall": {"all": self.by_labels[self.leading]},
+            "labels": self.by_labels,
+            "method": by({name: (sources["method"] == name).to_numpy() for name in sorted(set(sources["method"]))}),
+            "database": by(databases(sources)),
+            "fold": by({str(number + 1): self.fold == number for number in np.unique(self.fold)}),
         }
-        rows = []
-        for split, masks in parts.items():
-            for part, mask in masks.items():
-                near = np.isin(segments := segment_numbers(sources), segments[mask])
-                for name, scores in self.scores.items():
-                    figures = measure(sources[near], scores[near], self.selected[name][near], mask[near])
-                    rows.append({"split": split, "part": part, "selector": name, **figures})
-        return pd.DataFrame(rows)
+        return pd.DataFrame(
+            {"split": split, "part": part, "selector": name, **metrics.figures()}
+            for split, each in parts.items()
+            for part, selectors in each.items()
+            for name, metrics in selectors.items()
+        )
+
+    def differences(self) -> pd.DataFrame:
+        """For each kind of label, each selector's metrics less each other's, with paired intervals."""
+        return pd.DataFrame(
+            [
+                {"labels": origin, "selector": name, "baseline": other, **(own - theirs).figures()}
+                for origin, selectors in self.by_labels.items()
+                for name, own in selectors.items()
+                for other, theirs in selectors.items()
+                if name != other
+            ]
+        )
 
     def confusion(self) -> pd.DataFrame:
         """How many sources of each label each selector took and left. Mixed ones are shown, though never scored."""
-        label, origin = self.sources["label"].to_numpy(), self.sources["origin"]
-        shown = self.main | ((label == "mixed") & origin.isin(origin[self.main]).to_numpy())
+        label, shown = self.sources["label"].to_numpy(), self.scored & (self.sources["origin"] == self.leading)
         rows = [
             (name, kind, int((mask & taken).sum()), int((mask & ~taken).sum()))
             for name, taken in self.selected.items()
@@ -73,28 +117,40 @@ class Comparison:
         return pd.DataFrame(rows, columns=["selector", "label", "selected", "not_selected"])
 
     def predictions(self) -> pd.DataFrame:
-        """A row a source: each model's probability, and 1 or 0 for each rule."""
+        """A row a source: each model's probability, 1 or 0 for each rule, and who may have seen its patients."""
         columns = ["source", "record", "database", "patient", "atrial_patient", "method", "label", "origin", "share"]
         verdicts = {name: self.selected[name] * 1 if name in RULES else p.round(5) for name, p in self.scores.items()}
-        return self.sources[columns].assign(fold=self.fold + 1, **verdicts)
+        seen = {f"seen by {name}": mask * 1 for name, mask in self.seen.items()}
+        return self.sources[columns].assign(fold=self.fold + 1, **verdicts, scored=self.scored * 1, **seen)
+
+    def _resampled(self, mask: Mask) -> dict[str, Resampled]:
+        near = np.isin(self._segments, self._segments[mask])
+        sources = self.sources.loc[near, ["record", "method", "segment", "label", "patient", "atrial_patient"]]
+        return {n: resample(sources, p[near], self.selected[n][near], mask[near]) for n, p in self.scores.items()}
+
+    @cached_property
+    def _segments(self) -> Ints:
+        return segment_numbers(self.sources)
 
 
 def cross_validate(
     dataset: Dataset,
-    estimators: Mapping[str, SourceClassifier],
+    estimators: Mapping[str, Estimator],
     n_folds: int = 5,
-    seed: int = 0,
+    plan: Plan | None = None,
     *,
+    frozen: Mapping[str, Selector] | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
     advance: Callable[[float], None] = lambda share: None,
 ) -> Comparison:
-    """`advance` is called with each step, as a share of one estimator's work."""
-    sources = dataset.sources
-    main = sources["source"].isin(usable(dataset)["source"]).to_numpy()
-    fold = np.unique(folds(sources, n_folds, seed), return_inverse=True)[1]
-    first = int(fold[main].min())
-    scores, selected, models, skipped = {}, {}, {}, {}
+    """The plan gives the seed and the labels to learn from. `advance` is called with each share of one model's work."""
+    sources, plan, frozen = dataset.sources, plan or Plan(), frozen or {}
+    plan.learnable(dataset)
+    if len(set(sources["label"][telling(sources)[1]] == "atrial")) < 2:
+        raise InputError("no kind of label has both atrial and other sources; label some of each with `afsep label`")
+    fold = np.unique(folds(sources, n_folds, plan.seed), return_inverse=True)[1]
+    scores, selected, models, relied_on, skipped = {}, {}, {}, {}, {}
     try:
         feature_matrix(sources, INDICES)
         segments = sources[list(INDICES)].assign(segment=segment_numbers(sources))
@@ -102,31 +158,51 @@ def cross_validate(
             scores[name], selected[name] = rule.scores(segments), rule.probabilities(segments) >= THRESHOLD
     except InputError as error:
         skipped["the rules"] = str(error)
-    tasks = [(name, number) for name in estimators for number in range(fold.max() + 1)]
-    work, fitted = partial(_fit_fold, estimators, sources.drop(columns="trace"), main, fold), {}
-    for task, result in parallel_map(work, tasks, jobs=jobs, scheduler=scheduler, time_limit=FIT_SECONDS):
+    entrants = {**estimators, **frozen}
+    plans = {name: plan.for_fine_tuning(dataset) if hasattr(e, "start") else plan for name, e in estimators.items()}
+    learnable = {name: own.learnable(dataset) for name, own in plans.items()}
+    work = partial(_judge_fold, entrants, learnable, plan, sources.drop(columns="trace"), fold)
+    tasks = [(name, number) for name in entrants for number in range(fold.max() + 1)]
+    judged = {name: np.zeros(len(sources)) for name in entrants}
+    for (name, number), result in parallel_map(work, tasks, jobs=jobs, scheduler=scheduler, time_limit=FIT_SECONDS):
         if isinstance(result, Failure):
-            skipped[task[0]] = result.message
+            skipped[name] = result.message
         else:
-            fitted[task] = result
+            judged[name][fold == number], first = result
+            if first:
+                models[name], relied_on[name] = first
         advance(1 / (fold.max() + 1))
-    for name in (name for name in estimators if name not in skipped):
-        probabilities = np.zeros(len(sources))
-        try:
-            for number in range(fold.max() + 1):
-                probabilities[fold == number] = fitted[name, number].probabilities(sources[fold == number])
-        except InputError as error:
-            skipped[name] = str(error)
-        else:
-            scores[name], selected[name], models[name] = probabilities, probabilities >= THRESHOLD, fitted[name, first]
-    if not models:
-        raise InputError(skipped[next(iter(estimators))])
-    relied_on = {name: importance(model, sources[main & (fold == first)], seed) for name, model in models.items()}
-    return Comparison(sources, main, fold, scores, selected, models, relied_on, skipped)
+    if not (names := [name for name in entrants if name not in skipped]):
+        raise InputError(skipped[next(iter(entrants))])
+    return Comparison(
+        sources,
+        fold,
+        scores | {name: judged[name] for name in names},
+        selected | {name: judged[name] >= THRESHOLD for name in names},
+        frozen=[name for name in names if name in frozen],
+        seen={name: seen for name in names if (seen := seen_before(entrants[name], sources)).any()},
+        models={name: models[name] for name in names if name in models},
+        importance={name: relied_on[name] for name in names if name in models},
+        skipped=skipped,
+    )
 
 
-def _fit_fold(
-    estimators: Mapping[str, SourceClassifier], sources: pd.DataFrame, main: Mask, fold: Ints, task: tuple[str, int]
-) -> Model:
-    estimator, others = estimators[task[0]], fold != task[1]
-    return fit(estimator, sources[main & others])
+def _judge_fold(
+    entrants: Mapping[str, Estimator | Selector],
+    learnable: Mapping[str, Mask],
+    plan: Plan,
+    sources: pd.DataFrame,
+    fold: Ints,
+    task: tuple[str, int],
+) -> tuple[Floats, tuple[Model, pd.DataFrame] | None]:
+    """The fold's probabilities. Of the first fold with labels that count, also the model and what it relies on."""
+    name, number = task
+    entrant, own, counted = entrants[name], fold == number, telling(sources)[1]
+    if not isinstance(entrant, Estimator):
+        return probabilities_of(entrant, sources[own]), None
+    if not (rows := learnable[name] & ~own).any():
+        raise InputError("too few patients to fit and test on different ones; add patients with labels")
+    model = fitted_on(entrant, plan.weighted(sources[rows]))
+    if number != fold[counted].min() or not isinstance(model, Model):
+        return probabilities_of(model, sources[own]), None
+    return model.probabilities(sources[own]), (model, importance(model, sources[own & counted], plan.seed))
