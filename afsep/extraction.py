@@ -4,7 +4,6 @@ import os
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, fields
 from numbers import Integral
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -77,7 +76,7 @@ def extract(
         clean_up=clean_up,
     )
     statement, record = Statement(rhythm, annotations, start, stop), as_record(recording_or_path)
-    given = apply(statement, record, None if isinstance(recording_or_path, Recording) else Path(recording_or_path))
+    given = apply(statement, record, recording_or_path)
     return _as_extraction(
         run(record, load_method(method, attenuate), selector, options, detector=detector, given=given)
     )

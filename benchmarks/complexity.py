@@ -1,12 +1,13 @@
 """What the complexity indices measure, how well they repeat, and whether they follow an outcome.
 
-Example: python benchmarks/complexity.py outcome lengths halves
+Example: python benchmarks/complexity.py outcome lengths minutes halves
 
 docs/complexity.md holds the results. The public records are in $AFSEP_DATA/ecg, by default ../shared/ecg.
 """
 
 import argparse
 import warnings
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -24,7 +25,9 @@ from afsep.complexity.study import by_patient, by_stage
 from afsep.constants import RATE, STEP, THRESHOLD
 from afsep.ecg.pieces import pieces
 from afsep.evaluation.bootstrap import interval
+from afsep.io import open_record
 from afsep.measures.electrogram import electrogram_df
+from afsep.pipeline.given import Statement, apply
 from afsep.separation.attenuation import attenuate
 from afsep.separation.base import Segment
 from afsep.simulate import simulate
@@ -50,10 +53,10 @@ def with_poles(poles, seed, noise_mv=None):
     return afsep.Recording(atrial + mixture.ventricular + mixture.noise, mixture.fs, mixture.recording.leads)
 
 
-def indices(recording, **settings):
-    """Each index, and under NAME_width half the width of its interval."""
+def indices(recording, rhythm="af", **settings):
+    """Each index, and under NAME_width half the width of its interval. These patients are known to be in AF."""
     try:
-        table = measure_complexity(recording, **settings).indices
+        table = measure_complexity(recording, rhythm=rhythm, **settings).indices
     except afsep.InputError:
         return {}
     return table["value"].to_dict() | ((table["high"] - table["low"]) / 2).add_suffix("_width").to_dict()
@@ -101,6 +104,22 @@ def holter(kinds):
             yield patient, kind, afsep.read(ECG / "aftdb" / "learning-set" / f"{kind}{number:02}.hea")
 
 
+def other_patients():
+    """The first whole minute of AF of each patient who has one, by the databases' own labels."""
+    for folder in (DATA / "holter", DATA / "catheter"):
+        for _, own in pd.read_csv(folder / "index.csv").query("rhythm in ('AF', 'annotated')").groupby("patient_id"):
+            found = (minute for row in own.itertuples() for minute in af_minutes(folder / row.path, row.rhythm))
+            yield from islice(found, 1)
+
+
+def af_minutes(path, rhythm):
+    record = open_record(path)
+    statement = Statement(annotations="atr") if rhythm == "annotated" else Statement(rhythm="af")
+    for start, stop in apply(statement, record, path).episodes.of("af").tolist():
+        if start + (n := round(60 * record.fs)) <= stop:
+            yield afsep.Recording(record.read(start, start + n), record.fs, record.leads)
+
+
 def twelve_leads():
     """Real AF records, evenly spread. PTB-XL guided the design and is left out."""
     records = public("AF")
@@ -144,8 +163,14 @@ def repeatability(records, seconds, measure=indices, names=INDICES):
 
 def lengths():
     """Two adjacent parts of one Holter record of each patient, by their length."""
-    for seconds in (5, 10, 30):
+    for seconds in (5, 10):
         repeatability([record for *_, record in holter("ns")], seconds)
+
+
+def minutes():
+    """Two adjacent parts of 30 s: of the Challenge's patients, and then of the Holter and catheter patients."""
+    repeatability([record for *_, record in holter("ns")], 30)
+    repeatability(list(other_patients()), 30)
 
 
 def halves():
@@ -177,12 +202,12 @@ def projection():
 
 def sinus():
     """Every eighth sinus record: none should get a number."""
-    table = pd.DataFrame([indices(ECG / path) for path in public("SR", "SB", "ST")["path"][::8]])
+    table = pd.DataFrame([indices(ECG / path, rhythm=None) for path in public("SR", "SB", "ST")["path"][::8]])
     print(f"{table[list(INDICES)].notna().any(axis=1).sum()} of {len(table)} records got an index")
 
 
 def electrograms():
-    """Botteron's DF of the coronary sinus channels, beside the surface DF, whole and by halves."""
+    """Botteron's DF of the catheter in the right atrium, beside the surface DF, whole and by halves."""
     whole = afsep.read(ECG / "iafdb" / "iaf1_afw")
     rows = [row for row, lead in enumerate(whole.leads) if lead.startswith("CS")]
     parts = zip(("whole", "first", "second"), (whole.signals, *np.array_split(whole.signals, 2, 1)), strict=True)
@@ -194,7 +219,8 @@ def electrograms():
 
 
 def main():
-    parts = {part.__name__: part for part in (poles, noise, outcome, lengths, halves, projection, sinus, electrograms)}
+    every = (poles, noise, outcome, lengths, minutes, halves, projection, sinus, electrograms)
+    parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="+", choices=parts)
     args = parser.parse_args()

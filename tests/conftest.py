@@ -32,6 +32,33 @@ def data():
     return folder
 
 
+@pytest.fixture(scope="session")
+def certain(tmp_path_factory):
+    """For "af", "flutter" and "none", the file of a detector that is sure of that rhythm in every piece."""
+    import numpy as np
+
+    from afsep.classify.features.piece_features import PIECE_FEATURES
+    from afsep.classify.modelfile import DETECTOR, Model, save_model
+    from afsep.classify.scaling import LEVELS
+    from afsep.separation.attenuation import shipped_network
+
+    def answer(yes, prefix=""):
+        arrays = {
+            "knots": LEVELS[None],
+            "weights0": np.zeros((1, 1, 1)),
+            "bias0": np.full((1, 1), 9.0 if yes else -9.0),
+        }
+        return {prefix + name: array for name, array in arrays.items()}
+
+    folder = tmp_path_factory.mktemp("detectors")
+    files = {rhythm: folder / f"always-{rhythm}.safetensors" for rhythm in ("af", "flutter", "none")}
+    for rhythm, file in files.items():
+        arrays = answer(rhythm != "none") | answer(rhythm == "flutter", "flutter_")
+        arrays["flutter_calibration"] = np.array([1.0, 0.0])
+        save_model(Model(DETECTOR, arrays, tuple(PIECE_FEATURES[:1]), front_end=shipped_network().name), file)
+    return files
+
+
 @pytest.fixture(scope="module")
 def browser():
     """Headless Chromium, driven by Playwright."""

@@ -44,7 +44,12 @@ def complexity(
     leads: flags.Leads = None,
     units: flags.Units = None,
     exam: flags.Exam = None,
+    start: flags.Start = None,
+    stop: flags.Stop = None,
+    rhythm: flags.Rhythm = None,
+    annotations: flags.Annotations = None,
     selector: flags.Selector = "default",
+    detector: flags.Detector = "default",
     gamma: Annotated[float | None, Option(metavar="NUMBER", help="CAGL's final gamma, instead of the paper's.")] = None,
     seed: flags.Seed = 0,
     jobs: flags.Jobs = 1,
@@ -63,6 +68,7 @@ def complexity(
         raise typer.BadParameter("--table needs --out, the folder for its box plots")
     import pandas as pd
 
+    from afsep.classify.detector import load_detector
     from afsep.classify.selectors import load_selector
     from afsep.complexity.fits import GAMMA
     from afsep.complexity.index import ENOUGH_SECONDS, TOO_SHORT
@@ -70,16 +76,20 @@ def complexity(
     from afsep.complexity.table import COLUMNS, electrogram_columns, measure_file
     from afsep.io import find_records
     from afsep.io.atomic import prepare
+    from afsep.pipeline.given import Statement
     from afsep.results.summary import is_uncertain
     from afsep.separation.base import Options
 
     with flags.wrong_call():
         Options(gamma=gamma)
         load_selector(selector)
+        load_detector(detector)
+        statement = Statement(rhythm, annotations, start, stop)
     own = {path.resolve() for path in (table, out and out / TABLE) if path}
     records = [path for path in find_records(inputs) if path.resolve() not in own]
     if not records:
         raise InputError(f"no ECG files in {', '.join(map(str, inputs))}; name a file to have it read as one")
+    flags.check_annotations(annotations, len(records))
     study, notes = read_study(table, records) if table else (None, [])
     if out:
         prepare(out)
@@ -88,10 +98,18 @@ def complexity(
         complain(note)
 
     channels = list(dict.fromkeys(filter(None, flags.split_names(electrograms) or [])))
-    settings = {"selector": selector, "gamma": gamma or GAMMA, "seed": seed}
+    settings = {"selector": selector, "detector": detector, "gamma": gamma or GAMMA, "seed": seed}
     reading = {"fs": fs, "leads": flags.split_names(leads), "units": units, "exam": exam}
-    work = partial(measure_file, reading=reading, settings=settings, electrograms=channels, progress=report_progress)
-    rows: dict[Path, dict[str, Any]] = {path: {"record": path.stem, "input": str(path), **settings} for path in records}
+    work = partial(
+        measure_file,
+        reading=reading,
+        statement=statement,
+        settings=settings,
+        electrograms=channels,
+        progress=report_progress,
+    )
+    shared = settings | {"given": json.dumps(statement.settings()) if statement.settings() else None}
+    rows: dict[Path, dict[str, Any]] = {path: {"record": path.stem, "input": str(path), **shared} for path in records}
     outcomes = parallel_map(work, records, jobs=jobs, time_limit=timeout)
     with progress_bar("Measuring", len(records)) as advance, closing(outcomes):
         for path, outcome in outcomes:

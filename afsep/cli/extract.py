@@ -1,7 +1,6 @@
 """`afsep extract`."""
 
 import json
-import re
 import time
 from collections import Counter
 from collections.abc import Sequence
@@ -29,31 +28,6 @@ LIGHT = ("afsep.cohort.job",)  # all that a worker imports before it starts its 
 LISTED = 20  # a larger cohort's findings are left to the index page
 
 
-def _seconds(text: str | None) -> float | None:
-    if text is None:
-        return None
-    if not re.fullmatch(r"\d{1,9}(:[0-5]\d){0,2}(\.\d*)?|\.\d+", text.strip()):
-        raise typer.BadParameter(f"give seconds such as 90.5, or a time such as 1:30 or 2:15:00; not {text!r}")
-    return sum(float(part) * 60**place for place, part in enumerate(reversed(text.split(":"))))
-
-
-Rhythm = Annotated[
-    str | None,
-    typer.Option(metavar="af|flutter", help="The rhythm, if you know it: measure whatever the detector says."),
-]
-Annotations = Annotated[
-    str | None,
-    typer.Option(
-        metavar="EXT|FILE",
-        help="Take the rhythms and beats from the WFDB annotation file with this extension beside each input.",
-    ),
-]
-Start = Annotated[
-    str | None, typer.Option(callback=_seconds, metavar="TIME", help="Analyse from here on: seconds, M:SS or H:MM:SS.")
-]
-Stop = Annotated[str | None, typer.Option(callback=_seconds, metavar="TIME", help="Analyse up to here.")]
-
-
 def extract(
     inputs: flags.Inputs,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")],
@@ -63,10 +37,10 @@ def extract(
     leads: flags.Leads = None,
     units: flags.Units = None,
     exam: flags.Exam = None,
-    start: Start = None,
-    stop: Stop = None,
-    rhythm: Rhythm = None,
-    annotations: Annotations = None,
+    start: flags.Start = None,
+    stop: flags.Stop = None,
+    rhythm: flags.Rhythm = None,
+    annotations: flags.Annotations = None,
     method: flags.Method = "auto",
     attenuate: flags.Attenuate = False,
     selector: flags.Selector = "default",
@@ -96,7 +70,6 @@ def extract(
     flags.check_workers(jobs, scheduler)
     from afsep.cohort.job import Settings
     from afsep.io import find_records
-    from afsep.io.annotations import is_extension
 
     overrides = {
         "blocks": blocks,
@@ -115,8 +88,7 @@ def extract(
     records = find_records(inputs)
     if not records:
         raise InputError(f"no ECG files in {', '.join(map(str, inputs))}; name a file to have it read as one")
-    if annotations and not is_extension(annotations) and len(records) > 1:
-        raise typer.BadParameter("one annotation file cannot serve several records; give --annotations an extension")
+    flags.check_annotations(annotations, len(records))
     entries = run_cohort(records, out, settings, as_json=as_json, jobs=jobs, scheduler=scheduler, timeout=timeout)
     raise typer.Exit(int(any(entry.problem for entry in entries)))
 

@@ -1,5 +1,6 @@
 """Options that several commands share. Use them as `jobs: Jobs = 1`."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -32,6 +33,14 @@ def _number_or_name(text: str | None) -> float | str | None:
         return text
 
 
+def _seconds(text: str | None) -> float | None:
+    if text is None:
+        return None
+    if not re.fullmatch(r"\d{1,9}(:[0-5]\d){0,2}(\.\d*)?|\.\d+", text.strip()):
+        raise typer.BadParameter(f"give seconds such as 90.5, or a time such as 1:30 or 2:15:00; not {text!r}")
+    return sum(float(part) * 60**place for place, part in enumerate(reversed(text.split(":"))))
+
+
 Inputs = Annotated[list[Path], Argument(metavar="INPUT...", readable=False, help="ECG files, or folders of them.")]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON, for scripts.")]
 
@@ -47,6 +56,22 @@ Fs = Annotated[float | None, Option(metavar="HZ", help="The sampling rate, if th
 Leads = Annotated[str | None, Option(metavar="NAMES", help="A name for each lead, in the file's order: I,II,V1.")]
 Units = Annotated[str | None, Option(metavar="V|mV|uV", help="The samples' units, if the file lacks them.")]
 Exam = Annotated[str | None, Option(metavar="ID|N|NAME", help="Which ECG to read of a file that holds several.")]
+
+Rhythm = Annotated[
+    str | None,
+    Option(metavar="af|flutter", help="The rhythm, if you know it: measure whatever the detector says."),
+]
+Annotations = Annotated[
+    str | None,
+    Option(
+        metavar="EXT|FILE",
+        help="Take the rhythms and beats from the WFDB annotation file with this extension beside each input.",
+    ),
+]
+Start = Annotated[
+    str | None, Option(callback=_seconds, metavar="TIME", help="Analyse from here on: seconds, M:SS or H:MM:SS.")
+]
+Stop = Annotated[str | None, Option(callback=_seconds, metavar="TIME", help="Analyse up to here.")]
 
 Method = Annotated[
     str, Option(metavar="NAME", help="The separation method, or your own package.module:name. A wrong name lists all.")
@@ -95,6 +120,14 @@ def check_workers(jobs: int, scheduler: str | None) -> None:
     """Refuse --jobs together with --scheduler."""
     if jobs > 1 and scheduler is not None:
         raise typer.BadParameter("give --jobs or --scheduler, not both: a cluster runs as many jobs as it has threads")
+
+
+def check_annotations(annotations: str | None, n_records: int) -> None:
+    """Refuse one annotation file for several records."""
+    from afsep.io.annotations import is_extension
+
+    if annotations and not is_extension(annotations) and n_records > 1:
+        raise typer.BadParameter("one annotation file cannot serve several records; give --annotations an extension")
 
 
 def check_page(out: Path, mark: str, kind: str) -> None:

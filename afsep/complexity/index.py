@@ -5,6 +5,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,7 @@ from afsep.ecg.filters import resample
 from afsep.ecg.pieces import Frame, pieces
 from afsep.ecg.prepare import Ecg
 from afsep.pipeline.assembly import Piece
+from afsep.pipeline.given import Given, Statement, apply
 from afsep.pipeline.intervals import locate
 from afsep.pipeline.loop import as_record, run
 from afsep.pipeline.result import NOT_FOUND, Result
@@ -52,6 +54,7 @@ class Complexity:
     reference_lead: str
     seconds: float  # of f-waves
     doubts: list[str] = field(repr=False)  # those of `warnings` for which a person should look at the record
+    rhythm: str  # as in `Extraction`
 
     @property
     def median(self) -> float | None:
@@ -88,6 +91,11 @@ def measure_complexity(
     selector: str | os.PathLike[str] = "default",
     gamma: float = GAMMA,
     seed: int = 0,
+    detector: Any = "default",
+    rhythm: str | None = None,
+    annotations: str | os.PathLike[str] | None = None,
+    start: float | None = None,
+    stop: float | None = None,
 ) -> Complexity:
     """The complexity indices of an ECG, from the episodes in which `extract` finds fibrillatory activity.
 
@@ -95,13 +103,17 @@ def measure_complexity(
         selector: What tells the atrial block of the published index, as in `extract`.
         gamma: CAGL's final γ. A smaller one gives higher ranks: compare only indices made with the same.
         seed: Seeds the random start of the published index.
+        detector, rhythm, annotations, start, stop: They decide the episodes, as in `extract`.
     """
-    return run_complexity(as_record(recording_or_path), selector, gamma, seed)
+    statement, record = Statement(rhythm, annotations, start, stop), as_record(recording_or_path)
+    return run_complexity(record, apply(statement, record, recording_or_path), selector, detector, gamma, seed)
 
 
 def run_complexity(
     record: Record,
+    given: Given,
     selector: str | os.PathLike[str],
+    detector: Any,
     gamma: float,
     seed: int,
     progress: Callable[[float], None] = lambda share: None,
@@ -109,13 +121,16 @@ def run_complexity(
     """`measure_complexity` on an open record. `progress` is called with the share that is done."""
     Options(gamma=gamma, seed=seed)  # checks them
     judge = load_selector(selector)
-    result = run(record, "auto", "default", Options(), lambda share: progress(share / 2))
+    result = run(
+        record, "auto", "default", Options(), lambda share: progress(share / 2), detector=detector, given=given
+    )
+    (first, last), each = given.span, pieces(record, METHODS["auto"].piece_seconds, given.span, given.beats)
     episodes = result.episodes[["start_s", "stop_s"]].to_numpy()
     beats = _Beats(result, intervals.beat_groups(result.beats / record.fs, episodes), gamma)
     with threadpool_limits(1), warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # a sweep's steps need not settle
-        for stop in each_piece(pieces(record, METHODS["auto"].piece_seconds), beats.add) if result.found else ():
-            progress((1 + stop / record.n_samples) / 2)
+        for stop in each_piece(each, beats.add) if result.found else ():
+            progress((1 + (stop - first) / (last - first)) / 2)
         published = beats.longest.atrial_rank(gamma, seed, judge) if beats.longest else None
     ranks = pd.DataFrame(beats.ranks, columns=["time_s", "rank"], dtype=float)
     indices, seconds = _indices(beats, ranks.dropna(), published), float(np.diff(episodes).sum())
@@ -131,6 +146,7 @@ def run_complexity(
         reference_lead=result.reference_lead,
         seconds=seconds,
         doubts=result.doubts,
+        rhythm=result.rhythm,
     )
 
 

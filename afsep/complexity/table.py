@@ -13,6 +13,7 @@ from afsep.errors import InputError
 from afsep.io import open_record
 from afsep.leads import is_electrogram
 from afsep.measures.electrogram import electrogram_df
+from afsep.pipeline.given import Statement, apply
 from afsep.recording import Record
 from afsep.results.summary import is_doubtful
 
@@ -21,7 +22,7 @@ COLUMNS = (
     *("beat_start_s", "beat_stop_s", "confidence", "df_hz", "warnings", "selector", "gamma", "seed"),
     *("reference_lead", "seconds", "amplitude_mv", "organisation", "sample_entropy", "ndi"),
     *(f"{index}_{end}" for index in INDICES[1:] for end in ("low", "high")),
-    *("doubtful", "doubts"),
+    *("doubtful", "doubts", "rhythm", "detector", "given"),
 )
 DIGITS = {"median": 1, "df_hz": 2, "amplitude_mv": 5, "organisation": 3, "sample_entropy": 3, "ndi": 4}
 
@@ -34,6 +35,7 @@ def measure_file(
     path: Path,
     *,
     reading: dict[str, Any],
+    statement: Statement,
     settings: dict[str, Any],
     electrograms: Sequence[str],
     progress: Callable[[float], None],
@@ -44,6 +46,7 @@ def measure_file(
     with an electrogram's name are measured, where they can be.
     """
     record = open_record(path, **reading)
+    given = apply(statement, record, path)
     channels = {lead.strip().casefold(): row for row, lead in enumerate(record.leads)}
     recognised = {lead: row for row, lead in enumerate(record.leads) if is_electrogram(lead)}
     found = {name: channels[name.casefold()] for name in electrograms if name.casefold() in channels}
@@ -54,7 +57,7 @@ def measure_file(
     row: dict[str, Any] = {"message": "no surface lead, so there is no index", "electrograms": list(found)}
     surface = [at for at in range(len(record.leads)) if at not in {*found.values(), *recognised.values()}]
     try:
-        rates = zip(found, *electrogram_df(record, list(found.values())), strict=True) if found else ()
+        rates = zip(found, *electrogram_df(record, list(found.values()), given.span), strict=True) if found else ()
     except InputError as refusal:
         if electrograms or not surface:
             raise
@@ -63,7 +66,7 @@ def measure_file(
     for name, df, regularity in rates:
         row |= zip(electrogram_columns([name]), (_rounded(df, 2), _rounded(regularity, 2)), strict=True)
     if surface:
-        index = run_complexity(_Channels(record, surface), progress=progress, **settings)
+        index = run_complexity(_Channels(record, surface), given, progress=progress, **settings)
         start, stop = (round(time, 3) for time in index.published_beat) if index.published_beat else (None, None)
         notes += index.warnings
         row |= {
@@ -79,6 +82,7 @@ def measure_file(
             "seconds": round(index.seconds, 1),
             "doubtful": is_doubtful(index.confidence, index.doubts),
             "doubts": " | ".join(index.doubts),
+            "rhythm": index.rhythm,
         }
         for name, digits in DIGITS.items():
             figures = (_rounded(value, digits) for value in index.indices.loc[name])

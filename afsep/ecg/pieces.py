@@ -47,16 +47,21 @@ class Excerpt:
     beats: Floats | None = None  # given ones, in samples from `start`, with the nearest on either side of the excerpt
 
 
-def pieces(record: Record, seconds: float) -> Iterator[tuple[Frame, Ecg] | InputError]:
-    """Each analysable piece of at most `seconds`, in order; or the reason why one is not."""
-    for excerpt in excerpts(record, seconds):
+def pieces(
+    record: Record, seconds: float, span: tuple[int, int] | None = None, beats: Floats | None = None
+) -> Iterator[tuple[Frame, Ecg] | InputError]:
+    """Each analysable piece of at most `seconds`, in order; or the reason why one is not.
+
+    `span` is the part to walk through, and `beats` are given ones. Both are in the record's samples.
+    """
+    for excerpt in excerpts(record, seconds, span, beats):
         yield from prepared(excerpt)
 
 
 def excerpts(
     record: Record, seconds: float, span: tuple[int, int] | None = None, beats: Floats | None = None
 ) -> Iterator[Excerpt]:
-    """The half of `pieces` that reads the record, or its `span`. `beats` are given ones. Both are in its samples."""
+    """The half of `pieces` that reads the record."""
     if record.n_samples < MIN_SECONDS * record.fs:
         raise InputError(f"the record lasts {record.n_samples / record.fs:.2f} s; at least {MIN_SECONDS} s are needed")
     for group in lead_groups(record, np.array(ecg_rows(record.leads))):

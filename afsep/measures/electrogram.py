@@ -26,19 +26,20 @@ def envelope(x: Floats, fs: float) -> Floats:
     return band(resample(abs(band(x, fs, *DEFLECTION_BAND)), fs, RATE), RATE, ENVELOPE_HIGH_PASS, ENVELOPE_CUTOFF)
 
 
-def electrogram_df(record: Record, rows: list[int]) -> tuple[Floats, Floats]:
+def electrogram_df(record: Record, rows: list[int], span: tuple[int, int] | None = None) -> tuple[Floats, Floats]:
     """The DF in Hz of each of these channels, and its regularity: the share of the 3-15 Hz power within 0.75 Hz of it.
 
     The DF is NaN where there is no clear peak, or where a higher one lies outside 3-12 Hz: the pulses of sinus
-    rhythm, or of the ventricles' far field, have harmonics all through the atrial band.
+    rhythm, or of the ventricles' far field, have harmonics all through the atrial band. `span` is the part to read.
     """
+    first, last = span or (0, record.n_samples)
     if record.fs < MIN_FS:
         raise InputError(f"electrograms need a rate of {MIN_FS:g} Hz or more, and this record has {record.fs:g} Hz")
-    if record.n_samples < WINDOW_SECONDS * record.fs:
+    if last - first < WINDOW_SECONDS * record.fs:
         raise InputError(f"an electrogram's DF needs {WINDOW_SECONDS:.1f} s of signal or more")
     power = np.zeros(1)
-    for start, stop in overlapping(record.n_samples, round(PART_SECONDS * record.fs), 0):
-        frequencies, part = _summed_spectra(record.read(start, stop)[rows], record.fs)
+    for start, stop in overlapping(last - first, round(PART_SECONDS * record.fs), 0):
+        frequencies, part = _summed_spectra(record.read(first + start, first + stop)[rows], record.fs)
         power = power + part
     df = dominant_frequency(frequencies, power)
     inside = power * ((frequencies >= REGULARITY_BAND[0]) & (frequencies <= REGULARITY_BAND[1]))
@@ -47,14 +48,14 @@ def electrogram_df(record: Record, rows: list[int]) -> tuple[Floats, Floats]:
     return np.where(clear, interpolated_df(frequencies, power), np.nan), regularity
 
 
-def channel_df(record: Record, name: str) -> float:
+def channel_df(record: Record, name: str, span: tuple[int, int]) -> float:
     """The DF of the electrogram of that name, which must have one."""
     rows = [row for row, lead in enumerate(record.leads) if lead.strip().casefold() == name.strip().casefold()]
     if not rows:
         raise InputError(f"there is no electrogram {name!r}; the channels are {', '.join(record.leads)}")
     if rows[0] in ecg_rows(record.leads):
         raise InputError(f"{name!r} is analysed as a surface lead; if it is an electrogram, call it EGM with --leads")
-    (df,), _ = electrogram_df(record, rows)
+    (df,), _ = electrogram_df(record, rows, span)
     if np.isnan(df):
         raise InputError(f"electrogram {name!r} has no clear DF; afsep complexity shows which channels have one")
     return round(float(df), 2)

@@ -63,8 +63,8 @@ class Given:
     caveats: tuple[Caveat, ...] = ()
 
 
-def apply(statement: Statement, record: Record, path: Path | None = None) -> Given:
-    """`path` is the record's file, beside which annotations are looked for. A stop beyond the end means the end."""
+def apply(statement: Statement, record: Record, source: object = None) -> Given:
+    """If the record's `source` is a path, annotations are looked for beside it. A stop beyond the end means the end."""
     fs, seconds = record.fs, record.n_samples / record.fs
     if statement.start and statement.start > seconds - MIN_SECONDS:
         raise InputError(f"the record lasts {seconds:g} s, so there is nothing to analyse from {statement.start:g} s")
@@ -73,7 +73,7 @@ def apply(statement: Statement, record: Record, path: Path | None = None) -> Giv
     if statement.annotations is None:
         return Given(statement, span, episodes)
 
-    file = annotation_path(statement.annotations, path)
+    file = annotation_path(statement.annotations, Path(source) if isinstance(source, str | os.PathLike) else None)
     marks = read_annotations(file, fs)
     times = [*marks.beats[-1:], *(time for time, _ in marks.rhythms)]
     if not times:

@@ -102,7 +102,7 @@ def run(
     names = {"method": method.name, "selector": model_name(selector), "detector": model_name(detector)}
     settings = names | {"seed": int(options.seed), **options.given(), **given.statement.settings()}
     if isinstance(options.electrogram_df, str):
-        options = replace(options, electrogram_df=channel_df(record, options.electrogram_df))
+        options = replace(options, electrogram_df=channel_df(record, options.electrogram_df, given.span))
     stages = Stages(shipped_network(), method, options, load_selector(selector), load_detector(detector))
     work = partial(_analyse_excerpt, stages)
 

@@ -22,7 +22,11 @@ from afsep.recording import Record
 
 NOT_FOUND = "no fibrillatory activity found"
 FOUND = {"af": "fibrillatory activity found", "flutter": "atrial flutter found"}
-GIVEN = {"af": "atrial fibrillation, as given", "flutter": "atrial flutter, as given"}
+GIVEN = {
+    "af": "atrial fibrillation, as given",
+    "flutter": "atrial flutter, as given",
+    "none": "neither fibrillation nor flutter, as given",
+}
 
 
 def percent(share: float) -> str:
@@ -119,7 +123,7 @@ class Result:
     def finding(self) -> str:
         """The result in a few words."""
         if not self.found:
-            return NOT_FOUND
+            return NOT_FOUND if self.given_episodes is None else GIVEN["none"]
         df, size = self.measures.loc[self.reference_lead, ["df_hz", "amplitude_mv"]]
         names = FOUND if self.given_episodes is None else GIVEN
         words = "atrial sources chosen by the user" if self.by_user else names[self.rhythm]

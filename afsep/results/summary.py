@@ -66,8 +66,8 @@ class Entry:
             "episodes": result.get("episodes"),  # new columns go last, for readers that count
             "burden": result.get("burden"),
             "doubts": result.get("doubts", []),
-            **{key: result.get(key) for key in OF_RHYTHM},
-            "detector": result.get("settings", {}).get("detector"),
+            **{key: result.get(key) for key in (*OF_RHYTHM, "analysed_s")},
+            **{stage: result.get("settings", {}).get(stage) for stage in ("selector", "detector")},
             **{measure: result.get("measures", {}).get(measure) for measure in LATER_MEASURES},
             **{measure: result.get("overall", {}).get(measure) for measure in OVERALL_MEASURES},
         }

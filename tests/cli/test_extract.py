@@ -78,6 +78,12 @@ def test_options_reach_the_reader_and_the_method(afsep_command, small_record):
     [
         (["--method", "magic"], "auto"),
         (["--selector", "magic"], "nmse-tq"),
+        (["--method", "no_such_lab:ica"], "cannot import"),
+        (["--method", "abs", "--attenuate"], "beats"),
+        (["--detector", "magic"], "detector"),
+        (["--rhythm", "sinus"], "flutter"),
+        (["--start", "1:75"], "2:15:00"),
+        (["--start", "1:00", "--stop", "30"], "after start"),
         (["--format", "xls"], "wfdb"),
         (["--units", "furlongs"], "mV"),
         (["--fs", "3"], "50"),

@@ -9,6 +9,7 @@ import pytest
 
 import afsep
 from afsep.io.text.tables import read_table
+from afsep.simulate import simulate
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
@@ -26,7 +27,7 @@ def test_old_results_keep_their_files_and_rows_beside_new_ones(afsep_command, sm
     assert list(after)[: before.shape[1]] == list(before)
     assert after[:2][list(before)].equals(before)
     assert after["version"].tolist() == ["1", "1", "2"]
-    for column in {"burden", "heart_rate_bpm", "peak_to_peak_mv"} - set(before):
+    for column in {"burden", "heart_rate_bpm", "peak_to_peak_mv", "rhythm", "detector"} - set(before):
         assert (after[column] != "").tolist() == [False, False, True]
     assert "./sinus/report.html" in (out / "index.html").read_text(encoding="utf-8")
     leads = read_table(out / "measures.csv").set_index(["record", "lead"])
@@ -40,6 +41,12 @@ def test_a_new_result_has_every_old_key_and_its_episodes(afsep_command, small_re
     headline = {key: new["measures"]["V1"][key] for key in ("df_hz", "amplitude_mv")}
     expected = {"start_s": 0, "stop_s": 4, "confidence": new["confidence"], **headline}
     assert [{key: episode[key] for key in expected} for episode in new["episodes"]] == [pytest.approx(expected)]
+
+
+@pytest.mark.parametrize(("name", "rhythm"), [("af", "af"), ("sinus", "none")])
+def test_an_old_annotation_file_gives_its_rhythm(name, rhythm):
+    ecg = simulate(0, seconds=4).recording
+    assert afsep.extract(ecg, annotations=FIXTURES / "results-03f8b88" / name / "atrial.af").rhythm == rhythm
 
 
 def test_an_old_atrial_signal_opens(stored):

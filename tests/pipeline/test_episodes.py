@@ -35,7 +35,7 @@ def holter():
 
 
 def test_an_episode_starts_with_the_f_waves_and_not_with_the_irregular_beats(holter):
-    assert list(holter.episodes) == ["start_s", "stop_s", "confidence", "df_hz", "amplitude_mv"]
+    assert list(holter.episodes) == ["start_s", "stop_s", "confidence", "df_hz", "amplitude_mv", "rhythm"]
     ((start, stop, confidence, df, amplitude, rhythm),) = holter.episodes.to_numpy()
     assert rhythm == "af"
     assert (start, stop) == (pytest.approx(ONSET, abs=PIECE / 2), 150)

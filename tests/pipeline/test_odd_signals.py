@@ -106,7 +106,7 @@ def test_few_leads_and_no_v1(rows, leads, stand_in):
     result = run(X[rows], leads=leads)
     assert result.reference_lead == (result.measures["amplitude_mv"] * result.measures["sc"]).idxmax()
     assert warned(result, f"lead {stand_in} stood in")
-    assert warned(result, "models", "12 leads")
+    assert warned(result, f"With {min(len(rows), 2)} independent lead", "less sure")
     assert_beats(result, MIXTURE.beats)
     row = leads.index(stand_in)
     assert likeness(result.atrial[row], MIXTURE.atrial[rows[row]]) > 0.7
