@@ -163,7 +163,7 @@ def _publish(drafts: Path, folder: Path) -> None:
     stepwise = len(moves) > 1 or any(target.is_dir() for target in moves.values())
     if stepwise:
         old.mkdir()
-        journal.write_text(json.dumps({draft.name: _identity(draft) for draft in moves}))
+        journal.write_text(json.dumps({f"{drafts.name}/{draft.name}": draft.lstat().st_mtime_ns for draft in moves}))
         _flush(journal)
     for draft, target in moves.items():
         if stepwise and os.path.lexists(target):
@@ -178,10 +178,12 @@ def _undo(work: Path) -> None:
         moving = json.loads((work / _JOURNAL).read_bytes())
     except (FileNotFoundError, ValueError):  # nothing moves until the journal is whole
         moving = {}
-    for name, identity in moving.items():
-        target, old = (folder / Path(name).name for folder in (work.parent, work / _OLD))
-        if os.path.lexists(target) and _identity(target) == identity:  # not if someone has changed it since
-            target.rename(work / uuid.uuid4().hex)
+    for name, written in moving.items():
+        draft = work / Path(name).parent.name / Path(name).name
+        target, old = work.parent / draft.name, work / _OLD / draft.name
+        has_moved = os.path.lexists(target) and not os.path.lexists(draft)
+        if has_moved and target.lstat().st_mtime_ns == written:  # not if someone has changed it since
+            target.rename(draft)
         if os.path.lexists(old) and not os.path.lexists(target):
             old.rename(target)
     (work / _JOURNAL).unlink(missing_ok=True)
@@ -199,11 +201,6 @@ def _clear(work: Path) -> None:
         with suppress(BlockingIOError), locked(work, leave):
             _undo(work)
             shutil.rmtree(work, ignore_errors=True)
-
-
-def _identity(path: Path) -> list[int]:
-    status = path.lstat()
-    return [status.st_ino, status.st_mtime_ns]
 
 
 def _flush(path: Path) -> None:
