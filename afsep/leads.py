@@ -61,6 +61,7 @@ def judged(names: Sequence[str]) -> tuple[str, ...]:
     """The names of one record's channels, with those that only resemble a lead's as `Lookalike`.
 
     C1 to C6, D1 to D3, L1 to L3, I, DI and VL are also the electrodes of a map or an EEG, digital lines and muscles.
+    Even V1 may follow a map's U1, and I to III may only count.
     """
     words = [found[0] if len(found := _words(name)) == 1 else "" for name in names]
     others = [name for name, word in zip(names, words, strict=True) if not _SHORT.fullmatch(word)]
@@ -69,6 +70,10 @@ def judged(names: Sequence[str]) -> tuple[str, ...]:
     is_beside_ecg = not plain and any(re.search(r"(?i)e[ck]g", name) for name in others)
 
     def is_lookalike(name: str, word: str) -> bool:
+        if re.fullmatch(r"v[1-6]", word):
+            return "u1" in words and "II" not in plain
+        if word in ("i", "ii", "iii") and "iv" in words:
+            return plain <= {"II", "III"}
         if not standard_name(name) or not _SHORT.fullmatch(word):
             return False
         if word == "i":  # among A, B, C and so on

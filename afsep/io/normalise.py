@@ -206,14 +206,19 @@ def _stated_step(leads: Stored, fs: float, notes: list[str]) -> float | None:
     levels = levels[np.isfinite(levels)]
     are_whole = not np.any(levels % 1)
     counts_steps = are_whole and 1 in np.diff(levels)  # and so were not scaled before they were saved
-    has_units = any(millivolts(channel.unit) for channel in leads.channels)
-    if counts_steps and len(steps := {gain.step_mv for gain in leads.gains if gain.step_mv}) == 1:
-        (step,) = steps
-        sizes = qrs_size(leads.read, leads.n_samples, fs) * np.array([step, millivolts(leads.channels[0].unit) or 0])
+    units = {millivolts(channel.unit) or 0 for channel in leads.channels}
+    steps = {gain.step_mv for gain in leads.gains if gain.step_mv}
+    if not steps and len(units) == len(leads.gains) == 1 and (factor := leads.gains[0].factor):
+        steps = {max(units) * factor, max(units) / factor}
+    elif len(steps) > 1:
+        steps = set()
+    if counts_steps and steps:
         # A unit beside the gain may be that of the samples, or that of what the gain makes of them.
-        if [POSSIBLE_MV[0] <= size <= POSSIBLE_MV[1] for size in sizes] == [True, False]:
-            return step
-    if are_whole or not has_units or not all(gain.step_mv or gain.word == "step size" for gain in leads.gains):
+        size = qrs_size(leads.read, leads.n_samples, fs)
+        possible = [mv for mv in {*steps, *units} if POSSIBLE_MV[0] <= size * mv <= POSSIBLE_MV[1]]
+        if len(possible) == 1 and possible[0] in steps:
+            return possible[0]
+    if are_whole or not any(units) or not all(gain.step_mv or gain.word == "step size" for gain in leads.gains):
         notes.append(
             f"The file's {leads.gains[0].word} was not applied, since it is unclear how. If the samples are a "
             "converter's steps, amplitudes are not calibrated; give the size of a step with --units."

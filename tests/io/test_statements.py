@@ -54,6 +54,10 @@ def edf(path, names, signals, rates):
         ("D1 D2 D3 aVR aVL aVF A1 A2 A3 A4", "I II III aVR aVL aVF"),
         ("L1 L2 C1 CS12 CS34 Resp", "I II V1"),
         ("I X Y Z", "I"),
+        ("U1 U2 V1 V2 W1 W2", ""),
+        ("I II V1 V2 U1 U2", "I II V1 V2"),
+        ("I II III IV V VI", ""),
+        ("I II III IV V1", "I II III V1"),
     ],
 )
 def test_a_name_is_judged_with_its_neighbours(names, leads):
@@ -91,6 +95,33 @@ def test_names_and_units_anywhere_among_the_variables(ecg, tmp_path, same, state
     assert note.endswith("set aside: PPG, ABP.")
 
 
+def test_a_description_names_channels_but_never_the_patient(ecg, tmp_path, refused):
+    def saved(count, desc):
+        savemat(tmp_path / "r.mat", {"signal": ecg.signals[:count], "freq": 500, "header": {"desc": desc}})
+        return tmp_path / "r.mat"
+
+    assert read(saved(1, "II")).leads == ("II",)
+    assert read(saved(3, np.array(["chest", "back ", "ABP  "]))).leads == ("chest", "back")
+    refused(saved(1, "ABP"), "no channel is an ECG lead")
+    refused(saved(2, np.array(["PPG", "ABP"])), "no channel is an ECG lead")
+    assert read(saved(1, "patient Doe")).leads == ("ECG1",)
+    assert read(saved(2, "Doe, Jane")).leads == ("ECG1", "ECG2")
+
+
+def test_an_eegs_variables_are_not_taken_for_the_ecg(ecg, tmp_path, refused):
+    savemat(tmp_path / "r.mat", dict(zip(["C3", "C4", "ECG"], ecg.signals, strict=False)))
+    refused(tmp_path / "r.mat", "several variables could be the ECG", fs=500)
+
+
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_leads_that_share_a_column_are_not_read_as_one(ecg, tmp_path, same, refused, order):
+    rows = np.array([[f"{lead},{x:.4f}" for x in ecg.signals[n]] for n, lead in enumerate(["I", "II"])])
+    (path := tmp_path / "r.csv").write_text("\n".join(["lead,value", *rows.ravel(order)]))
+    refused(path, "the leads share one column", fs=500)
+    path.write_text("\n".join(["lead,value", *rows[1]]))
+    same(path, Recording(ecg.signals[1], 500, ["II"]), fs=500, leads=["II"])
+
+
 def test_each_dataset_has_its_own_units(ecg, tmp_path, same):
     with h5py.File(tmp_path / "r.h5", "w") as file:
         file["I"], file["II"], file["fs"] = ecg.signals[0], 1000 * ecg.signals[1], 500
@@ -120,6 +151,15 @@ def test_names_that_do_not_fit_are_mentioned(ecg, tmp_path):
         ("uVPerBit: 2.5", 2.5e-3),
         ("LSB [V] = 5e-06", 5e-3),
         ("Units: 5 uV", 5e-3),
+        ("1 LSB = 0.5 uV", 5e-4),
+        ("Step: 2 uV", 2e-3),
+        ("scale = 0.25 uV", 2.5e-4),
+        ("Auflösung: 2,5 µV (16 bit)", 2.5e-3),
+        ("Sample rate: 500 Hz; Gain: 200 steps/mV", 1 / 200),
+        ("ADC range: +/-16 mV, 16 bit", None),
+        ("Full scale: 10 mV", None),
+        ("Calibration: 1 mV", None),
+        ("Conversion factor: 0.005", None),
         ("Gain: 2,048 steps/mV", None),
         ("Sensitivity: 10 mm/mV", None),
         ("1 mV = 200 steps", None),
@@ -141,6 +181,12 @@ def test_a_gain_is_applied_to_steps_and_to_nothing_else(ecg, tmp_path, same):
     notes = same(table(path, top, 5 * steps), atol=0.003, fs=500).notes
     assert "resolution was not applied" in notes[0]
     assert "states no units" not in str(notes)
+
+
+@pytest.mark.parametrize("stated", [{"gain": [200.0] * 12, "units": "mV"}, {"conversion": 5e-6, "unit": "volts"}])
+def test_a_bare_gain_is_applied_in_the_one_way_that_its_unit_allows(ecg, tmp_path, same, stated):
+    savemat(tmp_path / "r.mat", {"signal": np.round(200 * ecg.signals), "freq": 500, "header": stated})
+    assert "step was taken as 5 µV" in same(tmp_path / "r.mat", atol=0.003).notes[-1]
 
 
 def test_an_unclear_gain_is_named_without_the_rest_of_its_title(ecg, tmp_path, refused):

@@ -47,11 +47,14 @@ def from_table(lines: Iterable[tuple[int, Sequence]], titles: list[list[str]], p
             channels[column] = Channel(channel.name, is_other=True)
         elif cell and cells.seconds(cell) is not None:
             channels[column] = Channel(channel.name, "s")
+    repeated = Counter((n, cell) for _, row in first[start:] for n, cell in enumerate(row) if n not in columns and cell)
     while start and not any(first[start - 1][1]):
         start -= 1
     body: Iterable[Line] = chain(first[start:], lines)
     if sparse and not channels[-1].is_voltage:  # such a logger may also add two RR intervals to a row
         body = ((line, row[: len(channels)]) for line, row in body)
+    if naming := [(n, cell) for (n, cell), count in repeated.items() if count > 10 and Channel(cell).is_ecg]:
+        body = _of_one_lead(body, *naming[0])
     table, used = _parse(body, channels, None, place)
     used[filled] = True
     kept = [n for n, c in enumerate(channels) if c.name or (n in columns and used[: n + 1].any() and used[n:].any())]
@@ -59,6 +62,14 @@ def from_table(lines: Iterable[tuple[int, Sequence]], titles: list[list[str]], p
     if any(channel.is_other and is_time(channel) for channel in channels):
         stored = replace(stored, why_no_rate="the time column holds text that is no time")
     return without_clocks(stored)
+
+
+def _of_one_lead(lines: Iterable[Line], column: int, lead: str) -> Iterator[Line]:
+    """`lines`, whose `column` names a lead. Several leads' samples in one column must not pass for one signal."""
+    for line, row in lines:
+        if row[column:] and row[column] not in (lead, "", None) and any(row[:column] + row[column + 1 :]):
+            raise InputError("the leads share one column, a layout that afsep lacks; save each in a column of its own")
+        yield line, row
 
 
 def from_layout(lines: Iterable[Line], layout: Layout) -> Stored:

@@ -16,9 +16,9 @@ from afsep.io.text.clocks import RATE, is_rising, is_time, without_clocks
 from afsep.io.text.csv_header import looks_like_leads, named_channel, split_names
 from afsep.io.text.encoding import one_line
 from afsep.io.units import millivolts
-from afsep.leads import STANDARD_LEADS, standard_name
+from afsep.leads import STANDARD_LEADS, is_other_signal, judged, standard_name
 
-_LEADS = re.compile(r"(lead|channel|chan|ch|sig|signal|col|column|electrode)(s|names?|labels?)|labels?")
+_LEADS = re.compile(r"(lead|channel|chan|ch|sig|signal|col|column|electrode)(s|names?|labels?)|labels?|desc")
 _UNITS = re.compile(r"(sig|signal|phys|physical)?(units?|dim|dimensions?)")
 _EXAM_IDS = re.compile(r"(exam|ecg|record|study)?ids?|idexam")
 _MIN_SAMPLES = 25  # half a second at the lowest rate
@@ -47,7 +47,8 @@ def from_variables(variables: Mapping[str, Any]) -> Stored | Exams:
         found = {name: a for name, a in found.items() if name in stacks or a.length not in counts}
     longest = max((array.length for array in found.values()), default=0)
     found = {name: a for name, a in found.items() if len(a.sides) > 1 or 50 * a.length > longest}  # not RR intervals
-    by_lead = [name for name, array in found.items() if len(array.sides) == 1 and standard_name(_last(name))]
+    called = dict(zip(found, judged([_last(name) for name in found]), strict=True))
+    by_lead = [name for name, array in found.items() if len(array.sides) == 1 and standard_name(called[name])]
     is_one_ecg = len({(found[name].length, name.rpartition(".")[0]) for name in by_lead}) == 1
     if is_one_ecg and all(len(array.sides) == 1 for array in found.values()):
         by_lead.sort(key=lambda name: STANDARD_LEADS.index(str(standard_name(_last(name)))))  # variables have no order
@@ -178,8 +179,15 @@ def _texts(variables: Mapping[str, Any]) -> dict[str, list[str]]:
     for name, value in variables.items():
         if isinstance(value, list):
             texts.setdefault(re.sub(r"[({]\d+[)}]", "", name), []).extend(text.strip(" \0") for text in value)
+    for name, listed in list(texts.items()):
+        if _key(name) == "desc" and len(listed) == 1 and not _names_signals(listed[0]):
+            del texts[name]  # it describes the record, or the patient
     joined = {f"{name}_": split_names(listed[0]) for name, listed in texts.items() if len(listed) == 1}  # 'I, II, V1'
     return texts | joined
+
+
+def _names_signals(text: str) -> bool:
+    return looks_like_leads(split_names(text)) or (text.isalnum() and is_other_signal(text))
 
 
 def _listed(
