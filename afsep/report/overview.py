@@ -95,7 +95,7 @@ def _draw_grid(axes: "Axes", shown: Strip) -> None:
     """ECG paper, in the proportions of 25 mm/s and 10 mm/mV."""
     low, high = axes.get_ylim()
     for parts, colour, width in ((5, "#f8dedb", 0.3), (1, "#eeb3ac", 0.6)):
-        style = {"colors": colour, "linewidths": width, "zorder": 0}
+        style: dict[str, Any] = {"colors": colour, "linewidths": width, "zorder": 0}
         across, up = SQUARE_SECONDS / parts, SQUARE_MV / parts
         axes.vlines(across * np.arange(shown.start // across, shown.stop / across + 1), low, high, **style)
         axes.hlines(up * np.arange(round(low / up), round(high / up) + 1), shown.start, shown.stop, **style)

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 # The stylesheet's colours, for figures.
 INK, GREY, ATRIAL, BLUE = "#1c2530", "#6b7683", "#c8321e", "#1f5fa8"
+RHYTHMS = {"af": "AF", "flutter": "Flutter", "none": "Neither"}
 
 
 def render(template: str, **context: Any) -> str:
@@ -74,5 +75,5 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.filters.update(number=number, clock=clock, stamp=stamp)
-    environment.globals["version"] = __version__
+    environment.globals.update(version=__version__, rhythms=RHYTHMS)
     return environment

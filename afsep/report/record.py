@@ -47,7 +47,7 @@ def headline(extraction: Result, shown: Strip) -> dict[str, Any]:
         "duration": (extraction.span[1] - extraction.span[0]) / extraction.fs,
         "measures": extraction.measures.loc[extraction.reference_lead],
         "uncertain": is_uncertain(extraction.confidence),
-        "burden": percent(extraction.burden),
+        "percent": percent,
         "shown": shown,
     }
 
@@ -68,7 +68,6 @@ def _timeline_charts(extraction: Result, shown: Strip) -> list[Chart]:
     table, span = extraction.timeline, (start / scale, stop / scale)
     times, amplitude = table["time_s"].to_numpy() / scale, 1000 * table["amplitude_mv"].to_numpy()
     sure = extraction.in_episode(table["time_s"].to_numpy())
-    episodes = extraction.episodes[["start_s", "stop_s"]].to_numpy() / scale
     half = (times[1] - times[0]) / 2
     lost = [(times[a] - half, times[b - 1] + half) for a, b in runs(np.isnan(amplitude))]
     charts = [
@@ -77,7 +76,8 @@ def _timeline_charts(extraction: Result, shown: Strip) -> list[Chart]:
         Chart(span, (-0.05, 1.3), "Confidence"),
     ]
     for chart in charts:
-        chart.bands(episodes, "episode").bands(lost, "shade").axes(unit if chart is charts[-1] else None, 5)
+        traces.shade_episodes(chart, extraction, unit=scale).bands(lost, "shade")
+        chart.axes(unit if chart is charts[-1] else None, 5)
         chart.rules([(shown.start + shown.stop) / 2 / scale], style="mark")
     charts[0].line(times, table["df_hz"].to_numpy(), "atrial")
     charts[1].line(times, amplitude, "rest").line(times, np.where(sure, amplitude, np.nan), "atrial")

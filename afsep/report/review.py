@@ -52,7 +52,7 @@ def write_review_page(
     for start in starts:
         first, last = with_margins(start, start + CHUNK_SECONDS, fs, record.n_samples)
         waves = atrial.read(first, last)
-        gaps.append(first + runs(np.isnan(waves).all(0)))
+        gaps.append(first + runs(np.isfinite(waves).sum(0) == 0))
         ecg, waves = for_display(record.read(first, last)[rows], waves[atrial_rows], tq_intervals - first, fs)
         skip = round((start - first / fs) * DRAWING_RATE)
         ecg, waves = (_chunk(x, skip) for x in (ecg, waves))

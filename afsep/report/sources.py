@@ -15,17 +15,18 @@ MAX_SOURCES = 500  # with more, only those under the strip are drawn
 
 
 def source_segments(extraction: Result, shown: Strip) -> list[dict[str, Any]]:
-    """The candidates by segment, the likeliest first, each under its position in `Extraction.sources`."""
+    """The candidates by segment, the likeliest first, each with its position in `sources` and its explanation."""
     numbered = list(enumerate(extraction.sources))
     if len(numbered) > MAX_SOURCES:
         nearest = min((source.start for _, source in numbered), key=lambda start: abs(start - shown.start))
         near = [(n, source) for n, source in numbered if nearest <= source.start < nearest + shown.stop - shown.start]
         numbered = near[:MAX_SOURCES]
+    why = dict(zip(dict(numbered), extraction.explain(source for _, source in numbered), strict=True))
     segments = []
     for start, group in groupby(numbered, lambda pair: pair[1].start):
         members = sorted(group, key=lambda pair: -pair[1].probability)
         stop = start + len(members[0][1].signal) / members[0][1].fs
-        rows = [(n, source, _chart(source, extraction)) for n, source in members]
+        rows = [(n, source, _chart(source, extraction), why[n]) for n, source in members]
         segments.append({"start": start, "stop": stop, "rows": rows})
     return segments
 

@@ -49,15 +49,22 @@ def enlarged(extraction: Result, shown: Strip, row: int, edge: float | None = No
         over.rules(np.arange(*span, 0.2), style="fine")
         alone.bands([(t - 0.05, t + 0.05) for t in beats[(beats > span[0]) & (beats < span[1])]], "shade")
     else:
-        limits = extraction.episodes[["start_s", "stop_s"]].to_numpy()
-        near = limits[(limits[:, 1] > start) & (limits[:, 0] < stop)] - zero
         for chart in (over, alone):
-            chart.bands(near, "episode").rules([0], style="mark")
+            shade_episodes(chart, extraction, zero).rules([0], style="mark")
     over.axes("s" if shown.blank else None, 6 if edge is None else 4).line(times, ecg, "ecg")
     if shown.blank:
         return Enlarged(lead, over, None)
     over.line(times[::2], atrial[::2], style)  # it holds less of the high frequencies than the ECG does
     return Enlarged(lead, over, alone.axes("s", 5 if edge is None else 3).line(times[::2], 1000 * atrial[::2], style))
+
+
+def shade_episodes(chart: Chart, extraction: Result, zero: float = 0.0, unit: float = 1.0) -> Chart:
+    """The chart's times count from `zero` seconds, in units of so many seconds."""
+    limits = (extraction.episodes[["start_s", "stop_s"]].to_numpy(float) - zero) / unit
+    near = (limits[:, 1] > chart.x[0]) & (limits[:, 0] < chart.x[1])
+    for rhythm in ("af", "flutter"):
+        chart.bands(limits[near & (extraction.episodes["rhythm"] == rhythm).to_numpy()], f"episode {rhythm}")
+    return chart
 
 
 def lead_row(extraction: Result, shown: Strip, row: int, last: bool) -> Chart:

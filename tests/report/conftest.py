@@ -22,7 +22,7 @@ def extraction(mixture):
 def holter(extraction, mixture):
     """V1 of the extraction, so many times over, with episodes from and to so many seconds."""
 
-    def tile(repeats, episodes):
+    def tile(repeats, episodes, rhythms="af"):
         n, (starts, stops) = extraction.atrial.shape[1], np.transpose(episodes).astype(float)
         return replace(
             extraction,
@@ -31,11 +31,12 @@ def holter(extraction, mixture):
             measures=extraction.measures.loc[["V1"]],
             sources=[replace(s, start=s.start + 10 * k) for k in range(repeats) for s in extraction.sources],
             record=afsep.Recording(np.tile(mixture.recording.signals[6], repeats), mixture.fs, ["V1"]),
+            span=(0, n * repeats),
             analysable=np.array([[0, n * repeats]]),
             piece_limits=n * (np.arange(repeats)[:, None] + [0, 1]),
             piece_confidences=np.repeat([0.1, 0.9], repeats // 2),
             piece_flutter=np.zeros(repeats),
-            episodes=extraction.episodes.iloc[[0] * len(starts)].assign(start_s=starts, stop_s=stops),
+            episodes=extraction.episodes.iloc[[0] * len(starts)].assign(start_s=starts, stop_s=stops, rhythm=rhythms),
             burden=(stops - starts).sum() / (10 * repeats),
         )
 

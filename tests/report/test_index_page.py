@@ -19,8 +19,19 @@ def test_failures_and_doubts_come_first_with_their_reasons_and_every_finding_is_
     assert page.locator("td:first-child").all_inner_texts() == ["bad", "unsure", "warned", "af", "sinus"]
     assert page.locator("td b").all_inner_texts() == ["The confidence is between 0.2 and 0.8.", TREMOR]
     assert page.locator(".finding dd").all_inner_texts() == ["2 1 of them doubtful"] * 2 + ["1", "1"]
+    assert page.locator("td:nth-child(2)").all_inner_texts() == ["refused", "Neither", "AF", "AF", "Neither"]
     assert "later" in page.inner_text("main")
     assert page.locator("mark, .warnings").count() == 0
+
+
+def test_flutter_is_counted_and_has_its_cycle_length_and_conduction_ratio(show):
+    entries = [done(name, 0.9) for name in ("af", "both", "flutter")]
+    for entry, rhythm in zip(entries[1:], ("af", "flutter"), strict=True):
+        entry.result.update(rhythm=rhythm, cycle_length_ms=249.8, conduction_ratio=4.0)
+    page = show(cohort_page(entries))
+    rhythms = [" ".join(text.split()) for text in page.locator("td:nth-child(2)").all_inner_texts()]
+    assert rhythms == ["AF", "AF flutter: 250 ms, 4:1", "Flutter 250 ms, 4:1"]
+    assert page.locator(".finding dd").all_inner_texts() == ["3", "1"]
 
 
 def test_rows_with_other_settings_say_how_they_differ_and_all_is_printed(show, printed):

@@ -16,30 +16,54 @@ def test_the_finding_comes_first_and_every_source_is_listed(extraction, show, wi
     page = show(record_page(replace(extraction, warnings=["<i>odd</i>"]), "a", extraction.settings), width)
     card = page.locator(".finding")
     assert "Fibrillatory activity found" in card.inner_text()
+    assert f"{extraction.confidence:.2f}" in card.inner_text()
     assert f"{extraction.measures.loc['V1', 'df_hz']:.1f} Hz" in card.inner_text()
     assert card.bounding_box()["y"] < 150
     assert page.inner_text(".warnings") == "<i>odd</i>"
     assert "not a medical device" in page.inner_text("main")
-    assert page.locator(".sources tbody tr").count() == len(extraction.sources)
+    assert page.locator(".sources tbody").count() == len(extraction.sources)
     assert page.locator(".sources td > b").count() == sum(source.selected for source in extraction.sources)
     assert page.locator(".leads svg").count() == 12
+
+
+def test_each_source_shows_how_much_was_kept_and_why(extraction, show):
+    gains = [1.0, 0.997, 0.4, 0.002, 0.0]
+    sources = [
+        replace(extraction.sources[0], probability=0.9 - n / 10, gain=gain, selected=gain > 0)
+        for n, gain in enumerate(gains)
+    ]
+    page = show(record_page(replace(extraction, sources=sources), "a", extraction.settings))
+    assert page.locator(".kept").all_inner_texts() == ["100%", "over 99%", "40%", "under 1%", "0%"]
+    page = show(record_page(extraction, "a", extraction.settings))
+    positions = page.locator(".sources tbody tr:first-child td:first-child").all_text_contents()
+    whys = extraction.explain()
+    assert page.locator(".why").all_text_contents() == [str(whys[int(position)]) for position in positions]
+    assert len({str(why) for why in whys}) > 1
+
+
+def test_a_rules_pick_has_its_criterion_and_no_probability(mixture, show):
+    result = afsep.extract(mixture.recording, method="pca", selector="sc")
+    page = show(record_page(result, "a", result.settings))
+    assert "probability" not in page.inner_text("main").lower()
+    assert "the highest in its segment among" in page.locator(".sources tbody:has(.kept b) .why").first.inner_text()
 
 
 def test_a_resting_records_summary_is_one_sheet_and_nothing_is_lost_in_print(extraction, show, printed):
     warnings = [f"Warning {n} {'is long enough to fill a line ' * 3}" for n in range(4)]
     first, second, *_ = printed(show(record_page(replace(extraction, warnings=warnings), "a", extraction.settings)))
-    assert all(words in first for words in ["Warning 3", "Lead V1", "10 s", "Spectrum", "V6", "More measures"])
+    wanted = ["Warning 3", "Lead V1", "10 s", "Spectrum", "V6", "More measures"]
+    assert [words for words in wanted if words not in first] == []
     assert second.count("±") == 12
 
 
 def test_the_short_table_has_the_intervals_and_the_other_measures_unfold_and_print(extraction, show, printed):
-    table = extraction.measures.assign(df_hz=6.0, df_low_hz=5.5, df_high_hz=7.0, harmonic_decay=1.23)
+    table = extraction.measures.assign(df_hz=6.0, df_low_hz=5.5, df_high_hz=7.0, harmonic_decay=1.23, tq_explained=0.7)
     table = table.assign(amplitude_mv=0.03, amplitude_low_mv=0.02, amplitude_high_mv=0.04, peak_to_peak_mv=0.09)
     table.loc["I", table.columns != "amplitude_mv"] = np.nan
     page = show(record_page(replace(extraction, measures=table), "a", extraction.settings))
     empty, row = (" ".join(text.split()) for text in page.locator(".measures tbody tr").all_inner_texts()[:2])
-    assert empty == "I – – 30 –"
-    assert re.fullmatch(r"II 6.0 \(5.5–7.0\) \d+ 30 \(20–40\) 90", row)
+    assert empty == "I – – 30 – –"
+    assert re.fullmatch(r"II 6.0 \(5.5–7.0\) \d+ 30 \(20–40\) 90 70", row)
     assert "6.0 Hz (5.5–7.0)" in page.inner_text(".finding")
     page.click("#measures summary")
     assert page.inner_text("#measures").count("1.23") >= 11
@@ -109,7 +133,7 @@ def test_hours_of_signal_give_a_small_page_with_a_timeline(holter, show):
     band = page.eval_on_selector("#timeline path.episode", "path => [path.getBBox().x, path.getBBox().width]")
     assert band == [WIDTH / 2, WIDTH / 2]
     assert "50% in 1 episode" in page.inner_text(".finding")
-    assert page.locator("#episodes td").all_inner_texts()[:4] == ["1", "1:00:00", "2:00:00", "1 h 0 min"]
+    assert page.locator("#episodes td").all_inner_texts()[:5] == ["1", "AF", "1:00:00", "2:00:00", "1 h 0 min"]
     assert "From 1:29:50" in page.inner_text("main")
     onset, end = page.locator(".edge h3").all_inner_texts()
     assert "Onset at 1:00:00" in onset
@@ -121,12 +145,24 @@ def test_the_longest_episodes_ends_are_drawn_and_every_episode_is_printed(holter
     page = show(record_page(long, "a", long.settings))
     assert "the 6 longest of the 30 episodes" in page.inner_text("main")
     assert page.locator(".edge h3").all_inner_texts()[:2] == [
-        "Episode 25 · Onset at 0:24:05",
-        "Episode 25 · End at 0:24:44",
+        "Episode 25 · AF · Onset at 0:24:05",
+        "Episode 25 · AF · End at 0:24:44",
     ]
     shaded = page.eval_on_selector_all(".edge .chart:first-child path.episode", "all => all.map(p => p.getBBox().x)")
     assert [left == WIDTH / 2 for left in shaded] == [True, False] * 6
     assert "0:29:49" in "".join(printed(page))
+
+
+def test_each_rhythm_is_named_and_shaded_and_the_detector_and_selector_are_told_apart(holter, show):
+    long = holter(20, [(0, 40), (40, 200)], ["af", "flutter"])
+    long = replace(long, episodes=long.episodes.assign(df_hz=4.0), beats=np.arange(0, 100_000, 500))
+    long = replace(long, settings=long.settings | {"detector": "ours", "selector": "lda"})
+    page = show(record_page(long, "a", long.settings))
+    card = page.inner_text(".finding")
+    for words in ("Atrial flutter found", "250 ms conducted 4:1", "1 of flutter", "detector “ours”", "selector “lda”"):
+        assert words in card
+    assert page.locator("#episodes td.text").all_inner_texts() == ["AF", "Flutter"]
+    assert page.eval_on_selector("#timeline path.flutter", "path => path.getBBox().x") == WIDTH / 5
 
 
 def test_the_strip_of_a_long_record_avoids_gaps(holter):

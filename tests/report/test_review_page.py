@@ -64,11 +64,19 @@ def drag(tab, start, stop, **where):
     tab.mouse.up()
 
 
+def shown_burden(tab):
+    return float(tab.inner_text("#burden").split()[1].removesuffix("%"))
+
+
+def download(tab, folder):
+    with tab.expect_download() as event:
+        tab.click("#export")
+    event.value.save_as(folder / event.value.suggested_filename)
+
+
 def export(tab, folder):
     """The exported marks as the wfdb package reads them, to the nearest tenth of a second."""
-    with tab.expect_download() as download:
-        tab.click("#export")
-    download.value.save_as(folder / download.value.suggested_filename)
+    download(tab, folder)
     marks = wfdb.rdann(str(folder / "holter"), "rev")
     assert (marks.fs, set(marks.symbol)) == (FS, {"+"})
     return dict(zip((marks.sample / FS).round(1).tolist(), marks.aux_note, strict=True))
@@ -90,7 +98,7 @@ def test_the_page_holds_the_whole_record_in_its_place_and_goes_where_one_clicks(
     assert tab.inner_text("h1") == "Review of </script><b>"
     analysed = np.isfinite(stored)
     burden = sum(analysed[FS * start : FS * stop].sum() for start, stop in EPISODES) / analysed.sum()
-    assert float(tab.inner_text("#burden").split()[1][:-1]) == pytest.approx(100 * burden, abs=0.1)
+    assert shown_burden(tab) == pytest.approx(100 * burden, abs=0.1)
     tab.mouse.click(*point(tab, 90.4, "overview", 30))
     assert tab.input_value("#time").startswith("0:01:30")
     tab.click("#rows tr:first-child [data-edge=stop]")
@@ -129,6 +137,34 @@ def test_episodes_are_moved_relabelled_added_and_removed_and_the_export_says_so(
     tab.reload()
     assert tab.inner_text("#state") == "Not yet exported"
     assert export(tab, folder) == {0: "(N", 3: "(AFIB", 8: "(N", 70: "(AFIB", 80: "(AFL"}
+
+
+def test_a_real_holters_burden_and_measures_follow_the_exported_corrections(tab, data, tmp_path):
+    for file in (data / "holter/mitdb").glob("202.*"):
+        shutil.copy(file, tmp_path)
+    extract, out = ["extract", str(tmp_path / "202.hea"), "--out", str(tmp_path / "results")], tmp_path / "results/202"
+    assert main([*extract, "--annotations", "atr", "--start", "1110", "--stop", "1190"]) == 0
+    before = json.loads((out / "result.json").read_text("utf-8"))
+    assert main(["review", str(out)]) == 0
+    tab.goto((out / "review.html").as_uri())
+    assert all(words in tab.inner_text("#finding") for words in (before["finding"], "detector “default”"))
+    enter(tab, "#start", "19:10")
+    tab.click("#rows tr:nth-child(2)")
+    tab.select_option("#rhythm", "flutter")
+    download(tab, tmp_path)
+
+    assert main([*extract, *tab.inner_text("#options").split()]) == 0
+    after = json.loads((out / "result.json").read_text("utf-8"))
+    episodes = [(each["start_s"], each["stop_s"], each["rhythm"]) for each in after["episodes"]]
+    first, second = before["episodes"]
+    assert episodes == [(1150, first["stop_s"], "af"), (second["start_s"], 1190, "flutter")]
+    assert 100 * after["burden"] == pytest.approx(shown_burden(tab), abs=0.5)
+    assert after["burden"] < before["burden"] - 0.05
+    assert after["measures"]["V1"]["amplitude_mv"] != before["measures"]["V1"]["amplitude_mv"]
+    tab.goto((out / "report.html").as_uri())
+    assert tab.locator("#episodes td.text").all_inner_texts() == ["AF", "Flutter"]
+    tab.click("text=All records")
+    assert tab.inner_text("h1") == "1 record"
 
 
 def test_a_wrong_time_changes_nothing_and_an_episode_gives_way_to_one_moved_over_it(tab, folder):

@@ -1,6 +1,6 @@
 // The episodes as corrected so far, kept in the browser. Each is { start, stop, rhythm }; they are in order and do not
 // overlap. A change makes a new list, so that the earlier ones serve to undo it.
-const RHYTHMS = { af: "AF", flutter: "Flutter" };
+const RHYTHMS = Object.fromEntries([...byId("rhythm").options].map(({ value, text }) => [value, text]));
 
 class Episodes {
   static FORMAT = "afsep-review-1";
