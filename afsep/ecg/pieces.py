@@ -102,7 +102,9 @@ def spans(n_samples: int, fs: float, seconds: float) -> list[tuple[int, int]]:
     """The fewest equal, overlapping (start, stop) of at most `seconds` that cover the record."""
     overlap = round(OVERLAP_SECONDS * fs)
     count = max(1, -(-(n_samples - overlap) // (round(seconds * fs) - overlap)))
-    return overlapping(n_samples, -(-(n_samples - overlap) // count) + overlap, overlap)
+    length = -(-(n_samples - overlap) // count) + overlap
+    whole_seconds = round(min(np.ceil(length / fs), seconds) * fs)  # such lengths are quick to transform
+    return overlapping(n_samples, max(length, whole_seconds), overlap)
 
 
 def _between_gaps(gaps: Mask, fs: float) -> list[tuple[int, int]]:

@@ -15,6 +15,7 @@ from afsep.classify.features import FEATURES, Context
 from afsep.classify.modelfile import Model
 from afsep.classify.registry import fetch
 from afsep.classify.rules import Rule
+from afsep.classify.scaling import feature_matrix
 from afsep.classify.selectors import Selector, load_selector, model_name
 from afsep.constants import FS, THRESHOLD
 from afsep.ecg.disturbances import find_disturbances
@@ -161,9 +162,8 @@ def _analyse(stages: Stages, leads: tuple[str, ...], frame: Frame, ecg: Ecg) -> 
 
 
 def _sources(candidates: Candidates, probabilities: Floats, gains: Floats) -> list[Source]:
-    frame, rows = candidates.piece.frame, zip(*(candidates.features[name].tolist() for name in INDICES), strict=True)
-    indices = [dict(zip(INDICES, row, strict=True)) for row in rows]
-    features = candidates.features[list(FEATURES)].to_numpy(float)
+    frame, features = candidates.piece.frame, feature_matrix(candidates.features, FEATURES)
+    indices = [dict(zip(INDICES, row, strict=True)) for row in features[:, : len(INDICES)].tolist()]
     verdicts = zip(indices, probabilities.tolist(), (gains > 0).tolist(), gains.tolist(), features, strict=True)
     return [
         Source(signal, segment.fs, frame.start / frame.fs + segment.start / FS, weights, rank, *verdict)

@@ -30,6 +30,7 @@ FEATURES = (
     *(*evidence_features.WHOLE, *evidence_features.LOCAL),
 )
 Columns = dict[str, Floats]
+_NUMBERS = pd.Index(["fs", *FEATURES])
 
 
 def describe(context: Context | None, segments: list[Segment]) -> pd.DataFrame:
@@ -56,8 +57,10 @@ def describe(context: Context | None, segments: list[Segment]) -> pd.DataFrame:
         ).items():
             columns.setdefault(name, np.zeros(len(signals)))[rows] = values
     numbers = np.repeat(np.arange(len(segments)), [len(segment.sources) for segment in segments])
-    table = pd.DataFrame(np.transpose([columns[name] for name in FEATURES]), columns=list(FEATURES))
-    return pd.concat([pd.DataFrame({"segment": numbers, "signal": signals, "fs": kinds[:, 1]}), table], axis=1)
+    table = pd.DataFrame(np.transpose([kinds[:, 1], *(columns[name] for name in FEATURES)]), columns=_NUMBERS)
+    table.insert(0, "signal", signals)
+    table.insert(0, "segment", numbers)
+    return table
 
 
 def _of_directions(context: Context, axes: Floats, filters: Floats) -> Columns:
