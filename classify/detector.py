@@ -8,12 +8,12 @@ import numpy as np
 from scipy import ndimage
 from scipy.special import expit
 
-from afsep.arrays import Floats
+from afsep.arrays import Arrays, Floats
 from afsep.classify.features import Context
 from afsep.classify.features.piece_features import PIECE_FEATURES, describe_piece
-from afsep.classify.modelfile import DETECTOR, Arrays, Model, as_model
+from afsep.classify.members import members
+from afsep.classify.modelfile import DETECTOR, Model, as_model
 from afsep.classify.scaling import normal_scores
-from afsep.classify.scores import members
 from afsep.classify.selectors import shipped_model, stored_model
 from afsep.errors import InputError
 from afsep.plugins import Plugin, is_plugin_name
@@ -58,8 +58,7 @@ def rhythms(detector: Model, x: Floats) -> Floats:
     One ensemble says whether the atria fibrillate or flutter at all. A second, whose arrays' names begin with
     `SECOND`, says which. A detector that learned from no flutter has no second.
     """
-    first = detector.arrays
-    second = {name.removeprefix(SECOND): array for name, array in first.items() if name.startswith(SECOND)}
+    first, second = detector.arrays, detector.part(SECOND)
 
     def probabilities(a: Arrays, calibration: Sequence[float] | Floats) -> Floats:
         return expit(calibration[0] * members(a, normal_scores(x, a["knots"])) + calibration[1])

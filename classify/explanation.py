@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from afsep.arrays import Floats, Ints
+from afsep.arrays import Arrays, Floats, Ints
 from afsep.classify.cnn.windows import without_bands
 from afsep.classify.features.labels import label
-from afsep.classify.modelfile import Arrays, Model
+from afsep.classify.modelfile import Model
 from afsep.classify.rules import Rule
 from afsep.classify.scaling import feature_matrix, normal_scores
 

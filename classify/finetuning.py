@@ -1,6 +1,7 @@
 """Fine-tuning: a stored model's dense layers go on learning, from their own weights, on new labels.
 
 Its scaling, trees, convolutions and calibration stay. Patients held out in turn say when to stop, which may be at once.
+Its gains go, since they would keep what the new labels reject: it then takes sources whole.
 """
 
 from collections.abc import Iterator
@@ -17,7 +18,7 @@ from afsep.classify.cnn.network import Layer, convolved
 from afsep.classify.cnn.torch_network import seeded
 from afsep.classify.cnn.windows import slice_windows, standardised
 from afsep.classify.estimator import SourceClassifier, balanced
-from afsep.classify.modelfile import Model
+from afsep.classify.modelfile import GAIN, Model
 from afsep.classify.scaling import feature_matrix, normal_scores
 from afsep.errors import InputError
 
@@ -54,7 +55,8 @@ class FineTuned(SourceClassifier):
         if self.kind == "cnn":
             learned = {name: np.ascontiguousarray(array[0].T) for name, array in learned.items()}
         about = {"seen": self.start.about.get("seen", ["unknown"]), "loss": losses[1:], "fine_tuned": len(losses) - 1}
-        return replace(self.start, arrays=self.start.arrays | learned, about=about)
+        kept = {name: array for name, array in self.start.arrays.items() if not name.startswith(GAIN)}
+        return replace(self.start, arrays=kept | learned, about=about)
 
 
 def check_start(model: Model) -> None:

@@ -14,9 +14,11 @@ from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save
 from scipy.special import expit
 
-from afsep.arrays import Floats
+from afsep.arrays import Arrays, Floats
 from afsep.classify.features import FEATURES, FEATURES_VERSION
 from afsep.classify.features.piece_features import PIECE_FEATURES
+from afsep.classify.members import perceptrons
+from afsep.classify.scaling import feature_matrix, normal_scores
 from afsep.constants import THRESHOLD
 from afsep.errors import InputError
 from afsep.io.atomic import atomic_file
@@ -24,7 +26,8 @@ from afsep.io.atomic import atomic_file
 VERSION = 2  # version 1 did not say what made a model's features
 FRONT_END = "front_end"  # the key in a table's `attrs` that names the attenuation network behind its features
 DETECTOR = "detector"  # the kind of model that judges a piece's rhythm; the `KINDS` judge sources
-Arrays = dict[str, np.ndarray]
+GAIN = "gain_"  # how the names of the arrays begin that say how much of a source to keep
+LEAST_GAIN = 0.3  # a source that deserves less is left out, which costs the waveform under 0.01 dB
 
 
 @dataclass(frozen=True)
@@ -68,9 +71,15 @@ class Model:
 
     def gains(self, sources: pd.DataFrame, probabilities: Floats) -> Floats:
         """How much of each source to keep after the attenuation: what it learned, or else all or nothing."""
-        if "gain_curve" not in self.arrays:
+        if not len(sources) or not self.part(GAIN):
             return (probabilities >= THRESHOLD).astype(float)
-        return np.interp(probabilities, *self.arrays["gain_curve"])
+        x = normal_scores(feature_matrix(sources, self.features), self.arrays["knots"])
+        gains = np.minimum(1 + perceptrons(self.part(GAIN), x), 1)
+        return np.where(gains >= LEAST_GAIN, gains, 0.0)
+
+    def part(self, prefix: str) -> Arrays:
+        """The arrays whose names begin so, under the rest of their names."""
+        return {name.removeprefix(prefix): array for name, array in self.arrays.items() if name.startswith(prefix)}
 
 
 def as_model(given: object) -> Model | None:

@@ -8,10 +8,10 @@ import pandas as pd
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis, QuadraticDiscriminantAnalysis
 from sklearn.svm import SVC
 
-from afsep.arrays import Floats, Mask
+from afsep.arrays import Arrays, Floats, Mask
 from afsep.classify.estimator import SourceClassifier, is_named
 from afsep.classify.features import PUBLISHED
-from afsep.classify.modelfile import Arrays, Model
+from afsep.classify.modelfile import Model
 from afsep.classify.scaling import feature_matrix, fit_knots, normal_scores
 from afsep.errors import InputError
 

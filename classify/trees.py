@@ -1,4 +1,4 @@
-"""Gradient-boosted trees as plain arrays of (trees, nodes), which `scores.boosted_trees` runs."""
+"""Gradient-boosted trees as plain arrays of (trees, nodes), which `members.boosted_trees` runs."""
 
 import numpy as np
 from sklearn.ensemble import GradientBoostingClassifier
@@ -7,7 +7,7 @@ from afsep.arrays import Floats, Mask
 
 LEAVES, DEPTH, LEAST_LEAF = 31, 8, 20  # of a tree, at most; and the sources in a leaf, at least
 LEARNING_RATE = 0.12
-SOURCES_A_TREE, FEATURE_SHARE = 15_000, 0.2  # drawn at random: sources for each tree, and features for each split
+SOURCES_A_TREE, FEATURE_SHARE = 5000, 0.2  # drawn at random: sources for each tree, and features for each split
 
 
 def fit_trees(x: Floats, atrial: Mask, weights: Floats, count: int, seed: int) -> dict[str, np.ndarray]:

@@ -9,6 +9,7 @@ import pandas as pd
 from sklearn.base import clone
 
 from afsep.arrays import Floats
+from afsep.classify.ensemble import Ensemble
 from afsep.classify.estimator import SourceClassifier
 from afsep.classify.modelfile import Model, save_model
 from afsep.classify.patients import patient_groups
@@ -17,6 +18,7 @@ from afsep.io.atomic import atomic_file
 from afsep.training import plots
 from afsep.training.datasets.store import Dataset
 from afsep.training.exposure import exposure
+from afsep.training.gains import with_gains
 from afsep.training.importance import importance
 from afsep.training.metrics import by_origin, logged_names, telling
 from afsep.training.plan import Plan
@@ -85,6 +87,8 @@ def log_loss(run: Run, model: Model) -> None:
 def _assess(estimator: SourceClassifier, dataset: Dataset, plan: Plan) -> tuple[Model, pd.DataFrame, Floats]:
     fitted, test = plan.parts(dataset)
     model = fit(estimator, plan.weighted(fitted))
+    if isinstance(estimator, Ensemble) and "person" not in set(fitted["origin"]):  # people say keep or drop
+        model = with_gains(model, dataset.sources[~plan.sides(dataset.sources)[0]], plan.seed)
     probabilities = model.probabilities(test)
     about = {
         "afsep": __version__,

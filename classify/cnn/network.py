@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from afsep.arrays import Floats
+from afsep.arrays import Arrays, Floats
 from afsep.classify.cnn.windows import slice_windows, standardised
-from afsep.classify.modelfile import Arrays, Model
+from afsep.classify.modelfile import Model
 
 CHUNK = 256  # windows at a time, which stay in the processor's cache
 

@@ -8,10 +8,9 @@ import numpy as np
 import torch
 from torch import nn
 
-from afsep.arrays import Mask
+from afsep.arrays import Arrays, Mask
 from afsep.classify.cnn.network import Layer, lengths
 from afsep.classify.cnn.windows import Windows, draw_epoch
-from afsep.classify.modelfile import Arrays
 
 DROPOUT = 26 / 256  # the thesis gives no rate
 NORM_FLOOR = 1e-5  # added to a batch's variance

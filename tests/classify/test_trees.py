@@ -3,7 +3,7 @@ import pytest
 from sklearn.ensemble import GradientBoostingClassifier
 
 from afsep.classify import trees
-from afsep.classify.scores import boosted_trees
+from afsep.classify.members import boosted_trees
 
 
 @pytest.mark.parametrize("n_sources", [30, 2000])
