@@ -21,10 +21,7 @@ def methods(
             metavar="[RECORDS]...", readable=False, help="AF records or folders; by default, simulated ones."
         ),
     ] = None,
-    names: Annotated[
-        str | None,
-        typer.Option("--methods", metavar="NAMES", help="As auto,stc,stc+clean-up; the first is the baseline."),
-    ] = None,
+    names: flags.Methods = "all",
     limit: Annotated[
         int | None,
         typer.Option(min=1, max=100_000, metavar="N", help="At most so many real records, and so many others."),
@@ -41,7 +38,7 @@ def methods(
     scheduler: flags.Scheduler = None,
     timeout: flags.Timeout = TIME_LIMIT,
 ) -> None:
-    """Compare the separation methods on the same records.
+    """Compare the separation methods on the same records. The first of --methods is the baseline.
 
     Writes DIR/report.html, CSV tables, and vector figures and LaTeX tables in DIR/paper.
     A record NAME with NAME_atrial beside it is scored against that truth.
@@ -58,12 +55,10 @@ def methods(
     from afsep.io.text.tables import write_table
     from afsep.training.datasets.store import check_free
 
-    chosen = list(dict.fromkeys(flags.split_names(names) or runs.ALL_METHODS))
     setup = runs.Setup(selector, seed, {"fs": fs, "leads": flags.split_names(leads), "units": units})
     with flags.wrong_call():
-        for name in chosen:
-            method, overrides = runs.method_and_overrides(name)
-            stated(Settings(method, selector, seed, overrides, setup.reading))
+        chosen = runs.checked_methods(flags.split_names(names) or [])
+        stated(Settings(selector=selector, seed=seed, reading=setup.reading))
         if not records and any(value is not None for value in setup.reading.values()):
             raise InputError("--fs, --leads and --units describe files, and none are given")
         check_free(out)

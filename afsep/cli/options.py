@@ -76,6 +76,10 @@ Stop = Annotated[str | None, Option(callback=_seconds, metavar="TIME", help="Ana
 Method = Annotated[
     str, Option(metavar="NAME", help="The separation method, or your own package.module:name. A wrong name lists all.")
 ]
+Methods = Annotated[
+    str,
+    Option("--methods", metavar="NAMES", help="As auto,ica+attenuation,stc+clean-up,package.module:name; or all."),
+]
 Attenuate = Annotated[bool, Option("--attenuate", help="Run the method after the ventricular attenuation.")]
 Detector = Annotated[
     str,

@@ -12,7 +12,7 @@ from afsep.arrays import Floats
 from afsep.classify.patients import patient_groups
 from afsep.constants import FS
 from afsep.evaluation import ranking
-from afsep.evaluation.runs import Profile, Run, Setup, profile_record, score_run
+from afsep.evaluation.runs import Profile, Run, Setup, profile_record, score_run, unanswered
 from afsep.evaluation.scores import SCORES
 from afsep.evaluation.subjects import Subject
 from afsep.parallel import Failure, parallel_map
@@ -54,7 +54,7 @@ def compare(
     rows, traces = {}, {}
     for run, outcome in parallel_map(partial(score_run, setup), runs, **workers):
         if isinstance(outcome, Failure):
-            rows[run] = {"status": "refused" if outcome.refused else "failed", "message": outcome.message}
+            rows[run] = unanswered(outcome)
         else:
             rows[run], trace = outcome
             if trace is not None:

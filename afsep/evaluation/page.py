@@ -19,7 +19,7 @@ from afsep.report.page import figure_image, number, write_page
 
 TITLES = {"known": "Records with a known atrial part", "real": "Real records"}
 SHOWN = {
-    "known": ("nmse_db", "best_nmse_db", "v1_rho", "best_v1_rho", "df_error_hz", "cpu_s"),
+    "known": ("nmse_db", "all_nmse_db", "best_nmse_db", "v1_rho", "best_v1_rho", "df_error_hz", "cpu_s"),
     "real": ("sc", "kurtosis", "qrs_ratio", "tq_rho", "cpu_s"),
 }
 PAIRED = {"known": ("nmse_db", "v1_rho", "df_error_hz"), "real": ("qrs_imbalance", "tq_rho", "sc", "kurtosis")}
@@ -111,7 +111,9 @@ def _section(
         "intervals": paired["low"].notna().any(),
         "paired": in_numbers,
         "splits": {
-            SCORES[name].label: _split(summary, name) for name in SHOWN[kind] if name[:4] not in ("best", "cpu_")
+            SCORES[name].label: _split(summary, name)
+            for name in SHOWN[kind]
+            if name[:4] not in ("all_", "best", "cpu_")
         },
         "examples": [
             (f"{caption}: {record}", shown(drawn, f"example-{n}", f"Each method's atrial signal for {record}"))

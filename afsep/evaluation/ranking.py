@@ -7,12 +7,12 @@ import pandas as pd
 
 from afsep.arrays import Floats
 from afsep.evaluation.bootstrap import interval
-from afsep.evaluation.scores import SCORES
+from afsep.evaluation.scores import OF_SOURCES, SCORES
 
 SHORT_RR_SECONDS, WEAK_MV = 0.6, 0.025
 SPLITS = {"short RR": "long RR", "weak f-waves": "strong f-waves", "ectopic beats": "no ectopic beats"}
 ANSWERED = ("ok", "empty")
-_WORST = 1e12  # stands in for infinity, which cannot be averaged or subtracted
+WORST = 1e12  # stands in for infinity, which cannot be averaged or subtracted
 
 
 def with_penalties(scores: pd.DataFrame) -> pd.DataFrame:
@@ -28,9 +28,9 @@ def with_penalties(scores: pd.DataFrame) -> pd.DataFrame:
             continue
         there = scores[name].notna()
         owed = windows[name].transform("count").gt(0) | (failed & there.groupby(scores["kind"]).transform("any"))
-        if name.startswith("best_"):  # a method without sources has no choice to make
+        if name.startswith(OF_SOURCES):
             owed &= there.groupby(scores["method"]).transform("any")
-        table.loc[owed & ~there, name] = -_WORST if score.better > 0 else _WORST
+        table.loc[owed & ~there, name] = -WORST if score.better > 0 else WORST
     return table
 
 
@@ -90,7 +90,7 @@ def stability(scores: pd.DataFrame) -> pd.DataFrame:
             quartiles = infinite(by_record.median().quantile([0.25, 0.5, 0.75]).to_numpy())
             low, high = by_record.quantile(0.25), by_record.quantile(0.75)
             # Failing everywhere is not being steady.
-            spread = (high - low).mask(low.abs() + high.abs() > _WORST**0.5, _WORST)[by_record.count() > 1]
+            spread = (high - low).mask(low.abs() + high.abs() > WORST**0.5, WORST)[by_record.count() > 1]
             figures = dict(zip(("q1", "median", "q3"), quartiles, strict=True), within=float(infinite(spread.median())))
             rows.append({"kind": kind, "window": window, "method": method, "score": name, **counts, **figures})
     names = ["kind", "window", "method", "score", "records", "windows", "failed", "q1", "median", "q3", "within"]
@@ -121,4 +121,4 @@ def median(x: Floats) -> Floats:
 
 def infinite(x: Floats | float) -> Floats:
     """Infinite wherever a penalty had a share in the figure."""
-    return np.where(np.abs(x) > _WORST**0.5, np.copysign(np.inf, x), x)
+    return np.where(np.abs(x) > WORST**0.5, np.copysign(np.inf, x), x)

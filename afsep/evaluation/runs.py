@@ -1,6 +1,7 @@
 """One method on one record, scored. These functions run in the workers of `parallel_map`."""
 
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
@@ -20,16 +21,19 @@ from afsep.evaluation.best_choice import best_choices
 from afsep.evaluation.scores import against_ecg, against_truth, bare_waves, in_band, without_ends
 from afsep.evaluation.subjects import MAX_SECONDS, Subject
 from afsep.leads import standard_name
+from afsep.parallel import Failure
 from afsep.pipeline.assembly import assemble
 from afsep.pipeline.stages import Candidates, decompose, each_piece, without_refusals
+from afsep.plugins import PluginError
 from afsep.recording import Recording
-from afsep.separation import METHODS
+from afsep.separation import ATTENUATION, METHODS, check_method, load_method
 from afsep.separation.base import Options
 from afsep.simulate import simulate
 
 TRACE_SECONDS, TRACE_RATE = 5.0, 125.0
 CLEANED = "+clean-up"  # ends the name of a canceller that is given `Options.clean_up`
-ALL_METHODS = (*METHODS, *(name + CLEANED for name, method in METHODS.items() if "clean_up" in method.options))
+RIVALS = ("pca" + ATTENUATION, "ica" + ATTENUATION)  # they differ from auto only in the decomposition
+ALL_METHODS = (*METHODS, *RIVALS, *(name + CLEANED for name, method in METHODS.items() if "clean_up" in method.options))
 
 
 @dataclass(frozen=True)
@@ -71,8 +75,21 @@ class Output:
 
 
 def method_and_overrides(name: str) -> tuple[str, dict[str, Any]]:
-    """What a name in the tables stands for: a method of `METHODS`, and its `Options`."""
+    """What a name in the tables stands for: what `load_method` takes, and its `Options`."""
     return name.removesuffix(CLEANED), {"clean_up": True} if name.endswith(CLEANED) else {}
+
+
+def checked_methods(names: Sequence[str]) -> list[str]:
+    """The names without repeats, and with "all" spelled out; or an `InputError` for the first that is wrong."""
+    chosen = list(dict.fromkeys(each for name in names for each in (ALL_METHODS if name == "all" else [name])))
+    for method, overrides in map(method_and_overrides, chosen):
+        check_method(method, Options(**overrides))
+    return chosen
+
+
+def unanswered(failure: Failure) -> dict[str, Any]:
+    """The row of a run that has no scores."""
+    return {"status": "refused" if failure.refused else "failed", "message": failure.message}
 
 
 def profile_record(setup: Setup, subject: Subject) -> Profile:
@@ -115,7 +132,10 @@ def score_run(setup: Setup, run: Run) -> tuple[dict[str, Any], Floats | None]:
         first, last = frame.samples(np.array([start, stop]))
         scored[:start] = scored[stop:] = False
     seen = Recording(recording.signals[:, first:last], recording.fs, recording.leads)
-    output = run_method(seen, method, load_selector(setup.selector), Options(seed=setup.seed, **overrides))
+    try:
+        output = run_method(seen, method, load_selector(setup.selector), Options(seed=setup.seed, **overrides))
+    except PluginError as error:  # the fault is not the record's, so this is no refusal
+        return unanswered(Failure(str(error))), None
 
     def view(x: Floats) -> Floats:
         x = np.pad(x[:, : last - first], ((0, 0), (first, recording.n_samples - last)))
@@ -130,9 +150,11 @@ def score_run(setup: Setup, run: Run) -> tuple[dict[str, Any], Floats | None]:
         true = view(truth[:, first:last])[:, scored]
         row |= against_truth(estimate[:, scored], true, FS, ecg.reference)
         if not run.span and output.candidates[0].piece.separation.residual is None:
-            least_error, most_correlated = (
-                against_truth(view(x)[:, scored], true, FS, ecg.reference) for x in _best(output, recording, truth)
+            least_error, most_correlated, unselected = (
+                against_truth(view(x)[:, scored], true, FS, ecg.reference)
+                for x in _other_choices(output, recording, truth)
             )
+            row["all_nmse_db"] = unselected["nmse_db"]
             # The search goes piece by piece, so where pieces overlap the selector can come out a little ahead.
             row["best_nmse_db"] = min(least_error["nmse_db"], row["nmse_db"])
             row["best_v1_rho"] = max(most_correlated["v1_rho"], row["v1_rho"])
@@ -154,15 +176,15 @@ def run_method(recording: Recording, method: str, selector: Selector, options: O
         seconds += time.process_time() - began
         return candidates, selected
 
-    done = list(each_piece(pieces(recording, METHODS[method].piece_seconds), stage))
+    done = list(each_piece(pieces(recording, load_method(method).piece_seconds), stage))
     candidates, selected = [part for part, _ in done], [chosen for _, chosen in done]
     began = time.process_time()
     atrial = assemble(recording.signals.shape, [part.piece for part in candidates], selected)
     return Output(candidates, selected, atrial, seconds + time.process_time() - began)
 
 
-def _best(output: Output, recording: Recording, truth: Floats) -> list[Floats]:
-    """The atrial signals of least NMSE and of highest correlation."""
+def _other_choices(output: Output, recording: Recording, truth: Floats) -> list[Floats]:
+    """The atrial signals of least NMSE, of highest correlation, and of all the sources."""
     choices = [
         best_choices(
             part.ecg, part.piece.separation, _on_leads(truth, recording, part.piece.frame, part.ecg), gains > 0
@@ -170,7 +192,8 @@ def _best(output: Output, recording: Recording, truth: Floats) -> list[Floats]:
         for part, gains in zip(output.candidates, output.selected, strict=True)
     ]
     parts = [part.piece for part in output.candidates]
-    return [assemble(recording.signals.shape, parts, chosen) for chosen in zip(*choices, strict=True)]
+    everything = [np.ones_like(selected) for selected in output.selected]
+    return [assemble(recording.signals.shape, parts, chosen) for chosen in (*zip(*choices, strict=True), everything)]
 
 
 def _scored_piece(recording: Recording) -> tuple[Frame, Ecg]:

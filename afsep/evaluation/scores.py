@@ -27,6 +27,7 @@ class Score:
 SCORES = {
     "nmse_db": Score("NMSE (dB)", 1, -1),
     "best_nmse_db": Score("NMSE, best choice", 1, -1),
+    "all_nmse_db": Score("NMSE, all sources", 1, -1),
     "v1_rho": Score("Correlation", 2, 1),
     "best_v1_rho": Score("Correlation, best choice", 2, 1),
     "df_error_hz": Score("DF error (Hz)", 2, -1),
@@ -38,6 +39,7 @@ SCORES = {
     "df_hz": Score("DF (Hz)", 1, 0),
     "cpu_s": Score("CPU time (s)", 2, -1),
 }
+OF_SOURCES = ("best_", "all_")  # the names of the scores that a method without sources does not owe
 
 
 def with_interval(value: float, low: float, high: float, digits: int) -> str:

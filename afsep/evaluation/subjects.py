@@ -2,8 +2,9 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -28,9 +29,9 @@ class Subject:
     name: str
     patient: str
     atrial_patient: str = ""  # of a mixture of two patients
-    path: Path | None = None  # None for a simulated one
+    path: Path | None = None  # None for one that is made
     truth: Path | None = None
-    seed: tuple[int, int] = (0, 0)  # of the run, and the simulated patient's number
+    make: Callable[[], tuple[Recording, Floats]] | None = None  # gives the record and its atrial part
 
     @property
     def kind(self) -> str:
@@ -39,9 +40,8 @@ class Subject:
     def load(self, **reading: Any) -> tuple[Recording, Floats | None]:
         """The record, and its true atrial part in the same shape. `reading` is for `open_record`."""
         if self.path is None:
-            seed = int(np.random.default_rng(self.seed).integers(2**62))
-            mixture = simulate(seed, ectopic=0.15 if self.seed[1] % 4 == 3 else 0.0)
-            return mixture.recording, mixture.atrial
+            assert self.make
+            return self.make()
         record = open_record(self.path, **reading)
         n = min(record.n_samples, round(MAX_SECONDS * record.fs))
         recording = Recording(record.read(0, n), record.fs, record.leads)
@@ -59,7 +59,7 @@ class Subject:
 
 def simulated_subjects(count: int, seed: int) -> list[Subject]:
     """Every fourth has ectopic beats."""
-    return [Subject(f"simulated-{n}", f"simulated-{n}", seed=(seed, n)) for n in range(count)]
+    return [Subject(f"simulated-{n}", f"simulated-{n}", make=partial(_simulated, seed, n)) for n in range(count)]
 
 
 def find_subjects(inputs: Sequence[str | os.PathLike[str]], limit: int | None) -> tuple[list[Subject], list[str]]:
@@ -86,6 +86,12 @@ def find_subjects(inputs: Sequence[str | os.PathLike[str]], limit: int | None) -
         if count < len(group):
             notes.append(f"Of {len(group)} {words}, {count} were taken at even steps.")
     return chosen, notes
+
+
+def _simulated(seed: int, number: int) -> tuple[Recording, Floats]:
+    own_seed = int(np.random.default_rng((seed, number)).integers(2**62))
+    mixture = simulate(own_seed, ectopic=0.15 if number % 4 == 3 else 0.0)
+    return mixture.recording, mixture.atrial
 
 
 def _truth(path: Path) -> Path | None:

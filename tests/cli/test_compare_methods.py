@@ -12,6 +12,28 @@ from afsep.io import write
 from afsep.simulate import simulate
 
 ODD = "=<b>é 1"
+RIVALS = """
+import numpy as np
+
+def svd(signals, fs):
+    u, s, v = np.linalg.svd(signals, full_matrices=False)
+    return u * s, v
+
+def broken(signals, fs):
+    return signals.T
+
+class Everything:
+    def predict_proba(self, sources):
+        return np.ones(len(sources))
+
+everything = Everything()
+"""
+
+
+@pytest.fixture
+def own(tmp_path, monkeypatch):
+    (tmp_path / "rivals.py").write_text(RIVALS)
+    monkeypatch.chdir(tmp_path)
 
 
 def compare(out, *words):
@@ -124,11 +146,26 @@ def test_simulated_records_by_default_with_the_stability_study(tmp_path, capsys)
     assert "report.html" in capsys.readouterr().out
 
 
-def test_a_cluster_gives_the_same_scores(folder, out, tmp_path, cluster):
-    words = [folder / "mixtures", "--methods", "stc,pca", "--selector", "pm1", "--scheduler", cluster.address]
-    assert compare(tmp_path, *words) == 0
-    here, there = (pd.read_csv(each / "scores.csv").query("kind == 'known'") for each in (out, tmp_path))
-    assert here["nmse_db"].tolist() == there["nmse_db"].tolist()
+def test_own_methods_and_selectors_run_in_several_jobs_and_after_the_attenuation(folder, own, tmp_path, capsys):
+    names = "ica+attenuation,rivals:svd+attenuation,pca+attenuation,rivals:broken"
+    words = [folder / "mixtures/m2.hea", "--methods", names, "--selector", "rivals:everything", "--jobs", 2]
+    assert compare(tmp_path / "out", *words) == 0
+    scores = pd.read_csv(tmp_path / "out/scores.csv").set_index("method")
+    assert scores["status"].tolist() == ["ok", "ok", "ok", "failed"]
+    assert "'rivals:broken' returned an atrial signal of shape" in scores["message"].iloc[-1]
+    assert "gave an empty answer on m2" in capsys.readouterr().out
+    # Whatever the decomposition, all of its sources add up to the attenuation's estimate.
+    errors = scores[["nmse_db", "all_nmse_db"]][:3].to_numpy()
+    assert np.ptp(errors) < 0.1
+    assert errors.max() < -3
+
+
+def test_a_cluster_gives_the_same_scores_and_runs_own_methods(folder, out, own, tmp_path, cluster):
+    words = [folder / "mixtures", "--methods", "stc,pca,rivals:svd", "--selector", "pm1"]
+    assert compare(tmp_path / "out", *words, "--scheduler", cluster.address) == 0
+    here, there = (pd.read_csv(each / "scores.csv").query("kind == 'known'") for each in (out, tmp_path / "out"))
+    assert here["nmse_db"].tolist() == there.query("method != 'rivals:svd'")["nmse_db"].tolist()
+    assert set(there["status"]) == {"ok"}
 
 
 def test_a_method_that_fails_everywhere_still_gets_its_report(folder, tmp_path):
