@@ -1,15 +1,16 @@
 # Each target sets up what it needs. The targets use these variables:
 PYTHON ?= python3
-RECORDS ?= ../shared/ecg ../shared/holter
-SCORED ?= $(wildcard ../shared/mixtures/index.csv ../shared/spliced/index.csv)
+RECORDS ?= records
 JOBS ?= 2
 LOWEST ?= build/lowest
 TESTS ?= tests
 
 BIN := .venv/bin
 TYPED := build/typed
+SCORES := build/scores
+BENCHMARK = $(BIN)/afsep benchmark $(RECORDS) --jobs $(JOBS)
 
-.PHONY: demo test docs lowest lint browser models constraints
+.PHONY: demo test docs lowest lint browser models scores method-scores constraints
 
 demo: .venv-demo/ready
 	.venv-demo/bin/afsep demo --out out/demo
@@ -46,7 +47,20 @@ browser:
 	echo "Install Chromium to test the pages."
 
 models: .venv/ready
-	$(BIN)/python -m afsep.training.shipped $(RECORDS) --jobs $(JOBS) --scored $(SCORED)
+	$(BIN)/python -m afsep.training.shipped $(RECORDS) --jobs $(JOBS)
+
+# These two store afsep's own scores, and write them into the README and docs/results.md. The first draws the pictures too.
+scores: .venv/ready
+	rm -rf $(SCORES)/defaults
+	$(BENCHMARK) --out $(SCORES)/defaults
+	$(BIN)/python benchmarks/publish.py $(SCORES)/defaults
+	$(BIN)/python benchmarks/pictures.py $(RECORDS)
+
+method-scores: .venv/ready
+	rm -rf $(SCORES)/all $(SCORES)/rivals
+	$(BENCHMARK) --out $(SCORES)/rivals --tasks placed,spliced --methods pca+attenuation,ica+attenuation
+	$(BENCHMARK) --out $(SCORES)/all --tasks placed,spliced,real-af --methods all --quick
+	$(BIN)/python benchmarks/publish.py $(SCORES)/all $(SCORES)/rivals
 
 constraints: .venv/ready
 	$(BIN)/pip freeze --exclude-editable --exclude uv | sed 's/+.*//' > constraints.txt

@@ -2,7 +2,7 @@
 
 Example: python benchmarks/complexity.py outcome lengths minutes halves
 
-docs/complexity.md holds the results. The public records are in $AFSEP_DATA/ecg, by default ../shared/ecg.
+docs/complexity.md holds the results.
 """
 
 import argparse
@@ -32,7 +32,6 @@ from afsep.separation.attenuation import attenuate
 from afsep.separation.base import Segment
 from afsep.simulate import simulate
 
-ECG = DATA / "ecg"
 RANKS = ["published", "median"]
 PATIENTS = 4
 TWELVE_LEAD_RECORDS = 40
@@ -92,8 +91,9 @@ def icc(pairs):
 
 
 def public(*rhythms):
-    table = pd.read_csv(ECG / "index.csv")
-    return table[table["rhythm"].isin(rhythms) & (table["n_leads"] == 12)]
+    """The 12-lead records of these rhythms."""
+    table = pd.read_csv(DATA / "index.csv")
+    return table[table["rhythm"].isin(rhythms) & ~table["database"].isin(["aftdb", "cinc2017", "iafdb"])]
 
 
 def holter(kinds):
@@ -101,15 +101,15 @@ def holter(kinds):
     for kind in kinds:
         for number in range(1, 11):
             patient = f"{'n' if kind == 'n' else 'st'}{number}"
-            yield patient, kind, afsep.read(ECG / "aftdb" / "learning-set" / f"{kind}{number:02}.hea")
+            yield patient, kind, afsep.read(DATA / "aftdb" / "learning-set" / f"{kind}{number:02}.hea")
 
 
 def other_patients():
     """The first whole minute of AF of each patient who has one, by the databases' own labels."""
-    for folder in (DATA / "holter", DATA / "catheter"):
-        for _, own in pd.read_csv(folder / "index.csv").query("rhythm in ('AF', 'annotated')").groupby("patient_id"):
-            found = (minute for row in own.itertuples() for minute in af_minutes(folder / row.path, row.rhythm))
-            yield from islice(found, 1)
+    index = pd.read_csv(DATA / "index.csv").query("database in ('mitdb', 'iafdb') and rhythm in ('AF', 'annotated')")
+    for _, own in index[~index["path"].str.endswith("afw")].groupby("patient"):  # that record has a dose of adenosine
+        found = (minute for row in own.itertuples() for minute in af_minutes(DATA / row.path, row.rhythm))
+        yield from islice(found, 1)
 
 
 def af_minutes(path, rhythm):
@@ -123,8 +123,8 @@ def af_minutes(path, rhythm):
 def twelve_leads():
     """Real AF records, evenly spread. PTB-XL guided the design and is left out."""
     records = public("AF")
-    paths = records["path"][~records["database"].str.startswith("ptbxl") & (records["seconds"] >= 10)].to_numpy()
-    return [afsep.read(ECG / path) for path in paths[np.linspace(0, len(paths) - 1, TWELVE_LEAD_RECORDS).astype(int)]]
+    paths = records["path"][~records["database"].str.startswith("ptbxl")].to_numpy()
+    return [afsep.read(DATA / path) for path in paths[np.linspace(0, len(paths) - 1, TWELVE_LEAD_RECORDS).astype(int)]]
 
 
 def two_parts(whole, seconds):
@@ -202,13 +202,13 @@ def projection():
 
 def sinus():
     """Every eighth sinus record: none should get a number."""
-    table = pd.DataFrame([indices(ECG / path, rhythm=None) for path in public("SR", "SB", "ST")["path"][::8]])
+    table = pd.DataFrame([indices(DATA / path, rhythm=None) for path in public("SR", "SB", "ST")["path"][::8]])
     print(f"{table[list(INDICES)].notna().any(axis=1).sum()} of {len(table)} records got an index")
 
 
 def electrograms():
     """Botteron's DF of the catheter in the right atrium, beside the surface DF, whole and by halves."""
-    whole = afsep.read(ECG / "iafdb" / "iaf1_afw")
+    whole = afsep.read(DATA / "iafdb" / "iaf1_afw")
     rows = [row for row, lead in enumerate(whole.leads) if lead.startswith("CS")]
     parts = zip(("whole", "first", "second"), (whole.signals, *np.array_split(whole.signals, 2, 1)), strict=True)
     for name, x in parts:

@@ -1,9 +1,8 @@
-"""How often tremor, heavy noise and a disturbed lead are named: in public records as they are, and with each added.
+"""How often tremor, heavy noise and a disturbed lead are named: in test records as they are, and with each added.
 
 Example: python benchmarks/disturbances.py
 """
 
-import argparse
 from collections.abc import Callable
 
 import numpy as np
@@ -12,13 +11,14 @@ from public import DATA
 
 import afsep
 from afsep.arrays import Floats
+from afsep.cohort.catalogue import catalogue
 from afsep.ecg.disturbances import find_disturbances
 from afsep.ecg.filters import band, resample
 from afsep.ecg.pieces import pieces
 from afsep.leads import STANDARD_LEADS
 from afsep.separation.attenuation.artefacts import electrode_patterns
+from afsep.training.held_out import test_patients
 
-ECGS = DATA / "ecg"
 FS, N, V1 = 500, 5000, 6
 ELECTRODES = electrode_patterns(STANDARD_LEADS)  # right arm, left arm, left leg, V1 to V6
 Rng = np.random.Generator
@@ -34,7 +34,7 @@ def wave(rng: Rng) -> Floats:
 
 def recorded(kind: str) -> Callable[[Rng], Floats]:
     """Draws 10 s with an RMS of 1 from a record of the MIT-BIH Noise Stress Test Database."""
-    noise = afsep.read(ECGS / "nstdb" / f"{kind}.hea", units="mV")
+    noise = afsep.read(DATA / "nstdb" / f"{kind}.hea", units="mV")
     whole = band(resample(noise.signals[0], noise.fs, FS), FS, 1, 100)
 
     def draw(rng: Rng) -> Floats:
@@ -74,15 +74,11 @@ def named(signals: Floats) -> dict[str, bool]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--half", type=int, choices=(0, 1), default=1, help="the limits were set on half 0")
-    half = parser.parse_args().half
-    index = pd.read_csv(ECGS / "index.csv").query("database in ['chapman', 'ptbxl', 'ningbo'] and notes.isna()")
-    index = index[pd.factorize(index["patient_id"].fillna(index["path"]))[0] % 2 == half]
-    rng, kinds, rows = np.random.default_rng(half), disturbances(), []
-    for number, record in enumerate(index.itertuples()):
-        signals = afsep.read(ECGS / f"{record.path}.hea").signals
-        rhythm = "AF or flutter" if record.rhythm in ("AF", "AFL") else "other"
+    entries = catalogue([DATA / name for name in ("chapman", "ningbo", "ptbxl")])
+    rng, kinds, rows = np.random.default_rng(1), disturbances(), []
+    for number, entry in enumerate(entry for entry in entries if entry.patient in test_patients()):
+        signals = afsep.read(entry.path).signals
+        rhythm = "AF or flutter" if entry.rhythm in ("af", "flutter") else "other"
         for kind in ("nothing", list(kinds)[1 + number % (len(kinds) - 1)]):
             rows.append({"added": kind, "rhythm": rhythm, **named(signals + kinds[kind](rng))})
     groups = pd.DataFrame(rows).groupby(["added", "rhythm"], sort=False)

@@ -19,7 +19,7 @@ TARGETS = {"cohort": 1.7, "holter": 1.6, "12-lead": 1.6}  # how many times as fa
 
 def make(case: str, folder: Path, records: int) -> Path:
     if case == "holter":
-        return DATA / "holter" / "mitdb" / "202.hea"
+        return DATA / "mitdb" / "202.hea"
     if case == "12-lead":
         return write(simulate(0, seconds=1800).recording, folder / "long", "wfdb")[0]
     for seed in range(records):

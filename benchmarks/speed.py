@@ -1,6 +1,6 @@
 """This tree's speed and memory beside an earlier commit's, measured in turns so that both meet the same machine.
 
-Example: python benchmarks/speed.py --rounds 3
+Example: python benchmarks/speed.py --rounds 3 --write
 """
 
 import argparse
@@ -14,15 +14,20 @@ import time
 from pathlib import Path
 from statistics import median
 
-from command import Cost, python, verdict
+from command import Cost, python
+from manual import ROOT, fill
 from public import DATA
 
-ROOT = Path(__file__).resolve().parents[1]
-RELEASE = "e1daf6a"
-STRIPS = [DATA / "mixtures" / f"mix{number:03}.hea" for number in range(10)]  # 12 leads, 10 s, 500 Hz
-HOLTER = DATA / "holter" / "mitdb" / "201.hea"  # 2 leads, 30 min, 360 Hz: sinus rhythm, AF and ectopic beats
+RELEASE = "03f8b88"
+AF_RECORDS = (1, 7, 30, 34, 38, 40, 43, 48, 60, 64)
+STRIPS = [DATA / "chapman" / f"JS{number:05}.hea" for number in AF_RECORDS]  # 12 leads, 10 s, 500 Hz
+HOLTER = DATA / "mitdb" / "201.hea"  # 2 leads, 30 min, 360 Hz: sinus rhythm, AF and ectopic beats
 COMMANDS_A_ROUND = 3
-SPEED_UPS = {"10 s record": 2.5, "long record": 2.5, "command": 1.5}  # the least that is asked
+TASKS = {
+    "strip": "10 s of 12 leads",
+    "holter": "{:g} minutes of two leads",
+    "command": "`afsep extract` of 10 s, with its start and report",
+}
 
 
 def main() -> None:
@@ -31,6 +36,7 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--minutes", type=float, default=30.0, help="of the long record")
     parser.add_argument("--cpu", action="store_true", help="count CPU time, for a machine that is busy with other work")
+    parser.add_argument("--write", action="store_true", help="put the table in docs/results.md")
     parser.add_argument("--measure", nargs=2, help=argparse.SUPPRESS)
     given = parser.parse_args()
     if given.measure:
@@ -38,27 +44,30 @@ def main() -> None:
 
     os.environ |= dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
     trees = {given.commit: str(checked_out(given.commit)), "now": os.environ.get("PYTHONPATH", "")}
-    costs: dict[str, dict[str, list[tuple[float, float]]]] = {task: {name: [] for name in trees} for task in SPEED_UPS}
+    costs: dict[str, dict[str, list[tuple[float, float]]]] = {task: {name: [] for name in trees} for task in TASKS}
     for path in trees.values():
         os.environ["PYTHONPATH"] = path
         command()  # compiles the kernels, if need be
     for _ in range(given.rounds):
-        for task in SPEED_UPS:
+        for task in TASKS:
             for name, path in trees.items():
                 os.environ["PYTHONPATH"] = path
                 costs[task][name].append(cost_of(task, given.minutes, given.cpu))
 
-    print(f"{'CPU' if given.cpu else 'Elapsed'} time and peak memory, medians of {given.rounds} rounds")
-    print(f"| Task | {given.commit} | Now | Speed-up (range over the rounds) |\n|---|--:|--:|--:|")
-    targets = {}
-    for task, least in SPEED_UPS.items():
-        (old, old_mb), (new, new_mb) = (map(median, zip(*runs, strict=True)) for runs in costs[task].values())
+    lines = [f"| Task | Time | Peak memory | Times as fast as {given.commit} | Memory over that one's |"]
+    lines.append("|---|--:|--:|--:|--:|")
+    for task, title in TASKS.items():
+        (_, old_mb), (seconds, mb) = (map(median, zip(*runs, strict=True)) for runs in costs[task].values())
         ratios = [before[0] / now[0] for before, now in zip(*costs[task].values(), strict=True)]
-        speed_up = f"{median(ratios):.1f} ({min(ratios):.1f} to {max(ratios):.1f})"
-        print(f"| {task} | {old:.3g} s, {old_mb:.0f} MB | {new:.3g} s, {new_mb:.0f} MB | {speed_up} |")
-        targets[f"{task}: {least} times as fast"] = median(ratios) >= least
-        targets[f"{task}: no more memory"] = new_mb <= old_mb
-    verdict(targets)
+        speed_up = f"{median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})"
+        lines.append(
+            f"| {title.format(given.minutes)} | {seconds:.3g} s | {mb:.0f} MB | {speed_up} | {mb / old_mb:.2f} |"
+        )
+    print(how := f"{'CPU' if given.cpu else 'Elapsed'} time; medians of {given.rounds} rounds, with their range.")
+    print(*lines, sep="\n")
+    if given.write:
+        own = ["|".join(line.split("|")[:4]) + "|" for line in lines]  # the manual speaks of this version alone
+        fill("docs/results.md", "speed", "\n".join([*own, "", how.replace(", with their range", "")]))
 
 
 def checked_out(commit: str) -> Path:
@@ -93,7 +102,7 @@ def measure(task: str, file: str, minutes: float, cpu: bool) -> None:
     """Write the median time of `afsep.extract` on the task's records, once they are read and the kernels loaded."""
     import afsep
 
-    if task == "long record":
+    if task == "holter":
         whole = afsep.read(HOLTER)
         first, *records = (
             afsep.Recording(whole.signals[:, : round(seconds * whole.fs)], whole.fs, whole.leads)

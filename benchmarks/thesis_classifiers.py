@@ -2,7 +2,8 @@
 
 Example: python benchmarks/thesis_classifiers.py
 
-The sources come from a BTD of one beat, the longest, with its ventricular activity. docs/comparing.md has the results.
+The sources come from a BTD of one beat, the longest, with its ventricular activity.
+docs/classifiers.md has the results.
 """
 
 import argparse
@@ -15,12 +16,14 @@ from public import DATA
 from threadpoolctl import threadpool_limits
 
 from afsep.classify import make_estimator
+from afsep.classify.features import Context
 from afsep.cohort.catalogue import catalogue
 from afsep.constants import FS, THRESHOLD
 from afsep.ecg.prepare import prepare
 from afsep.errors import InputError
 from afsep.leads import STANDARD_LEADS
 from afsep.separation import separate
+from afsep.separation.attenuation import attenuate
 from afsep.separation.base import Options
 from afsep.training.datasets import pairing
 from afsep.training.datasets.building import assemble
@@ -28,6 +31,7 @@ from afsep.training.datasets.cases import segment_rows
 from afsep.training.datasets.labels import exact_labels
 from afsep.training.fitting import fit
 from afsep.training.metrics import measure, with_interval
+from afsep.training.shipped_cases import FEW_LEADS
 from afsep.training.splits import folds
 
 KINDS, FOLDS = {"lda": {}, "qda": {}, "svm": {}, "cnn": {"epoch_windows": 2000}}, 10
@@ -47,12 +51,13 @@ def sources_of(case):
     start = onsets[lengths.argmax()]
     parts = np.array([mixture.atrial, mixture.ventricular, mixture.noise])[:, :, start : start + lengths.max()]
     ecg = prepare(parts.sum(0), FS, STANDARD_LEADS)
+    context = Context(ecg, attenuate(ecg))
     who = {name: getattr(case, name) for name in ("record", "patient", "atrial_patient")}
     for method, options in METHODS.items():
         (segment,) = separate(method, ecg, replace(options, segment=ecg.n_samples / FS + 1)).segments
         if len(segment.sources):
             labels, shares = exact_labels(segment, *parts)
-            yield segment_rows(ecg, [segment], 0).assign(label=labels, share=shares, method=method, **who)
+            yield segment_rows(context, [segment], 0).assign(label=labels, share=shares, method=method, **who)
 
 
 def like_the_thesis(sources):
@@ -78,7 +83,7 @@ def scores(sources, by_patient):
 
 
 def make_sources(count):
-    entries = catalogue([DATA / "ecg"])
+    entries = [entry for entry in catalogue([DATA]) if entry.database not in FEW_LEADS]
     cases, tables = pairing.mixture_cases(pairing.find_donors(entries), pairing.recorded_noise(entries), count, 0), []
     for case in (case for case in cases if case.atrial_patient):
         with suppress(InputError):

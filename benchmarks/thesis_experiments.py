@@ -14,20 +14,20 @@ import pandas as pd
 from public import DATA
 from threadpoolctl import threadpool_limits
 
-import afsep
+from afsep.benchmark.loading import mixture
+from afsep.benchmark.plan import planned
 from afsep.btd import PUBLISHED_GAMMAS, ConvergenceWarning, btd, cagl, coupled_btd, hankel, lcagl, unhankel
 from afsep.ecg.beats.detection import detect_beats
 from afsep.ecg.filters import band, resample
 from afsep.simulate.thesis import MODEL_1, MODEL_2, cosine_t_wave, rational_qrs
 
-MIXTURES = DATA / "mixtures"
 RATE = 100
 
 
 def real_beat(number):
     """1.23 s of real QRST complexes without P waves, from just before the longest RR interval: (12, 123)."""
-    record, atrial = (afsep.read(MIXTURES / f"mix{number:03}{part}.hea") for part in ("", "_atrial"))
-    x = band(record.signals - atrial.signals, record.fs, 0.5, 30)
+    record, atrial = mixture(DATA, planned(["placed"])[number])
+    x = band(record.signals - atrial, record.fs, 0.5, 30)
     beats = detect_beats(x, record.fs) / record.fs
     beats = beats[(beats > 0.5) & (beats < 8.5)]
     start = round((beats[np.diff(beats).argmax()] - 0.12) * RATE)

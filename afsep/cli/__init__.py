@@ -12,6 +12,7 @@ from typing import Annotated
 import typer
 
 from afsep.cli import (
+    benchmark,
     compare_classifiers,
     compare_methods,
     complexity,
@@ -40,6 +41,7 @@ COMMANDS: dict[str, Callable[..., object]] = {  # by what the user types
     "compare methods": compare_methods.methods,
     "compare classifiers": compare_classifiers.classifiers,
     "download": download.download,
+    "benchmark": benchmark.benchmark,
 }
 GROUPS = {"compare": "Compare separation methods, or classifiers.\n\nExample: afsep compare methods --help"}
 

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from afsep.benchmark.plan import planned
 from afsep.cli import options as flags
 from afsep.cli.terminal import complain, progress_bar, say
 from afsep.errors import InputError
@@ -38,6 +39,8 @@ def download(
     from afsep.public.mirror import Mirror
 
     with flags.wrong_call():
+        if "benchmark" in names:
+            names = [*(set(names) - {"benchmark"}), *(name for item in planned() for name in item.files)]
         records, source = named_records(names), Mirror(mirror)
         open_folder(out)
     incomplete = []

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+from afsep.benchmark.plan import planned
 from afsep.cli import main
 from afsep.cohort.catalogue import catalogue
 from afsep.io.text.tables import read_table
@@ -101,3 +102,10 @@ def test_a_download_is_catalogued_as_the_records_that_the_models_learned_from(da
         (out / entry.name).parent.mkdir(parents=True, exist_ok=True)
         (out / f"{entry.name}.hea").write_bytes(entry.path.read_bytes())
     assert {replace(entry, path=None) for entry in catalogue([out])} == {replace(entry, path=None) for entry in known}
+
+
+def test_the_name_benchmark_stands_for_the_records_of_its_plan(download, out, monkeypatch):
+    items = [item for item in planned() if item.record == "mitdb/101"]
+    monkeypatch.setattr("afsep.cli.download.planned", lambda: items)
+    assert download("benchmark", "chapman/JS00001") == 0
+    assert list(read_table(out / "index.csv")["path"]) == ["chapman/JS00001", "mitdb/101"]

@@ -1,4 +1,7 @@
-"""Make the manual's pictures: python docs/pictures.py RECORDS, after afsep download chapman/JS01013 --out RECORDS."""
+"""Make the manual's pictures and the tutorial's finding from a download of chapman/JS01013.
+
+Example: python benchmarks/pictures.py records
+"""
 
 import shutil
 import sys
@@ -6,6 +9,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from manual import ROOT, fill
 from matplotlib.figure import Figure
 from playwright.sync_api import sync_playwright
 
@@ -14,7 +18,7 @@ from afsep.cli import main
 from afsep.report.figures import save_figure
 from afsep.report.page import ATRIAL, GREY, INK
 
-DOCS, RECORD = Path(__file__).parent, "chapman/JS01013"
+DOCS, RECORD = ROOT / "docs", "chapman/JS01013"
 STAGES = {  # by their places
     (0, 1): "ECG",
     (1, 1): "Cleaning,\nbeats",
@@ -49,21 +53,21 @@ def pipeline() -> Figure:
     return figure
 
 
-def sources(path: Path) -> Figure:
+def sources(result: afsep.Extraction) -> Figure:
     """The middle segment's, each scaled to its own size."""
-    result = afsep.extract(path)
     start = result.sources[len(result.sources) // 2].start
     shown, v1 = [source for source in result.sources if source.start == start], result.leads.index("V1")
     rows = [
         (
             source.signal,
-            f"{1000 * abs(source.weights).max() * source.signal.std():.0f} µV, p = {source.probability:.2f}",
+            f"{1000 * abs(source.weights).max() * source.signal.std():.0f} µV, p = {source.probability:.2f}, "
+            f"gain {source.gain:.1f}",
             source.selected,
         )
         for source in shown
     ]
     rows.append(
-        (sum(source.weights[v1] * source.signal for source in shown if source.selected), "Sum of the red, in V1", True)
+        (sum(source.gain * source.weights[v1] * source.signal for source in shown), "Weighted sum, in V1", True)
     )
     figure = Figure((7.2, 0.9 + 0.36 * len(rows)), layout="constrained")
     axes, places = figure.subplots(), -np.r_[np.arange(len(shown)), len(shown) + 0.5]
@@ -72,7 +76,7 @@ def sources(path: Path) -> Figure:
         axes.plot(time, place + 0.45 * signal / abs(signal).max(), color=ATRIAL if selected else GREY, linewidth=1)
     axes.set_yticks(places, [label for _, label, _ in rows], fontsize=9)
     axes.set(xlabel="Time (s)", xlim=time[[0, -1]])
-    axes.set_title("RMS in the largest lead, and probability of being atrial. Red sources are selected.", fontsize=9)
+    axes.set_title("RMS in the largest lead, probability of being atrial, and share kept. Red is selected.", fontsize=9)
     axes.spines[["top", "right", "left"]].set_visible(False)
     axes.tick_params(left=False)
     return figure
@@ -90,5 +94,7 @@ def screenshot() -> None:
 
 if __name__ == "__main__":
     save_figure(pipeline(), DOCS / "pipeline.svg")
-    save_figure(sources(Path(sys.argv[1], f"{RECORD}.hea")), DOCS / "sources.png")
+    extraction = afsep.extract(Path(sys.argv[1], f"{RECORD}.hea"))
+    save_figure(sources(extraction), DOCS / "sources.png")
+    fill("docs/tutorial.md", "finding", f"```text\n{Path(RECORD).name}: {extraction.finding}\n```")
     screenshot()
