@@ -1,4 +1,4 @@
-"""Sphinx's settings for `make docs`. The README is the site's first page, and its lists give the order of the others."""
+"""Sphinx's settings for `make docs`. The README is the first page, and its lists give the order of the others."""
 
 import re
 
