@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -73,7 +74,7 @@ def _index(folder: Path) -> dict[Path, dict[str, str]]:
 
 def _rhythm(text: str) -> str:
     """Several of those together are "mixed": such a record is no example of any."""
-    words = [word.strip(" .") for word in re.split(r"[,;]", text.lower())]
+    words = [word.strip(" .") for word in re.split(r"[,;]", unicodedata.normalize("NFKC", text).lower())]
     found = [name for name, pattern in _RHYTHMS.items() if any(re.fullmatch(pattern, word) for word in words)]
     return "mixed" if len(found) > 1 else found[0] if found else "other" if text.strip() else ""
 

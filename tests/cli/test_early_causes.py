@@ -39,6 +39,13 @@ def test_a_patient_in_another_case_or_spacing_is_one_patient_across_indexes(smal
     assert "1 of 6 records name no patient" in notices(entries, [])[-1]
 
 
+def test_a_rhythm_is_known_however_it_was_typed(small_record, tmp_path):
+    typed = ["AF", "af.", "\uff41\uff46", "atrial\xa0fibrillation"]
+    rows = [f"{small_record(tmp_path / f'r{n}').stem},{rhythm}" for n, rhythm in enumerate(typed)]
+    (tmp_path / "index.csv").write_text("\n".join(["path,rhythm", *rows]), "utf-8")
+    assert [entry.rhythm for entry in catalogue([tmp_path])] == ["af"] * 4
+
+
 def test_a_stored_data_sets_patients_get_one_spelling(tmp_path):
     dataset = load_dataset(os.path.join(os.path.dirname(__file__), "../fixtures/training-0.1/dataset"))
     sources = dataset.sources[:3].assign(patient=["Ann B", "ann\xa0b", "C"], atrial_patient=["", "c", "ANN B"])
