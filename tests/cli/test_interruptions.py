@@ -11,7 +11,10 @@ from pathlib import Path
 
 import pytest
 
+import afsep
+from afsep.benchmark.plan import planned
 from afsep.cli import COMMANDS, main
+from afsep.io import write
 from afsep.training.datasets import building
 from afsep.training.datasets.store import load_dataset, save_dataset
 from afsep.training.search import loop, objective, space, tuning
@@ -31,6 +34,7 @@ CALLS = {
     "tune": [("sources --trials 1 --out out/cnn", "out/cnn")],
     "compare methods": [("--methods abs --limit 1 --out out", "out/summary.csv")],
     "compare classifiers": [("sources --model lda --folds 2 --out out", "out/report.html")],
+    "benchmark": [("{given}/public --tasks catheter --quick --methods abs --out out", "out/report.html")],
     "download": [("mitdb/101 --mirror {given}/mirror --out out", "out/mitdb/101.hea")],
 }
 
@@ -39,6 +43,8 @@ CALLS = {
 def given(tmp_path_factory, small_record):
     folder = tmp_path_factory.mktemp("given")
     assert main(["extract", str(small_record(folder / "r")), "--out", str(folder / "results")]) == 0
+    for item in planned(["catheter"], quick=True):
+        write(afsep.read(folder / "r.csv"), folder / "public" / item.record, "wfdb")
     save_dataset(building.build_dataset(building.simulated_cases(30, 0), {"robustica-f": 1}), folder / "sources")
     source = load_dataset(folder / "sources").sources["source"][0]
     (folder / "labels.csv").write_text(f"source,label,labeller\n{source},noise,Ana\n{source},noise,Bo\n")
