@@ -72,7 +72,7 @@ def complexity(
     from afsep.classify.selectors import load_selector
     from afsep.complexity.fits import GAMMA
     from afsep.complexity.index import ENOUGH_SECONDS, TOO_SHORT
-    from afsep.complexity.study import by_patient, by_stage, paired_differences, read_study
+    from afsep.complexity.study import by_patient, by_stage, mixed_leads, paired_differences, read_study
     from afsep.complexity.table import COLUMNS, electrogram_columns, measure_file
     from afsep.io import find_records
     from afsep.io.atomic import prepare
@@ -134,6 +134,9 @@ def complexity(
     patients = stages = differences = None
     if study is not None:
         results = results.join(study)
+        for note in mixed_leads(results):
+            complain(note)
+            notes.append(note)
         stages = by_stage(patients := by_patient(results))
         differences = paired_differences(patients)
     if out:

@@ -16,6 +16,7 @@ from afsep.complexity.index import INDICES
 from afsep.errors import InputError
 from afsep.io.discovery import main_file
 from afsep.io.text.tables import parse_numbers, read_table
+from afsep.leads import standard_name
 
 COLUMNS = ("patient", "stage", "outcome")
 MIN_PATIENTS = 4  # for a correlation or an AUC
@@ -51,6 +52,17 @@ def by_patient(rows: pd.DataFrame) -> pd.DataFrame:
     indices = [index for index in INDICES if index in rows]
     figures = rows.astype(dict.fromkeys(indices, float)).groupby(["stage", "patient"], observed=True)
     return figures[[*indices, "outcome"]].median().reset_index()
+
+
+def mixed_leads(rows: pd.DataFrame) -> list[str]:
+    """A note if the indices were not all read in one lead: a change of lead can pass for a change in the patient."""
+    measured = rows[rows["stage"].notna() & rows["amplitude_mv"].notna()]
+    leads = measured["reference_lead"].map(lambda lead: standard_name(lead) or lead)
+    if leads.nunique() < 2:
+        return []
+    usual = leads.mode()[0]
+    others = ", ".join(f"{measured['record'][at]} in {lead}" for at, lead in leads[leads != usual].items())
+    return [f"Not every record was measured in {usual}, and the indices differ from lead to lead: {others}."]
 
 
 def by_stage(patients: pd.DataFrame) -> pd.DataFrame:

@@ -1,7 +1,7 @@
 """Naming what disturbs a usable ECG: tremor, hum, heavy noise, or a lead that is much noisier than the others.
 
 All are read from what is left between the QRS complexes once the average beat is gone. They are caveats on a result,
-and no part of the finding. The limits were set on resting records; docs/extracting.md has hit and false-alarm rates.
+and no part of the finding. The limits were set on resting records; docs/results.md has hit and false-alarm rates.
 """
 
 from typing import NamedTuple

@@ -195,11 +195,16 @@ def of_finding(measures: pd.Series, spectrum: pd.Series, burden: float, flutter:
     return caveats
 
 
-def of_left_out(left: pd.DataFrame) -> list[Caveat]:
-    """Whether plain waves between the beats are missing from the atrial signal. `left` is from `explained`."""
-    plain = (left["left_mv"] > PLAIN_MV) & (left["left_sc"] > PLAIN_SC) & (left["tq_explained"] < LEAST_EXPLAINED)
+def of_left_out(left: pd.DataFrame, lead: str) -> list[Caveat]:
+    """What the atrial signal leaves between the beats: plain waves in any lead, or noise in the headline `lead`.
+
+    `left` is from `explained`.
+    """
+    much = (left["left_mv"] > PLAIN_MV) & (left["tq_explained"] < LEAST_EXPLAINED)
+    plain = much & (left["left_sc"] > PLAIN_SC)
+    noisy = Caveat(f"Between the beats, lead {lead} holds mostly noise, so its measures are less sure.")
     text = (
         f"Between the beats there are waves in {', '.join(left.index[plain])} that the atrial signal leaves out: "
         "they were taken for a disturbance. If they are atrial, the amplitude there is too low."
     )
-    return [Caveat(text, True)] if plain.any() else []
+    return [Caveat(text, True)] * bool(plain.any()) + [noisy] * (lead in left.index[much & ~plain])

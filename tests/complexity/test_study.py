@@ -6,7 +6,7 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 from afsep import InputError
-from afsep.complexity.study import by_patient, by_stage, paired_differences, read_study
+from afsep.complexity.study import by_patient, by_stage, mixed_leads, paired_differences, read_study
 
 RECORDS = [Path(name) for name in ("a/007.hea", "a/x.csv", "b/x.csv", "b/y.edf")]
 
@@ -91,3 +91,13 @@ def test_differences_are_paired_by_patient_and_follow_the_stages_order():
     assert table.loc["median", "difference"] == -1
     assert table.loc["median", "low":].isna().all()  # equal changes would give an interval of no width
     assert paired_differences(by_patient(rows[:5])).empty
+
+
+def test_records_that_were_measured_in_another_lead_are_named():
+    leads = {"a": "V1", "b": "ECG v1", "c": "II", "not found": "V2", "not listed": "V3"}
+    rows = pd.DataFrame({"record": list(leads), "reference_lead": list(leads.values())})
+    rows = rows.assign(amplitude_mv=[1, 1, 1, None, 1], stage=["x", "y", "y", "y", None])
+    (note,) = mixed_leads(rows)
+    assert note.startswith("Not every record was measured in V1")
+    assert note.endswith(": c in II.")
+    assert mixed_leads(rows.drop(2)) == mixed_leads(rows[3:]) == []

@@ -82,3 +82,11 @@ def test_a_slow_df_is_a_doubt_beside_a_rival_peak_too():
     rival, slow = of_finding(pd.Series({"df_hz": 3.5, "amplitude_mv": 0.03}, name="V1"), spectrum, 1.0, False)
     assert ("nearly as high" in rival.text, rival.doubt) == (True, False)
     assert ("slow for AF" in slow.text, slow.doubt) == (True, True)
+
+
+def test_a_noisy_v1_is_named_also_where_no_lead_is_quiet(certain):
+    ecg, rng = simulate(0, seconds=6, atrial_mv=0.03).recording, np.random.default_rng(0)
+    signals = ecg.signals[[1, 6, 10]] + rng.normal(0, 0.07, (3, 3000))
+    signals[1] += rng.normal(0, 0.2, 3000)
+    result = afsep.extract(afsep.Recording(signals, 500, ["II", "V1", "V5"]), detector=certain["af"])
+    assert any("V1 holds mostly noise" in warning for warning in result.warnings)
