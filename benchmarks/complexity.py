@@ -7,7 +7,6 @@ docs/complexity.md holds the results.
 
 import argparse
 import warnings
-from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -25,9 +24,7 @@ from afsep.complexity.study import by_patient, by_stage
 from afsep.constants import RATE, STEP, THRESHOLD
 from afsep.ecg.pieces import pieces
 from afsep.evaluation.bootstrap import interval
-from afsep.io import open_record
 from afsep.measures.electrogram import electrogram_df
-from afsep.pipeline.given import Statement, apply
 from afsep.separation.attenuation import attenuate
 from afsep.separation.base import Segment
 from afsep.simulate import simulate
@@ -104,22 +101,6 @@ def holter(kinds):
             yield patient, kind, afsep.read(DATA / "aftdb" / "learning-set" / f"{kind}{number:02}.hea")
 
 
-def other_patients():
-    """The first whole minute of AF of each patient who has one, by the databases' own labels."""
-    index = pd.read_csv(DATA / "index.csv").query("database in ('mitdb', 'iafdb') and rhythm in ('AF', 'annotated')")
-    for _, own in index[~index["path"].str.endswith("afw")].groupby("patient"):  # that record has a dose of adenosine
-        found = (minute for row in own.itertuples() for minute in af_minutes(DATA / row.path, row.rhythm))
-        yield from islice(found, 1)
-
-
-def af_minutes(path, rhythm):
-    record = open_record(path)
-    statement = Statement(annotations="atr") if rhythm == "annotated" else Statement(rhythm="af")
-    for start, stop in apply(statement, record, path).episodes.of("af").tolist():
-        if start + (n := round(60 * record.fs)) <= stop:
-            yield afsep.Recording(record.read(start, start + n), record.fs, record.leads)
-
-
 def twelve_leads():
     """Real AF records, evenly spread. PTB-XL guided the design and is left out."""
     records = public("AF")
@@ -168,9 +149,8 @@ def lengths():
 
 
 def minutes():
-    """Two adjacent parts of 30 s: of the Challenge's patients, and then of the Holter and catheter patients."""
+    """Two adjacent parts of 30 s, which the median rank needs."""
     repeatability([record for *_, record in holter("ns")], 30)
-    repeatability(list(other_patients()), 30)
 
 
 def halves():
