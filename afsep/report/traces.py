@@ -11,7 +11,7 @@ from afsep.report.svg import Chart
 
 MAX_LEADS = 32
 EDGE_SECONDS = 10.0  # on either side of an onset or an end, which can be off by several seconds
-P_WAVE_MV = 0.25  # without a finding, the rows are scaled for P waves
+P_WAVE_MV = 0.25  # without atrial waves to show, the rows are scaled for P waves
 
 
 class Enlarged(NamedTuple):
@@ -70,7 +70,7 @@ def shade_episodes(chart: Chart, extraction: Result, zero: float = 0.0, unit: fl
 def lead_row(extraction: Result, shown: Strip, row: int, last: bool) -> Chart:
     """One lead, scaled for its own atrial waves."""
     size = np.ceil(20 * 1.3 * reach(shown.atrial[row], 0.0)) / 20
-    size = max(size, 0.05 if extraction.found else P_WAVE_MV)
+    size = max(size, 0.05 if extraction.found and not shown.blank else P_WAVE_MV)
     chart = Chart((0, shown.stop - shown.start), (-size, size), f"{extraction.leads[row]}\n±{1000 * size:.0f} µV")
     times = shown.times - shown.start
     chart.axes("s" if last else None).line(times, shown.ecg[row], "ecg" if shown.blank else "ecg behind")

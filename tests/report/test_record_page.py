@@ -86,6 +86,8 @@ def test_a_signal_of_zeros_is_named_and_not_drawn(extraction, show):
     page = show(record_page(nothing, "a", extraction.settings))
     assert "the extracted signal is zero" in page.inner_text(".tabs")
     assert page.locator(".strip path.rest").count() == 0
+    page = show(record_page(replace(extraction, atrial=nothing.atrial), "a", extraction.settings))
+    assert page.inner_text(".leads").count("±250 µV") == 12
     page = show(record_page(replace(nothing, atrial=extraction.atrial), "a", extraction.settings))
     assert "It is no finding" in page.inner_text(".tabs")
     assert page.locator(".tabs path.rest:visible").count() == 2
