@@ -53,6 +53,7 @@ def describe(extraction: "Result", origin: Document, files: Iterable[Path]) -> D
             "probability": source.probability,
             "selected": source.selected,
             "indices": source.indices,
+            "gain": source.gain,
         }
         for source in extraction.sources
     ]

@@ -36,6 +36,9 @@ def test_the_files_hold_what_the_library_finds(afsep_command, small_record, tmp_
     assert result["settings"].items() >= {"method": "auto", "selector": "default", "seed": 0}.items()
     assert result["beats"] == expected.beats.tolist()
     assert [source["selected"] for source in result["sources"]] == [source.selected for source in expected.sources]
+    assert [source["gain"] for source in result["sources"]] == pytest.approx(
+        [s.gain for s in expected.sources], abs=1e-4
+    )
     assert {name: value for name, value in result["measures"]["V1"].items() if value is not None} == pytest.approx(
         expected.measures.loc["V1"].dropna().to_dict()
     )
