@@ -40,7 +40,7 @@ def stated_gain(text: str) -> Gain | None:
     if len(numbers) != 1 or not (number := numbers.pop()) or word == "add offset":
         return Gain(word)
     if len(volts) != 1 or not (mv := millivolts(volts[0])):
-        return Gain(word, factor=None if volts or "solution" in word else number)  # a resolution may count bits
+        return Gain(word, factor=None if volts or re.search("solution|lösung", word) else number)  # which may be bits
     if re.search(rf"({_STEP}|\d){_PER}{_VOLT}", text):
         return Gain(word, mv / number)
     is_step = not re.search(rf"{_PER}|gain|sensitivity|verstärkung|ganancia|calibration|range|full|=.*{_STEP}", text)

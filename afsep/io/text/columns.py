@@ -67,7 +67,7 @@ def from_table(lines: Iterable[tuple[int, Sequence]], titles: list[list[str]], p
 def _of_one_lead(lines: Iterable[Line], column: int, lead: str) -> Iterator[Line]:
     """`lines`, whose `column` names a lead. Several leads' samples in one column must not pass for one signal."""
     for line, row in lines:
-        if row[column:] and row[column] not in (lead, "", None) and any(row[:column] + row[column + 1 :]):
+        if row[column:] and row[column] not in (lead, "", None) and sum(map(bool, row)) > 1:
             raise InputError("the leads share one column, a layout that afsep lacks; save each in a column of its own")
         yield line, row
 
