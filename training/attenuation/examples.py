@@ -20,8 +20,8 @@ from afsep.training.mixtures.noise import Tracks
 from afsep.training.mixtures.parts import BeatDonor, Donor, WaveDonor
 
 # Records as they are keep the network from learning what only mixtures show.
-KINDS = {"placed": 0.4, "spliced": 0.37, "flutter": 0.09, "recorded af": 0.05, "recorded sinus": 0.09}
-WITH_WAVES = 0.85  # of the placed and spliced mixtures; the others have P waves, or no atrial activity
+KINDS = {"placed": 0.42, "spliced": 0.33, "flutter": 0.08, "recorded af": 0.11, "recorded sinus": 0.06}
+WITH_WAVES = 0.88  # of the placed and spliced mixtures; the others have P waves, or no atrial activity
 ORGANISED, TRACED = 0.1, 0.1  # of those with waves have nearly periodic ones, and those of a one-lead record
 STRIPS, SINGLE_BEATS = 0.15, 2  # the share of the mixtures that also give a short strip; and the beats that each gives
 

@@ -27,7 +27,7 @@ CHECKPOINT_STEPS = 500
 
 @dataclass(frozen=True)
 class Settings:
-    steps: int = 14_000
+    steps: int = 22_000
     channels: int = 56
     batch_samples: int = 5600
     short_share: float = 0.2  # of the batches hold single beats and strips

@@ -30,7 +30,7 @@ from afsep.training.steps import step_folder
 from afsep.training.tracking import track
 from afsep.version import __version__
 
-MIXTURES, TESTS = 9000, 60  # to learn from; and of each kind, to test on
+MIXTURES, TESTS = 13_000, 60  # to learn from; and of each kind, to test on
 SAMPLED_MIXTURES, SAMPLED_STEPS = 20, 3  # in the miniature runs that key the steps
 V1 = INDEPENDENT_LEADS.index("V1")  # its slot
 

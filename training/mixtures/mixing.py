@@ -63,7 +63,7 @@ def recorded(rng: Rng, donor: Donor) -> Mixture:
     silence: Floats = np.zeros(donor.signals.shape)
     atrial = silence
     if isinstance(donor, WaveDonor):
-        atrial = resample(donor.cancelled[rng.integers(2, 4)], RATE, FS, silence.shape[1])
+        atrial = resample(donor.cancelled[-1], RATE, FS, silence.shape[1])
     return _mixture(rng, atrial, Beats(donor.signals - atrial, donor.beats, np.zeros(len(donor.beats), bool)), silence)
 
 

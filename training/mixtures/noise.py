@@ -43,8 +43,9 @@ def resting_noise(rng: Rng, tracks: Tracks, n: int) -> Floats:
     levels = [log_uniform(rng, 0.0008, 0.009), log_uniform(rng, 0.0003, 0.003), log_uniform(rng, 0.0002, 0.002)]
     sizes = np.exp(rng.normal(0, 0.4, (ELECTRODES, 3))) * levels
     sizes[:LIMBS, 0] *= np.exp(rng.uniform(0, 0.7))  # the limbs have more muscle under them than the chest
-    if rng.random() < 0.3:
-        sizes[rng.choice(ELECTRODES, rng.integers(1, 3)), 2] = log_uniform(rng, 0.008, 0.06)
+    if rng.random() < 0.4:
+        moving = rng.choice(ELECTRODES, rng.integers(1, 5))
+        sizes[moving, 2] = log_uniform(rng, 0.008, 0.06) * np.exp(rng.normal(0, 0.4, len(moving)))
     potentials = np.sum([sizes[:, [k]] * at_electrodes(kind) for k, kind in enumerate(NOISE_BANDS)], axis=0)
     return from_electrodes(potentials) + rng.normal(0, 0.002, (8, n))
 
@@ -112,10 +113,10 @@ def movement(rng: Rng, n: int) -> Floats:
 _EXPOSED = np.array([2, 2, 3, 4, 1, 1, 1, 1, 1]) / 16  # mostly the electrodes that Holters have too
 # The share of the mixtures that get each. Real records have fewer still, but more teach a model to erase real waves.
 DISTURBANCES: dict[Callable[[Rng, int], Floats], float] = {
-    tremor: 0.08,
+    tremor: 0.1,
     broadband: 0.07,
     periodic: 0.02,
-    movement: 0.08,
+    movement: 0.1,
     hum: 0.04,
 }
 

@@ -10,11 +10,11 @@ from afsep.training.mixtures.draws import Rng, drift, harmonics, log_uniform
 from afsep.training.mixtures.parts import WAVE_BAND, WaveDonor
 
 OVERLAP = 8  # samples at `RATE` over which two bare intervals are matched, and faded into each other
-READINGS = (0.35, 0.25, 0.2, 0.2)  # how often each of a donor's `cancelled` is taken
+READINGS = (0.3, 0.2, 0.2, 0.3)  # how often each of a donor's `cancelled` is taken
 GAIN = 1.5  # what a canceller leaves in a few components is smaller than the f-waves were, and many donors' are fine
 # The shares of the mixtures whose waves are made fine and coarse, each with the RMS in the best lead.
-FINE, FINE_MV, COARSE, COARSE_MV = 0.12, (0.007, 0.018), 0.16, (0.06, 0.2)
-TURNED = 0.4  # the share whose waves are turned far from the donor's direction
+FINE, FINE_MV, COARSE, COARSE_MV = 0.1, (0.007, 0.018), 0.13, (0.06, 0.2)
+TURNED = 0.3  # the share whose waves are turned far from the donor's direction
 ORGANISED_HZ, PERIODIC_MV = (3.8, 9.0), (0.025, 0.18)
 
 
