@@ -33,9 +33,7 @@ def _number_or_name(text: str | None) -> float | str | None:
         return text
 
 
-def _seconds(text: str | None) -> float | None:
-    if text is None:
-        return None
+def _seconds(text: str) -> float:
     if not re.fullmatch(r"\d{1,9}(:[0-5]\d){0,2}(\.\d*)?|\.\d+", text.strip()):
         raise typer.BadParameter(f"give seconds such as 90.5, or a time such as 1:30 or 2:15:00; not {text!r}")
     return sum(float(part) * 60**place for place, part in enumerate(reversed(text.split(":"))))
@@ -69,9 +67,9 @@ Annotations = Annotated[
     ),
 ]
 Start = Annotated[
-    str | None, Option(callback=_seconds, metavar="TIME", help="Analyse from here on: seconds, M:SS or H:MM:SS.")
+    float | None, Option(parser=_seconds, metavar="TIME", help="Analyse from here on: seconds, M:SS or H:MM:SS.")
 ]
-Stop = Annotated[str | None, Option(callback=_seconds, metavar="TIME", help="Analyse up to here.")]
+Stop = Annotated[float | None, Option(parser=_seconds, metavar="TIME", help="Analyse up to here.")]
 
 Method = Annotated[
     str, Option(metavar="NAME", help="The separation method, or your own package.module:name. A wrong name lists all.")

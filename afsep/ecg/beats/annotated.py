@@ -20,5 +20,5 @@ def with_annotated(detected: Ints, annotated: Floats, n_samples: int, fs: float)
         unmarked = detected[distances.min(0) > reach]
         between = (unmarked > annotated[0]) & (unmarked < annotated[-1])
         beats = np.sort(np.append(beats, unmarked[~between]))
-    beats = beats[(beats >= 0) & (beats < n_samples)].astype(int)
-    return beats[np.diff(beats, prepend=-fs) > reach], bool(between.any())
+    inside = beats[(beats >= 0) & (beats < n_samples)].astype(int)
+    return inside[np.diff(inside, prepend=-fs) > reach], bool(between.any())
