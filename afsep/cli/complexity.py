@@ -77,7 +77,7 @@ def complexity(
     from afsep.io import find_records
     from afsep.io.atomic import prepare
     from afsep.pipeline.given import Statement
-    from afsep.results.summary import is_uncertain
+    from afsep.results.summary import is_doubtful, is_uncertain
     from afsep.separation.base import Options
 
     with flags.wrong_call():
@@ -118,9 +118,11 @@ def complexity(
                 complain(outcome.message if path.name in outcome.message else f"{path.name}: {outcome.message}")
             else:
                 rows[path] |= {"status": "ok", **outcome}
+                if "confidence" in outcome:
+                    rows[path]["doubtful"] = is_doubtful(outcome["confidence"], outcome["doubts"])
                 if is_uncertain(confidence := outcome.get("confidence", 0.0)):
                     rows[path]["message"] += f"; doubtful, since the confidence in f-waves is {confidence:.2f}"
-                elif outcome.get("doubtful"):
+                elif outcome.get("doubts"):
                     rows[path]["message"] += "; doubtful, see its doubts"
                 if not as_json:
                     _print_record(rows[path], alone=len(records) == 1)

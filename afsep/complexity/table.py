@@ -15,7 +15,6 @@ from afsep.leads import is_electrogram
 from afsep.measures.electrogram import electrogram_df
 from afsep.pipeline.given import Statement, apply
 from afsep.recording import Record
-from afsep.results.summary import is_doubtful
 
 COLUMNS = (
     *("record", "input", "status", "message", "published", "median", "iqr", "atrial_beats", "beats"),
@@ -80,7 +79,6 @@ def measure_file(
             "confidence": round(index.confidence, 3),
             "reference_lead": index.reference_lead,
             "seconds": round(index.seconds, 1),
-            "doubtful": is_doubtful(index.confidence, index.doubts),
             "doubts": " | ".join(index.doubts),
             "rhythm": index.rhythm,
         }
