@@ -28,13 +28,11 @@ WIDE_QRS_SECONDS, SLOW_BPM = 0.14, 50  # together, they are what too low a sampl
 QRS_SAMPLES = round(0.06 * FS)  # on either side of a beat
 RIVAL_SHARE, RIVAL_HZ = 0.65, 1.5  # a spectral peak with so much of the DF's power, so far from it, rivals it
 SLOWEST_HZ, FAINT_MV = 4.0, 0.008
-CLEAR_P_WAVES = 0.7  # a correlation from beat to beat
+LEAST_FLUTTER_MV = 0.03  # in the best lead
+CLEAR_P_WAVES = 0.85  # a correlation from beat to beat
 TWO_TO_ONE_BPM, POSSIBLE = 115, 0.05  # the slowest rate of flutter at 2:1, and a confidence that leaves it possible
-PLAIN_MV, PLAIN_SC, LEAST_EXPLAINED = (
-    0.03,
-    0.4,
-    0.3,
-)  # waves between the beats that are so large and so narrow are plain
+PLAIN_MV, PLAIN_SC = 0.03, 0.4  # waves between the beats that are so large and so narrow are plain
+LEAST_EXPLAINED = 0.3
 TELLING_SHARE = 0.5  # of the time behind a finding: a fault of less leaves enough else to go by
 LISTED_SHARE = 0.02  # of a record: a stray piece of a Holter is not worth a sentence
 LONGEST_STRAY_SECONDS = 60.0  # in all; more fibrillatory time without an episode wants a look
@@ -53,6 +51,9 @@ SAMPLED_SOURCES = Caveat("The record is long: only a sample of its candidate sou
 _IRREGULAR = Caveat("The beats are irregular and no P waves show, as in AF: its f-waves may be too fine to find.", True)
 _REGULAR = Caveat("The beats are regular, which in AF needs pacing or block: check that these waves are atrial.", True)
 _TWO_TO_ONE = Caveat("The beats are fast and regular, and flutter at 2:1 may hide under them.", True)
+_CANCELLED = Caveat(
+    "The flutter waves were mostly cancelled with the beats, as happens at 2:1: their measures may be wrong.", True
+)
 _FEW_BEATS = Caveat("Too few beats for a reliable template: ventricular activity may remain in the result.", True)
 _MANY_SHAPES = Caveat("The beats have many shapes: some may be artefacts, so look at the ECG first.", True)
 _RATE = Caveat("The heart rate or the QRS width is unusual: check the sampling rate (--fs), on which DF depends.", True)
@@ -68,6 +69,7 @@ def of_piece(ecg: Ecg, disturbances: Disturbances, verdict: Verdict) -> list[Cav
     A sampling rate that is off by less than half can pass unseen.
     """
     found, unsteady = verdict.confidence >= THRESHOLD, unrest(ecg.positions)
+    settled = not found and verdict.p_waves >= CLEAR_P_WAVES  # P waves rule AF out, whatever the beats are like
     qrs = np.median(ecg.limits[:, 1] - ecg.limits[:, 0]) / FS
     bpm = 60 * FS / np.median(np.diff(ecg.positions)) if len(ecg.beats) > 2 else 60
     size = np.median(np.ptp(windows(ecg.signals, ecg.beats, QRS_SAMPLES, QRS_SAMPLES), axis=2).max(1))
@@ -76,8 +78,8 @@ def of_piece(ecg: Ecg, disturbances: Disturbances, verdict: Verdict) -> list[Cav
         _NOISE: disturbances.noise,
         _hum(disturbances.hum_hz): disturbances.hum_hz > 0,
         _FEW_BEATS: len(ecg.beats) < FEW_BEATS,
-        _MANY_SHAPES: ecg.shapes.max() + 1 >= max(MANY_SHAPES, len(ecg.beats) / BEATS_A_SHAPE),
-        _IRREGULAR: not found and unsteady > IRREGULAR and verdict.p_waves < CLEAR_P_WAVES,
+        _MANY_SHAPES: not settled and ecg.shapes.max() + 1 >= max(MANY_SHAPES, len(ecg.beats) / BEATS_A_SHAPE),
+        _IRREGULAR: not found and not settled and unsteady > IRREGULAR,
         _REGULAR: found and verdict.af > verdict.flutter and unsteady < REGULAR,
         _TWO_TO_ONE: not found and unsteady < REGULAR and bpm > TWO_TO_ONE_BPM and verdict.confidence > POSSIBLE,
         _RATE: not USUAL_BPM[0] <= bpm <= USUAL_BPM[1]
@@ -175,9 +177,9 @@ def of_no_finding(seconds: Floats, confidences: Floats) -> list[Caveat]:
     return caveats
 
 
-def of_finding(measures: pd.Series, spectrum: pd.Series, burden: float, flutter: bool) -> list[Caveat]:
-    """Why the headline figures may mislead. `measures` and `spectrum` are those of its lead."""
-    lead, df, caveats = measures.name, measures["df_hz"], []
+def of_finding(measures: pd.DataFrame, lead: str, spectrum: pd.Series, burden: float, flutter: bool) -> list[Caveat]:
+    """Why the headline figures may mislead. `spectrum` is that of their `lead`."""
+    df, amplitudes, caveats = measures["df_hz"][lead], measures["amplitude_mv"], []
     if burden < 1:
         caveats.append(Caveat(f"The episodes take {percent(burden)} of the time; the measures are of that part."))
     frequencies, power = spectrum.index.to_numpy()[1:-1], spectrum.to_numpy()
@@ -190,7 +192,9 @@ def of_finding(measures: pd.Series, spectrum: pd.Series, burden: float, flutter:
     if not flutter and df < SLOWEST_HZ:
         text = f"The DF in {lead} is slow for AF: it may be that of flutter, movement or T wave residue."
         caveats.append(Caveat(text, True))
-    if not measures["amplitude_mv"] >= FAINT_MV:
+    if flutter and not amplitudes.max() >= LEAST_FLUTTER_MV:
+        caveats.append(_CANCELLED)
+    elif not amplitudes[lead] >= FAINT_MV:
         caveats.append(Caveat(f"The atrial signal in {lead} is faint, so its measures are less sure.", True))
     return caveats
 

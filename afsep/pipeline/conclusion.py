@@ -91,7 +91,7 @@ def conclude(
     outvoted = usual not in unsound and n_leads >= caveats.FEW_LEADS
 
     if len(found):
-        of_finding = caveats.of_finding(measured.table.loc[lead], spectrum, burden, "flutter" in episodes.rhythms)
+        of_finding = caveats.of_finding(measured.table, lead, spectrum, burden, "flutter" in episodes.rhythms)
         of_finding += caveats.of_left_out(left.drop(unsound), lead)
     else:
         of_finding = caveats.of_no_finding(lengths / fs, confidences) if given.episodes is None else []
