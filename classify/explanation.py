@@ -1,8 +1,8 @@
 """Why a selector judged a source as it did. NumPy alone, and only when someone asks.
 
 A feature's effect is its part of the difference between the source's log-odds and those of a source whose features all
-have their training medians. The parts add up to that difference. The CNN has no features: a frequency band's effect is
-how far the log-odds fall without it.
+have their training medians. The parts add up to that difference. For the CNN, the effect of a frequency band or of
+the source's size is how far the log-odds fall without it.
 """
 
 from dataclasses import dataclass
@@ -13,7 +13,8 @@ import numpy as np
 import pandas as pd
 
 from afsep.arrays import Arrays, Floats, Ints
-from afsep.classify.cnn.windows import without_bands
+from afsep.classify.cnn.network import is_sized
+from afsep.classify.cnn.windows import lacking_parts
 from afsep.classify.features.labels import label
 from afsep.classify.modelfile import Model
 from afsep.classify.rules import Rule
@@ -56,9 +57,9 @@ def explain(selector: object, sources: pd.DataFrame, probabilities: Floats) -> l
         names, values = selector.features, feature_matrix(sources, selector.features)
         levels, table = normal_scores(values, selector.arrays["knots"]), effects(selector, sources)
     else:
-        whole, bands = selector.scores(sources), dict(without_bands(sources))
-        table = selector.calibration[0] * np.transpose([whole - selector.scores(rest) for rest in bands.values()])
-        names, values, levels = tuple(bands), np.nan * table, np.nan * table
+        whole, parts = selector.scores(sources), dict(lacking_parts(sources, is_sized(selector)))
+        table = selector.calibration[0] * np.transpose([whole - selector.scores(rest) for rest in parts.values()])
+        names, values, levels = tuple(parts), sources.reindex(columns=list(parts)).to_numpy(float), np.nan * table
 
     def reason(row: int, column: int) -> Reason:
         name = names[column]
@@ -70,7 +71,7 @@ def explain(selector: object, sources: pd.DataFrame, probabilities: Floats) -> l
 
 def _words(name: str, level: float) -> str:
     if np.isnan(level):
-        return f"the waveform at {name}"
+        return "the source's size" if name == "amplitude" else f"the waveform at {name}"
     return f"{'high' if level > USUAL else 'low' if level < -USUAL else 'middling'} {label(name)}"
 
 

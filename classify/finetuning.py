@@ -14,9 +14,9 @@ import torch
 from torch.nn.functional import binary_cross_entropy_with_logits
 
 from afsep.arrays import Floats, Ints, Mask
-from afsep.classify.cnn.network import Layer, convolved
+from afsep.classify.cnn.network import Layer, convolved, is_sized
 from afsep.classify.cnn.torch_network import seeded
-from afsep.classify.cnn.windows import slice_windows, standardised
+from afsep.classify.cnn.windows import sizes, slice_windows, standardised
 from afsep.classify.estimator import SourceClassifier, balanced
 from afsep.classify.modelfile import GAIN, Model
 from afsep.classify.scaling import feature_matrix, normal_scores
@@ -103,8 +103,8 @@ class _Task:
     def descent(self, rows: Mask) -> Iterator[list[torch.Tensor]]:
         """The layers as they start, and after each epoch on these rows."""
         layers, places = [layer.clone().requires_grad_() for layer in self.first], torch.tensor(np.flatnonzero(rows))
-        sizes = [float(weights.square().mean().sqrt()) for weights in self.first[::2]]
-        groups = [{"params": layers[2 * n : 2 * n + 2], "lr": STEP_SIZE * size} for n, size in enumerate(sizes)]
+        levels = [float(weights.square().mean().sqrt()) for weights in self.first[::2]]
+        groups = [{"params": layers[2 * n : 2 * n + 2], "lr": STEP_SIZE * level} for n, level in enumerate(levels)]
         adam = torch.optim.Adam(groups)
         yield layers
         for _ in range(EPOCHS):
@@ -133,9 +133,10 @@ def _score(layers: list[torch.Tensor], inputs: torch.Tensor) -> torch.Tensor:
 
 
 def _convolved(cnn: Model, sources: pd.DataFrame) -> Floats:
-    """What the convolutions make of windows that are spread over each source, with alternating signs."""
+    """The hidden layer's input, for windows that are spread over each source, with alternating signs."""
     settings, signs = cnn.settings, np.resize(np.array([1, -1], np.float32), WINDOWS)[:, None]
     windows = slice_windows(standardised(sources, settings["rate"]), settings["window"], settings["window_stride"])
-    layers, sizes = [Layer(*layer) for layer in settings["layers"]], np.bincount(windows.owners)
-    chosen = (np.cumsum(sizes) - sizes)[:, None] + np.arange(WINDOWS) * sizes[:, None] // WINDOWS
-    return np.array([convolved(cnn.arrays, layers, signs * windows.take(which)) for which in chosen])
+    layers, counts = [Layer(*layer) for layer in settings["layers"]], np.bincount(windows.owners)
+    chosen = (np.cumsum(counts) - counts)[:, None] + np.arange(WINDOWS) * counts[:, None] // WINDOWS
+    waves = np.array([convolved(cnn.arrays, layers, signs * windows.take(which)) for which in chosen])
+    return np.dstack([waves, sizes(sources, is_sized(cnn))[:, None].repeat(WINDOWS, 1)])

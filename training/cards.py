@@ -16,7 +16,7 @@ _WHAT = {
     "lda": "Linear discriminant analysis on SC, spectral kurtosis and NMSE-TQ.",
     "qda": "Quadratic discriminant analysis on SC, spectral kurtosis and NMSE-TQ.",
     "svm": "A support vector machine with a Gaussian kernel on SC, spectral kurtosis and NMSE-TQ.",
-    "cnn": "A shallow convolutional network on windows of the source's waveform. It runs without torch.",
+    "cnn": "A shallow convolutional network on windows of the source's waveform, and its size. It needs no torch.",
     "default": "The mean of five small neural networks on {n} features of the source, its lead weights and its record.",
 }
 _THREE_FEATURES = (
@@ -24,7 +24,8 @@ _THREE_FEATURES = (
     "segment, and says little when the f-waves are spread over several sources."
 )
 _OWN_WEAKNESS = {
-    "cnn": "It sees neither the leads, the amplitude nor the beats, so any oscillation at atrial rates looks atrial.",
+    "cnn": "It sees neither the leads nor the beats, so any oscillation of an f-wave's rate and size looks atrial. "
+    "Wrong gains mislead it, and it does clearly worse on a source that comes without its record.",
     "default": "It uses amplitudes and the standard leads: wrong gains or wrong lead names mislead it. It is not "
     "asked whether there is AF: over sinus rhythm it may take a tremor for atrial, and the detector says no.",
 }
@@ -52,6 +53,7 @@ _DETECTOR_WEAKNESSES = (
     "It reads amplitudes and the heart rate, so wrong units or a wrong sampling rate mislead it.",
     "Its probability assumes that AF or flutter is as likely as not. It is no patient's risk.",
 )
+_SEARCHED = ("hidden", "window", "window_stride", "batch", "learning_rate")
 _PIECES = {"recorded": "As recorded", "disturbed": "Copies", "sweep": "Under an unseen sweep", "mixture": "Mixtures"}
 _INTENDED = "For research; not a medical device. `make models` writes the model and this card."
 
@@ -79,8 +81,23 @@ def card(model: Model, entries: Sequence[Entry]) -> str:
         _scores(about["scores"]),
         "## Weaknesses",
         _items([_OWN_WEAKNESS.get(model.kind, _THREE_FEATURES), *_WEAKNESSES]),
+        *_trials(about.get("trials", ())),
     ]
     return "\n\n".join(filter(None, sections)) + "\n"
+
+
+def _trials(trials: Sequence[Mapping[str, Any]]) -> list[str]:
+    def row(trial: Mapping[str, Any]) -> tuple[str, ...]:
+        aucs = ", ".join(f"{auc:.3f}" for auc in trial["aucs"].values()) or "failed"
+        layers = "; ".join(" ".join(map(str, layer)) for layer in trial["layers"])
+        return (str(trial["trial"]), aucs, layers, *(f"{trial[name]:g}" for name in _SEARCHED))
+
+    titles = ("Trial", "AUC", "Layers", *(name.replace("_", " ").capitalize() for name in _SEARCHED))
+    legend = (
+        "The AUC is on the validation patients, after each [stage](../docs/tuning.md#the-search) that the trial "
+        "reached. A layer is its channels, kernel, stride, pooling and pooling stride."
+    )
+    return ["## The search's trials", legend, _table(titles, [row(trial) for trial in trials])] if trials else []
 
 
 def network_card(about: Mapping[str, Any], entries: Sequence[Entry]) -> str:

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from sklearn.metrics import roc_auc_score
 
-from afsep.classify.cnn.windows import without_bands
+from afsep.classify.cnn.network import is_sized
+from afsep.classify.cnn.windows import lacking_parts
 from afsep.classify.modelfile import Model
 
 MOST_SOURCES = 500  # of each class
@@ -26,7 +27,8 @@ def importance(model: Model, sources: pd.DataFrame, seed: int = 0) -> pd.DataFra
         return float(roc_auc_score(atrial, probabilities)) if atrial.nunique() == 2 else np.nan
 
     rows, full = [], auc(whole)
-    for name, spoilt in _shuffled(sources[list(model.features)], seed) if model.features else without_bands(sources):
+    features = list(model.features)
+    for name, spoilt in _shuffled(sources[features], seed) if features else lacking_parts(sources, is_sized(model)):
         probabilities = model.probabilities(spoilt)
         rows.append((name, np.abs(probabilities - whole).mean(), full - auc(probabilities)))
     table = pd.DataFrame(rows, columns=["feature", "probability_change", "auc_lost"])

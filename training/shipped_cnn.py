@@ -19,6 +19,6 @@ def train_cnn(
     def show(state: State, trial: Trial) -> None:
         print(f"cnn, trial {trial.number} of {trials}: {trial.error or f'AUC {trial.auc:.3f}'}", flush=True)
 
-    # Mixtures alone: the faint leftovers of a sinus record look like f-waves once they are scaled.
+    # Mixtures alone: only their labels are exact, and they include beats without f-waves.
     plan = Plan(seed, tested=None if tested is None else frozenset(tested), labels=("exact",))
     tune(dataset, out, trials, plan, yardstick=False, jobs=jobs, progress=show)

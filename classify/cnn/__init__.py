@@ -1,4 +1,4 @@
-"""The shallow CNN of thesis 5.5, which judges a source by its waveform alone."""
+"""The shallow CNN of thesis 5.5, which judges a source by its waveform."""
 
 from typing import TYPE_CHECKING
 

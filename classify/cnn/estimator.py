@@ -1,4 +1,4 @@
-"""The shallow CNN of thesis 5.5, which judges a source by its waveform alone."""
+"""The shallow CNN of thesis 5.5, which judges a source by its waveform."""
 
 from collections.abc import Sequence
 from math import inf
@@ -9,7 +9,7 @@ import pandas as pd
 
 from afsep.arrays import Floats, Mask
 from afsep.classify.cnn.network import Layer, lengths
-from afsep.classify.cnn.windows import slice_windows, standardised
+from afsep.classify.cnn.windows import sizes, slice_windows, standardised
 from afsep.classify.estimator import SourceClassifier
 from afsep.classify.modelfile import Model
 from afsep.classify.registry import require
@@ -28,6 +28,8 @@ class Cnn(SourceClassifier):
         layers: For each layer (channels, kernel, stride, pool, pool stride).
         window, window_stride: In samples at `rate`, which is in Hz.
         epoch_windows: The most windows that an epoch takes, drawn afresh each time. By default it takes all.
+        sized: Unlike the thesis, tell the hidden layer how large the source is, from the columns `amplitude` and
+            `segment_amplitude`. A source that lacks them is still judged, by its waveform alone.
     """
 
     kind = "cnn"
@@ -44,6 +46,7 @@ class Cnn(SourceClassifier):
         batch: int = 124,
         learning_rate: float = 1e-3,
         epoch_windows: int | None = None,
+        sized: bool = False,
         seed: int = 0,
     ) -> None:
         self.layers = layers
@@ -55,10 +58,11 @@ class Cnn(SourceClassifier):
         self.batch = batch
         self.learning_rate = learning_rate
         self.epoch_windows = epoch_windows
+        self.sized = sized
         self.seed = seed
 
     def _train(self, sources: pd.DataFrame, atrial: Mask) -> Model:
-        return train_signals(self, standardised(sources, self.rate), atrial)
+        return train_signals(self, standardised(sources, self.rate), atrial, sizes(sources, self.sized))
 
     def _check(self) -> None:
         if not len(self.layers) or any(np.shape(layer) != (5,) for layer in self.layers):
@@ -77,18 +81,19 @@ class Cnn(SourceClassifier):
             raise InputError(f"these layers leave nothing of a window of {self.window} samples; lengthen the window")
 
 
-def train_signals(cnn: Cnn, signals: list[Floats], atrial: Mask) -> Model:
-    """The uncalibrated model of standardised sources. A search standardises once for all its trials."""
+def train_signals(cnn: Cnn, signals: list[Floats], atrial: Mask, beside: Floats) -> Model:
+    """The uncalibrated model of standardised sources and their `sizes`. A search makes those once for all trials."""
     cnn._check()
     require("torch")
     from afsep.classify.cnn.torch_network import Network, descend, seeded
 
     with seeded(cnn.seed):
-        network = Network(cnn.window, [Layer(*layer) for layer in cnn.layers], cnn.hidden)
+        network = Network(cnn.window, [Layer(*layer) for layer in cnn.layers], cnn.hidden, beside.shape[1])
         losses = descend(
             network,
             slice_windows(signals, cnn.window, cnn.window_stride),
             atrial,
+            beside,
             epochs=cnn.epochs,
             batch=cnn.batch,
             learning_rate=cnn.learning_rate,

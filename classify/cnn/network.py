@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import expit, logit
 
 from afsep.arrays import Arrays, Floats
-from afsep.classify.cnn.windows import slice_windows, standardised
+from afsep.classify.cnn.windows import sizes, slice_windows, standardised
 from afsep.classify.modelfile import Model
 
 CHUNK = 256  # windows at a time, which stay in the processor's cache
@@ -27,28 +27,29 @@ class Layer(NamedTuple):
 
 def lengths(window: int, layers: Sequence[Layer]) -> list[int]:
     """The length after each convolution and each pooling. A network can be built if none is under 1."""
-    sizes = [window]
+    left = [window]
     for layer in layers:
-        sizes.append((sizes[-1] - layer.kernel) // layer.stride + 1)
-        sizes.append((sizes[-1] - layer.pool) // layer.pool_stride + 1)
-    return sizes[1:]
+        left.append((left[-1] - layer.kernel) // layer.stride + 1)
+        left.append((left[-1] - layer.pool) // layer.pool_stride + 1)
+    return left[1:]
 
 
 def multiply_adds(window: int, layers: Sequence[Layer], hidden: int) -> int:
     """The cost of one window's forward pass."""
-    sizes, inputs = lengths(window, layers), [1, *(layer.channels for layer in layers)]
-    convolutions = sum(sizes[2 * n] * inputs[n] * layer.channels * layer.kernel for n, layer in enumerate(layers))
-    return convolutions + (sizes[-1] * inputs[-1] + 1) * hidden
+    left, inputs = lengths(window, layers), [1, *(layer.channels for layer in layers)]
+    convolutions = sum(left[2 * n] * inputs[n] * layer.channels * layer.kernel for n, layer in enumerate(layers))
+    return convolutions + (left[-1] * inputs[-1] + 1) * hidden
 
 
-def forward(arrays: Arrays, layers: Sequence[Layer], windows: Floats) -> Floats:
-    """The log-odds of (windows, samples)."""
-    x = np.maximum(convolved(arrays, layers, windows) @ arrays["hidden.weight"].T + arrays["hidden.bias"], 0)
+def forward(arrays: Arrays, layers: Sequence[Layer], windows: Floats, beside: Floats) -> Floats:
+    """The log-odds of (windows, samples). `beside` holds the `sizes` of each window's source."""
+    x = np.hstack([convolved(arrays, layers, windows), beside])
+    x = np.maximum(x @ arrays["hidden.weight"].T + arrays["hidden.bias"], 0)
     return (x @ arrays["output.weight"].T + arrays["output.bias"])[:, 0]
 
 
 def convolved(arrays: Arrays, layers: Sequence[Layer], windows: Floats) -> Floats:
-    """The hidden layer's input. Its columns, like a weight matrix's, run over time, then channels."""
+    """The hidden layer's input from the waveform. Its columns, like a weight matrix's, run over time, then channels."""
     x = windows[:, :, None]
     for n, layer in enumerate(layers):
         patches = np.lib.stride_tricks.sliding_window_view(x, layer.kernel, axis=1)[:, :: layer.stride]
@@ -60,17 +61,22 @@ def convolved(arrays: Arrays, layers: Sequence[Layer], windows: Floats) -> Float
     return x.reshape(len(x), -1)
 
 
+def is_sized(model: Model) -> bool:
+    """The CNNs of earlier releases have no such setting."""
+    return bool(model.settings.get("sized"))
+
+
 def scores(model: Model, sources: pd.DataFrame) -> Floats:
-    return score_signals(model, standardised(sources, model.settings["rate"]))
+    return score_signals(model, standardised(sources, model.settings["rate"]), sizes(sources, is_sized(model)))
 
 
-def score_signals(model: Model, signals: list[Floats]) -> Floats:
+def score_signals(model: Model, signals: list[Floats], beside: Floats) -> Floats:
     """The log-odds of each standardised source's mean probability, over its windows (equation 5.5) and both signs."""
     layers = [Layer(*layer) for layer in model.settings["layers"]]
     windows = slice_windows(signals, model.settings["window"], model.settings["window_stride"])
     sums = np.empty(len(windows.starts))
     for at in range(0, len(sums), CHUNK):
-        x = windows.take(slice(at, at + CHUNK))
-        sums[at : at + CHUNK] = sum(expit(forward(model.arrays, layers, sign * x).astype(float)) for sign in (1, -1))
+        x, own = windows.take(part := slice(at, at + CHUNK)), beside[windows.owners[at : at + CHUNK]]
+        sums[part] = sum(expit(forward(model.arrays, layers, sign * x, own).astype(float)) for sign in (1, -1))
     mean = np.bincount(windows.owners, sums) / (2 * np.bincount(windows.owners))
     return logit(np.clip(mean, 1e-12, 1 - 1e-12))

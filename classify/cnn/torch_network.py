@@ -8,11 +8,12 @@ import numpy as np
 import torch
 from torch import nn
 
-from afsep.arrays import Arrays, Mask
+from afsep.arrays import Arrays, Floats, Mask
 from afsep.classify.cnn.network import Layer, lengths
 from afsep.classify.cnn.windows import Windows, draw_epoch
 
 DROPOUT = 26 / 256  # the thesis gives no rate
+UNSIZED = 0.15  # the share of the windows that are shown without their sizes, so that the network can do without
 NORM_FLOOR = 1e-5  # added to a batch's variance
 WHITENING_WINDOWS, WHITENING_FLOOR = 2000, 1e-3  # the floor is a share of the variance
 
@@ -23,9 +24,10 @@ class Network(nn.Module):
     The table has no activation between its linear layers, which would make them one; we put a ReLU there. One
     output with a sigmoid stands for its two with a softmax, which is the same function. We normalise the batch after
     each pooling instead of at the input: training is quicker, and `arrays` folds it into the convolutions.
+    The hidden layer may take further inputs `beside` theirs.
     """
 
-    def __init__(self, window: int, layers: Sequence[Layer], hidden: int) -> None:
+    def __init__(self, window: int, layers: Sequence[Layer], hidden: int, beside: int = 0) -> None:
         super().__init__()
         self.layers = layers
         inputs = [1, *(layer.channels for layer in layers)]
@@ -38,7 +40,7 @@ class Network(nn.Module):
         for norm in self.norms:
             norm.get_parameter("weight").requires_grad_(False)  # a negative gain would not commute with the pooling
         self.whitening = torch.eye(layers[0].kernel)
-        self.hidden = nn.Linear(lengths(window, layers)[-1] * inputs[-1], hidden)
+        self.hidden = nn.Linear(lengths(window, layers)[-1] * inputs[-1] + beside, hidden)
         self.output = nn.Linear(hidden, 1)
         for module in (*self.convolutions, self.hidden):
             nn.init.kaiming_normal_(module.get_parameter("weight"), nonlinearity="relu")
@@ -56,14 +58,14 @@ class Network(nn.Module):
         weight = self.convolutions[n].get_parameter("weight")
         return weight if n else weight @ self.whitening
 
-    def forward(self, windows: torch.Tensor) -> torch.Tensor:
+    def forward(self, windows: torch.Tensor, beside: torch.Tensor) -> torch.Tensor:
         # On one channel, a matrix product is twice as quick as a convolution.
         patches = windows.unfold(1, self.layers[0].kernel, self.layers[0].stride).contiguous()
         x = (patches @ self._kernels(0).flatten(1).T)[:, None].permute(0, 3, 1, 2)
         for n, (layer, convolution, norm) in enumerate(zip(self.layers, self.convolutions, self.norms, strict=True)):
             x = convolution(x).contiguous(memory_format=torch.channels_last) if n else x
             x = norm(nn.functional.max_pool2d(x, (1, layer.pool), (1, layer.pool_stride))).relu()
-        x = self.hidden(self._drop(x.permute(0, 2, 3, 1).flatten(1))).relu()
+        x = self.hidden(torch.hstack([self._drop(x.permute(0, 2, 3, 1).flatten(1)), beside])).relu()
         return self.output(self._drop(x))[:, 0]
 
     def _drop(self, x: torch.Tensor) -> torch.Tensor:
@@ -102,6 +104,7 @@ def descend(
     network: Network,
     windows: Windows,
     atrial: Mask,
+    beside: Floats,
     *,
     epochs: int,
     batch: int,
@@ -125,7 +128,8 @@ def descend(
         for step, which in enumerate(np.array_split(order, steps)):
             adam.param_groups[0]["lr"] = learning_rate * min(1, 3 * (1 - (epoch + step / steps) / epochs))
             x = windows.take(which) * rng.choice(np.array([-1, 1], np.float32), (len(which), 1))
-            odds = network(torch.from_numpy(x))
+            own = beside[windows.owners[which]] * (rng.random((len(which), 1)) >= UNSIZED)
+            odds = network(torch.from_numpy(x), torch.from_numpy(own))
             loss = nn.functional.binary_cross_entropy_with_logits(odds, torch.from_numpy(labels[which]).float())
             adam.zero_grad()
             loss.backward()

@@ -13,6 +13,7 @@ from afsep.ecg.segments import overlapping
 from afsep.errors import InputError
 
 BANDS = ((0, 3), (3, 9), (9, 20), (20, 50))  # Hz: below the f-waves, their fundamental, their harmonics, above
+SIZES, SIZE_LIMIT = 3, 8.0  # the columns that `sizes` gives, and their bound
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,15 +47,27 @@ def standardised(sources: pd.DataFrame, rate: float) -> list[Floats]:
     return signals
 
 
-def without_bands(sources: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
-    """Each of the `BANDS` by name, with the sources that lack it. That shows what a CNN relies on."""
+def sizes(sources: pd.DataFrame, sized: bool = True) -> Floats:
+    """What scaling hides: 1, the source's log power in the leads, and that less the log power of its segment's f-waves.
+
+    All are 0 for a source that came without its record. There are no columns unless `sized`.
+    """
+    own, around = sources.reindex(columns=["amplitude", "segment_amplitude"]).to_numpy(float).T
+    table = np.where(np.isfinite(own + around), [np.ones(len(own)), own, own - around], 0).T
+    return table.clip(-SIZE_LIMIT, SIZE_LIMIT).astype(np.float32)[:, : SIZES * sized]
+
+
+def lacking_parts(sources: pd.DataFrame, sized: bool) -> Iterator[tuple[str, pd.DataFrame]]:
+    """The size and each of the `BANDS` by name, with the sources that lack it. That shows what a CNN relies on."""
+    if sized:
+        yield "amplitude", sources.assign(amplitude=np.nan)
     signals = standardised(sources, RATE)
     for low, high in BANDS:
         stopped = []
         for x in signals:
             hz = np.fft.rfftfreq(len(x), 1 / RATE)
             stopped.append(np.fft.irfft(np.fft.rfft(x) * ((hz <= low) | (hz > high)), len(x)))
-        yield f"{low}-{high} Hz", pd.DataFrame({"signal": stopped, "fs": RATE})
+        yield f"{low}-{high} Hz", sources.assign(signal=stopped, fs=RATE)
 
 
 def slice_windows(signals: list[Floats], length: int, stride: int) -> Windows:
@@ -65,10 +78,10 @@ def slice_windows(signals: list[Floats], length: int, stride: int) -> Windows:
     """
     lacking = [max(length - len(x), 0) for x in signals]
     whole = [np.pad(x, (n // 2, n - n // 2), "reflect") if n else x for x, n in zip(signals, lacking, strict=True)]
-    sizes = [len(x) for x in whole]
-    places = {n: np.array(overlapping(n, length, length - stride))[:, 0] for n in set(sizes)}
-    owners = np.repeat(np.arange(len(sizes)), [len(places[n]) for n in sizes])
-    starts = np.concatenate([places[n] for n in sizes]) + np.cumsum([0, *sizes])[owners]
+    spans = [len(x) for x in whole]
+    places = {n: np.array(overlapping(n, length, length - stride))[:, 0] for n in set(spans)}
+    owners = np.repeat(np.arange(len(spans)), [len(places[n]) for n in spans])
+    starts = np.concatenate([places[n] for n in spans]) + np.cumsum([0, *spans])[owners]
     return Windows(np.concatenate(whole, dtype=np.float32), starts, owners, length)
 
 
@@ -83,7 +96,7 @@ def draw_epoch(windows: Windows, atrial: Mask, count: int, rng: np.random.Genera
 
     Taken as they come, the windows of a few long sources would outnumber all the others.
     """
-    sizes = np.bincount(windows.owners)
+    counts = np.bincount(windows.owners)
     rounds = [oversample(atrial, rng) for _ in range(-(-count // len(atrial)))]
     owners = np.concatenate(rounds)[:count]
-    return np.cumsum(sizes)[owners] - 1 - rng.integers(sizes[owners])
+    return np.cumsum(counts)[owners] - 1 - rng.integers(counts[owners])

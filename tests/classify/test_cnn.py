@@ -14,6 +14,8 @@ from afsep.classify.cnn import torch_network
 from afsep.classify.cnn.estimator import Cnn
 from afsep.classify.cnn.network import Layer, forward, lengths, multiply_adds, score_signals
 from afsep.classify.cnn.windows import draw_epoch, oversample, slice_windows, standardised
+from afsep.classify.explanation import explain
+from afsep.classify.finetuning import FineTuned
 from afsep.classify.modelfile import load_model, save_model
 
 SMALL = {"layers": [(6, 5, 1, 2, 2), (8, 5, 1, 4, 3)], "hidden": 16, "window_stride": 24, "epochs": 6, "batch": 32}
@@ -50,17 +52,18 @@ def test_numpy_equals_torch(layers):
 
     layers, rng = [Layer(*layer) for layer in layers], np.random.default_rng(0)
     windows = slice_windows(list(rng.normal(1, 2, (8, 100))), 48, 10)
+    beside = rng.normal(size=(8, 3)).astype(np.float32)
     with torch_network.seeded(0):
-        network = torch_network.Network(48, layers, 20)
+        network = torch_network.Network(48, layers, 20, 3)
         steps = {"epochs": 2, "batch": 16, "learning_rate": 0.01, "epoch_windows": None, "seed": 0}
-        torch_network.descend(network, windows, np.arange(8) < 3, **steps)
-    x = windows.take(slice(None))
+        torch_network.descend(network, windows, np.arange(8) < 3, beside, **steps)
+    x, own = windows.take(slice(None)), beside[windows.owners]
     with FlopCounterMode(display=False) as counter:
-        expected = network(torch.from_numpy(x)).detach().numpy()
+        expected = network(torch.from_numpy(x), torch.from_numpy(own)).detach().numpy()
     assert expected.std() > 1e-3
-    np.testing.assert_allclose(forward(network.arrays(), layers, x), expected, atol=2e-5)
+    np.testing.assert_allclose(forward(network.arrays(), layers, x, own), expected, atol=2e-5)
     whitening = layers[0].channels * layers[0].kernel ** 2  # once a batch, and only in torch
-    assert counter.get_total_flops() == 2 * (len(x) * multiply_adds(48, layers, 20) + whitening)
+    assert counter.get_total_flops() == 2 * (len(x) * (multiply_adds(48, layers, 20) + 3 * 20) + whitening)
 
 
 def test_it_learns_and_its_probabilities_are_calibrated(fitted):
@@ -74,7 +77,7 @@ def test_a_score_is_the_mean_over_windows_and_signs(fitted):
     sources, model = waves(3, 1, seconds=0.96)[0], fitted.model_
     for x, score in zip(standardised(sources, 100), model.scores(sources), strict=True):
         windows = np.array([sign * x[at : at + 48] for at in (0, 24, 48) for sign in (1, -1)])
-        each = expit(forward(model.arrays, [Layer(*layer) for layer in SMALL["layers"]], windows))
+        each = expit(forward(model.arrays, [Layer(*layer) for layer in SMALL["layers"]], windows, np.zeros((6, 0))))
         assert expit(score) == pytest.approx(each.mean(), abs=1e-6)
 
 
@@ -88,6 +91,25 @@ def test_sign_scale_and_offset_do_not_matter(fitted, fs):
         np.testing.assert_allclose(fitted.predict_proba(moved), expected, atol=1e-6)
 
 
+def test_a_sized_network_tells_faint_tones_from_large_ones_and_does_without_sizes():
+    def table(count, seed):
+        sources, tone = waves(count, seed)
+        large = np.arange(count) % 8 < 4
+        return sources.assign(amplitude=np.where(large, 3.0, -1.0), segment_amplitude=1.0), tone, large
+
+    (sources, tone, large), cnn = table(240, 0), Cnn(**SMALL, sized=True, learning_rate=0.01)
+    model = cnn.fit(sources, tone & large, groups=np.arange(240) // 8).model_
+    sources, tone, large = table(80, 1)
+    p = model.probabilities(sources)
+    assert p[tone & large].min() > 0.5 > p[tone & ~large].max()
+    assert "against: the source's size" in str(explain(model, sources[4:5], p[4:5])[0])
+    bare = model.probabilities(sources[["signal", "fs"]])
+    assert roc_auc_score(tone, bare) > 0.99
+    np.testing.assert_array_equal(bare, model.probabilities(sources.assign(amplitude=np.nan)))
+    turned = FineTuned(model).fit(sources, tone, groups=np.arange(80) // 8).model_.probabilities(sources)
+    assert turned[tone & ~large].mean() > p[tone & ~large].mean() + 0.2
+
+
 def test_rate_and_company_do_not_matter(fitted):
     mixed = pd.concat([waves(12, 1, fs)[0] for fs in (100.0, 250.0, 977.5)] + [waves(4, 2, seconds=10)[0]])
     p = fitted.predict_proba(mixed)[:36, 1].reshape(3, 12)
@@ -98,7 +120,8 @@ def test_rate_and_company_do_not_matter(fitted):
 def test_a_short_source_is_judged_as_its_mirrored_self(fitted):
     short = waves(8, 1, seconds=0.3)[0]
     mirrored = [np.r_[x[9:0:-1], x, x[-2:-11:-1]] for x in standardised(short, 100)]
-    np.testing.assert_allclose(fitted.model_.scores(short), score_signals(fitted.model_, mirrored), atol=1e-6)
+    expected = score_signals(fitted.model_, mirrored, np.zeros((8, 0)))
+    np.testing.assert_allclose(fitted.model_.scores(short), expected, atol=1e-6)
 
 
 def test_flat_and_tiny_sources_get_a_probability(fitted):
@@ -138,7 +161,7 @@ def test_an_epoch_takes_as_much_of_a_short_source_as_of_a_long_one():
 
 def test_the_patients_who_calibrate_are_not_oversampled_or_trained_on(monkeypatch):
     (sources, atrial), seen = waves(40, 0), []
-    monkeypatch.setattr(torch_network, "descend", lambda network, windows, labels, **_: seen.append(windows))
+    monkeypatch.setattr(torch_network, "descend", lambda network, windows, labels, beside, **_: seen.append(windows))
     Cnn(**SMALL).fit(sources, atrial, groups=np.arange(40) // 8)
     starts = seen[0].samples.reshape(-1, 200)[:, 0]
     trained = np.isin([np.float32(x[0]) for x in standardised(sources, 100)], starts).reshape(5, 8)

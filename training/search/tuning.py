@@ -27,7 +27,7 @@ from afsep.training.search.space import cost, parameters
 from afsep.training.search.state import SEARCHES, State, Trial, ranking, resume_state, save_state
 from afsep.training.tracking import Run, dataset_input, track
 
-FINAL_EPOCHS, FINAL_WINDOWS = 80, 40_000  # the winner's training; an epoch takes at most two windows of each source
+FINAL_EPOCHS, FINAL_WINDOWS = 30, 40_000  # the winner's training; an epoch takes at most two windows of each source
 TRIAL_SECONDS = 3600.0  # a trial takes under a minute of a core; one that hangs is given up
 
 
@@ -57,6 +57,7 @@ def tune(
     plan: Plan | None = None,
     *,
     yardstick: bool = True,
+    sized: bool = True,
     jobs: int = 1,
     scheduler: str | None = None,
     folder: str | os.PathLike[str] | None = None,
@@ -66,16 +67,16 @@ def tune(
 ) -> Tuned:
     """Search to `trials`, from the state beside `out` if there is one, and save BoTorch's best as `out`.
 
-    The `yardstick` is a random search of as many trials. `progress` is called after each trial. `folder`, `register`
-    and `logged` are those of `fitting.train`.
+    The `yardstick` is a random search of as many trials. `sized` is that of `Cnn`. `progress` is called after each
+    trial. `folder`, `register` and `logged` are those of `fitting.train`.
     """
     files, digest, plan = Files.beside(out), dataset.fingerprint(), plan or Plan()
-    state = resume_state(files.state, State(_studied(digest, plan), plan.seed, initial_size(trials)))
+    state = resume_state(files.state, State(_studied(digest, plan, sized), plan.seed, initial_size(trials)))
     if (done := len(state.of("botorch"))) > trials:
         raise InputError(f"{files.state} already holds {done} trials; ask for as many or more, or choose another --out")
-    objective = Objective.of(dataset, plan)
+    objective = Objective.of(dataset, plan, sized)
     params = {"model": "cnn", "dataset_sha256": digest, "seed": plan.seed, "labels": plan.labels}
-    params |= {"weight": plan.weight, "initial_trials": state.initial}
+    params |= {"weight": plan.weight, "sized": sized, "initial_trials": state.initial}
     params |= {"epoch_windows": objective.epoch_windows, "validation_sources": len(objective.validation[0])}
     with (
         threadpool_limits(1),
@@ -95,18 +96,18 @@ def tune(
         save_figure(plot_search(state), files.plot)
         run.file(files.plot)
         windows = int(np.clip(2 * len(plan.weighted(plan.parts(dataset)[0])), objective.epoch_windows, FINAL_WINDOWS))
-        winner = Cnn(**parameters(best.point), epochs=FINAL_EPOCHS, epoch_windows=windows, seed=plan.seed)
+        winner = Cnn(**parameters(best.point), epochs=FINAL_EPOCHS, epoch_windows=windows, sized=sized, seed=plan.seed)
         record = [{"trial": t.number, "aucs": t.aucs, **parameters(t.point)} for t in state.of("botorch")]
         about = {"search": _summary(state, best), "trials": record}
         model = fitting.train(dataset, winner, out, plan, run, about=about, register=register, logged=logged)
     return Tuned(model, table)
 
 
-def _studied(digest: str, plan: Plan) -> str:
+def _studied(digest: str, plan: Plan, sized: bool) -> str:
     """What a state must have in common with a search that resumes it, beside the seed."""
-    if plan == Plan(plan.seed):
+    if plan == Plan(plan.seed) and sized:
         return digest
-    choices = (plan.leave_out, sorted(plan.tested or ()), sorted(plan.labels), plan.weight)
+    choices = (plan.leave_out, sorted(plan.tested or ()), sorted(plan.labels), plan.weight, sized)
     return hashlib.sha256(f"{digest}{choices}".encode()).hexdigest()
 
 

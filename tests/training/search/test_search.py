@@ -51,7 +51,7 @@ def test_every_point_meets_the_constraints_and_can_be_built():
         assert 5 <= cnn.window_stride <= cnn.window <= 250
         assert 1e-4 <= cnn.learning_rate <= 1e-2
         assert cost(point) <= MOST_MULTIPLY_ADDS
-        assert Network(cnn.window, cnn.layers, cnn.hidden)(torch.zeros(2, cnn.window)).shape == (2,)
+        assert Network(cnn.window, cnn.layers, cnn.hidden)(torch.zeros(2, cnn.window), torch.zeros(2, 0)).shape == (2,)
     assert {len(parameters(point)["layers"]) for point in drawn} == {1, 2, 3}
     assert all(len(set(column[column > 0])) > 1 for column in points.T)
     assert (abs(space.unit(points) - 0.5) <= 0.5 + 1e-9).all()

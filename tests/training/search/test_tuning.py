@@ -8,6 +8,7 @@ from afsep.classify import registry
 from afsep.classify.modelfile import load_model
 from afsep.classify.selectors import load_selector
 from afsep.cli import main
+from afsep.training.cards import card
 from afsep.training.datasets.store import save_dataset
 from afsep.training.metrics import decided
 from afsep.training.plan import Plan
@@ -59,6 +60,7 @@ def test_the_command_resumes_logs_every_trial_and_registers_the_winner(
     assert table["search"].tolist() == ["both"] * 3 + ["botorch", "random"]
     best = table[:4].dropna(subset="auc").sort_values(["epochs", "auc"]).iloc[-1]
     assert all(model.settings[name] == best[name] for name in ("window", "hidden", "batch", "learning_rate"))
+    assert model.settings["sized"]
     assert model.settings["epoch_windows"] == tuning.FINAL_WINDOWS
     assert f"{best['auc']:.3f}" in model.about["search"]
     np.testing.assert_equal(load_selector("models:/tuned/1").arrays, model.arrays)
@@ -77,8 +79,9 @@ def test_the_command_resumes_logs_every_trial_and_registers_the_winner(
     assert "--overwrite" in capsys.readouterr().err
     assert main([*command[:-1], "3", "--overwrite"]) == 1
     assert "already holds 4 trials" in capsys.readouterr().err
-    assert main([*command, "--overwrite", "--labels", "exact"]) == 1
-    assert "other labels" in capsys.readouterr().err
+    for other in ("--labels=exact", "--no-sizes"):
+        assert main([*command, "--overwrite", other]) == 1
+        assert "other labels or with other options" in capsys.readouterr().err
 
 
 def test_the_shipped_search_never_sees_the_test_patients(labelled, tmp_path):
@@ -90,6 +93,8 @@ def test_the_shipped_search_never_sees_the_test_patients(labelled, tmp_path):
     first, second = (load_model(tmp_path / name) for name in "ab")
     assert [trial["trial"] for trial in first.about["trials"]] == [1, 2, 3, 4]
     assert len({trial["aucs"]["1"] for trial in first.about["trials"]}) > 1
+    rows = card(first, []).partition("## The search's trials")[2].splitlines()[-4:]
+    assert [row.split(" | ")[1][:5] for row in rows] == [f"{t['aucs']['1']:.3f}" for t in first.about["trials"]]
     assert first.about["trials"] == second.about["trials"]
     np.testing.assert_equal(first.arrays, second.arrays)
     assert first.calibration == second.calibration
