@@ -13,12 +13,14 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from afsep.classify.cnn.windows import standardised
+from afsep.constants import RATE
 from afsep.report.figures import save_figure
 from afsep.training import load_dataset
 from afsep.training.plan import Plan
 from afsep.training.search import space
 from afsep.training.search.loop import STAGES, initial_size, next_tasks, run
-from afsep.training.search.objective import EPOCH_WINDOWS, Objective, part_of
+from afsep.training.search.objective import EPOCH_WINDOWS, Objective
 from afsep.training.search.plot import plot_search
 from afsep.training.search.state import SEARCHES, State, resume_state, save_state
 
@@ -51,7 +53,7 @@ def main() -> None:
         plan, file = Plan(seed), options.out / f"seed{seed}.json"
         objective = replace(Objective.of(dataset, plan), epoch_windows=options.epoch_windows)
         test = plan.parts(dataset)[1].query("label not in ('', 'mixed')")
-        again = replace(objective, validation=part_of(test, sized=True), seed=seed + 100)
+        again = replace(objective, validation=(standardised(test, RATE), test["label"] == "atrial"), seed=seed + 100)
         state = resume_state(file, State(dataset.fingerprint(), seed, initial_size(options.trials)))
         objective.auc(space.draw(1, np.random.default_rng(0))[0].tolist(), 1)  # torch's first step loads much of it
         seconds = race(objective, state, options.trials, file)

@@ -94,8 +94,9 @@ def _trials(trials: Sequence[Mapping[str, Any]]) -> list[str]:
 
     titles = ("Trial", "AUC", "Layers", *(name.replace("_", " ").capitalize() for name in _SEARCHED))
     legend = (
-        "The AUC is on the validation patients, after each [stage](../docs/tuning.md#the-search) that the trial "
-        "reached. A layer is its channels, kernel, stride, pooling and pooling stride."
+        "The AUC is from the waveform alone, on the validation patients, after each stage that the "
+        "[trial](../docs/tuning.md#the-search) reached. A layer is its channels, kernel, stride, pooling "
+        "and pooling stride."
     )
     return ["## The search's trials", legend, _table(titles, [row(trial) for trial in trials])] if trials else []
 

@@ -20,7 +20,7 @@ def tune(
     out: Annotated[Path, Option(metavar="MODEL", help="The model file to write; the search is kept beside it.")],
     trials: Annotated[int, Option(min=1, metavar="N", help="Networks that a search tries.")] = 100,
     random: Annotated[bool, Option(help="Also run a random search, to compare with; it doubles the time.")] = True,
-    sizes: Annotated[bool, Option(help="Let the network know each source's size; the thesis's does not.")] = True,
+    sizes: Annotated[bool, Option(help="Let the final network know each source's size; the thesis's does not.")] = True,
     labels: Labels = None,
     weight: Weight = 1,
     seed: Seed = 0,

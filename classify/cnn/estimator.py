@@ -82,7 +82,7 @@ class Cnn(SourceClassifier):
 
 
 def train_signals(cnn: Cnn, signals: list[Floats], atrial: Mask, beside: Floats) -> Model:
-    """The uncalibrated model of standardised sources and their `sizes`. A search makes those once for all trials."""
+    """The uncalibrated model of standardised sources and their `sizes`. A search standardises only once."""
     cnn._check()
     require("torch")
     from afsep.classify.cnn.torch_network import Network, descend, seeded

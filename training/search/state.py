@@ -95,7 +95,7 @@ def resume_state(path: Path, new: State) -> State:
     if not whole:
         raise InputError(f"{path} is damaged, or is not the state of a search; {afresh}")
     if state.dataset_sha256 != new.dataset_sha256:
-        raise InputError(f"{path} holds a search on another data set, on other labels or with other options; {afresh}")
+        raise InputError(f"{path} holds a search on another data set, or on other labels; {afresh}")
     if state.seed != new.seed:
         raise InputError(f"{path} holds a search with --seed {state.seed}; give that seed, or {afresh}")
     return state

@@ -67,16 +67,16 @@ def tune(
 ) -> Tuned:
     """Search to `trials`, from the state beside `out` if there is one, and save BoTorch's best as `out`.
 
-    The `yardstick` is a random search of as many trials. `sized` is that of `Cnn`. `progress` is called after each
+    The `yardstick` is a random search of as many trials. `sized` is for the final fit. `progress` is called after each
     trial. `folder`, `register` and `logged` are those of `fitting.train`.
     """
     files, digest, plan = Files.beside(out), dataset.fingerprint(), plan or Plan()
-    state = resume_state(files.state, State(_studied(digest, plan, sized), plan.seed, initial_size(trials)))
+    state = resume_state(files.state, State(_studied(digest, plan), plan.seed, initial_size(trials)))
     if (done := len(state.of("botorch"))) > trials:
         raise InputError(f"{files.state} already holds {done} trials; ask for as many or more, or choose another --out")
-    objective = Objective.of(dataset, plan, sized)
+    objective = Objective.of(dataset, plan)
     params = {"model": "cnn", "dataset_sha256": digest, "seed": plan.seed, "labels": plan.labels}
-    params |= {"weight": plan.weight, "sized": sized, "initial_trials": state.initial}
+    params |= {"weight": plan.weight, "initial_trials": state.initial}
     params |= {"epoch_windows": objective.epoch_windows, "validation_sources": len(objective.validation[0])}
     with (
         threadpool_limits(1),
@@ -103,11 +103,11 @@ def tune(
     return Tuned(model, table)
 
 
-def _studied(digest: str, plan: Plan, sized: bool) -> str:
+def _studied(digest: str, plan: Plan) -> str:
     """What a state must have in common with a search that resumes it, beside the seed."""
-    if plan == Plan(plan.seed) and sized:
+    if plan == Plan(plan.seed):
         return digest
-    choices = (plan.leave_out, sorted(plan.tested or ()), sorted(plan.labels), plan.weight, sized)
+    choices = (plan.leave_out, sorted(plan.tested or ()), sorted(plan.labels), plan.weight)
     return hashlib.sha256(f"{digest}{choices}".encode()).hexdigest()
 
 
@@ -128,8 +128,8 @@ def _log_trial(parent: Run, state: State, trial: Trial) -> None:
 def _summary(state: State, winner: Trial) -> str:
     seconds, count = min(map(state.cpu_seconds, SEARCHES)), len(state.of("botorch"))
     text = (
-        f"The model is the best of {count} trials, number {winner.number}, with a validation AUC of {winner.auc:.3f}. "
-        f"The first {min(state.initial, count)} were drawn at random, and BoTorch proposed the others."
+        f"The model is the best of {count} trials, number {winner.number}, whose validation AUC on the waveform alone "
+        f"was {winner.auc:.3f}. The first {min(state.initial, count)} were random, and BoTorch proposed the others."
     )
     if len(state.of("random")) <= state.initial:
         return text

@@ -79,9 +79,10 @@ def test_the_command_resumes_logs_every_trial_and_registers_the_winner(
     assert "--overwrite" in capsys.readouterr().err
     assert main([*command[:-1], "3", "--overwrite"]) == 1
     assert "already holds 4 trials" in capsys.readouterr().err
-    for other in ("--labels=exact", "--no-sizes"):
-        assert main([*command, "--overwrite", other]) == 1
-        assert "other labels or with other options" in capsys.readouterr().err
+    assert main([*command, "--overwrite", "--labels", "exact"]) == 1
+    assert "other labels" in capsys.readouterr().err
+    assert main([*command, "--overwrite", "--no-sizes"]) == 0
+    assert load_model(out).arrays["hidden.weight"].shape[1] == model.arrays["hidden.weight"].shape[1] - 3
 
 
 def test_the_shipped_search_never_sees_the_test_patients(labelled, tmp_path):
