@@ -91,7 +91,8 @@ def classifiers(
         notes += [f"{name} {OTHER_FRONT_END}" for name in comparison.frozen if _is_foreign(fixed[name], data.front_end)]
         table = write_report(comparison, drafts, notes, run)
     for paragraph in conclusion(comparison):
-        say(textwrap.fill(paragraph, 110, break_on_hyphens=False))
+        for line in textwrap.wrap(paragraph, 110, break_on_hyphens=False):
+            say(line)
     widths = [max(map(len, (title, *table[title]))) for title in table]
     for row in (table.columns, *table.to_numpy()):
         say("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())

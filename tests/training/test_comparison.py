@@ -113,6 +113,7 @@ def test_the_comparison_has_its_tables_page_and_run(
     assert main(command) == 0
     said = capsys.readouterr()
     assert said.out.startswith("On people's labels")
+    assert r"\n" not in said.out
     assert re.search("their_models:broken.*n_estimators", said.err)
     assert "frozen-old may have seen 30 of the 30 patients" in said.err
     assert {file.name for file in out.iterdir()} == set(FILES)

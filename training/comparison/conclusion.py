@@ -53,7 +53,8 @@ def _sentences(comparison: Comparison, origin: str) -> Iterator[str]:
     leader, *others = _ranked(comparison, origin, fair)
     score = f"a balanced accuracy of {with_interval(metrics[leader].figures(), METRIC)}"
     if metrics[leader].groups < MIN_PATIENTS:
-        yield f"{leader} has the highest score, {score}. Fewer than {MIN_PATIENTS} separate patients prove nothing."
+        yield f"{leader} has the highest score, {score}."
+        yield f"Fewer than {MIN_PATIENTS} patients, or groups that mixtures link, prove nothing."
         return
     leads = {name: (metrics[leader] - metrics[name]).figures() for name in others}
     if close := [name for name in others if not leads[name][f"{METRIC}_low"] > 0]:
