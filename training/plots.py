@@ -1,7 +1,6 @@
 """The figures of a training run and of the comparison of classifiers."""
 
 import textwrap
-import zlib
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -28,7 +27,7 @@ def roc(atrial: Mask, scores: Mapping[str, Floats]) -> Figure:
     figure = Figure((4.8, 4.4), layout="constrained")
     axes = figure.subplots()
     for name, score in scores.items():
-        axes.plot(*roc_curve(atrial, score)[:2], label=name, **_style(name))
+        axes.plot(*roc_curve(atrial, score)[:2], label=name, **_style(name, scores))
     axes.set(xlabel="1 − specificity", ylabel="Sensitivity", xlim=(-0.01, 1), ylim=(0, 1.01), title="ROC")
     axes.legend(loc="lower right", frameon=False, fontsize="small")
     return figure
@@ -43,7 +42,7 @@ def calibration(atrial: Mask, probabilities: Mapping[str, Floats]) -> Figure:
         bins = np.minimum(10 * p, 9).astype(int)
         filled = [bins == n for n in range(10) if (bins == n).sum() >= MIN_IN_BIN]
         points = [[np.average(values[mask], weights=weights[mask]) for mask in filled] for values in (p, atrial)]
-        axes.plot(*points, marker="o", markersize=3.5, label=name, **_style(name))
+        axes.plot(*points, marker="o", markersize=3.5, label=name, **_style(name, probabilities))
     axes.set(xlabel="Probability given", ylabel="Share that is atrial", title="Calibration")
     if probabilities:
         axes.legend(loc="upper left", frameon=False, fontsize="small")
@@ -68,9 +67,9 @@ def differences(gains: Mapping[str, Figures], metric: str, baseline: str) -> Fig
     """Each selector's metric less the baseline's, with the paired interval."""
     figure = Figure((6.4, 1.1 + 0.26 * len(gains)), layout="constrained")
     axes = figure.subplots()
-    for at, (name, gain) in enumerate(gains.items()):
-        axes.plot([gain[f"{metric}_low"], gain[f"{metric}_high"]], [at, at], color=_style(name)["color"])
-        axes.plot(gain[metric], at, "o", markersize=4.5, color=_style(name)["color"])
+    for at, gain in enumerate(gains.values()):
+        axes.plot([gain[f"{metric}_low"], gain[f"{metric}_high"]], [at, at], color=BLUE)
+        axes.plot(gain[metric], at, "o", markersize=4.5, color=BLUE)
     axes.axvline(0, color=INK, linewidth=0.7)
     axes.set_yticks(range(len(gains)), list(gains))
     axes.set(xlabel=f"{METRICS[metric]}: difference from {baseline}", ylim=(len(gains) - 0.4, -0.6))
@@ -98,8 +97,8 @@ def over_folds(by_fold: pd.DataFrame) -> Figure:
     for axes, metric in zip(figure.subplots(2, sharex=True), ("auc", "accuracy"), strict=True):
         groups = {name: values.dropna() for name, values in by_fold.groupby("selector", sort=False)[metric]}
         axes.boxplot(list(groups.values()), showfliers=False, medianprops={"color": INK})
-        for at, (name, values) in enumerate(groups.items(), 1):
-            axes.plot([at] * len(values), values, "o", markersize=3, color=_style(name)["color"])
+        for at, values in enumerate(groups.values(), 1):
+            axes.plot([at] * len(values), values, "o", markersize=3, color=BLUE)
         axes.set_xticks(range(1, len(groups) + 1), list(groups), rotation=35, ha="right")
         axes.set_ylabel(METRICS[metric])
         axes.grid(axis="y", linewidth=0.3)
@@ -111,11 +110,7 @@ def importance(table: pd.DataFrame, name: str) -> Figure:
     top = table.head(MOST_FEATURES)[::-1]
     figure = Figure((5.4, 1.1 + 0.3 * len(top)), layout="constrained")
     axes = figure.subplots()
-    axes.barh(
-        [textwrap.fill(label(name), 42) for name in top["feature"]],
-        top["probability_change"],
-        color=_style(name)["color"],
-    )
+    axes.barh([textwrap.fill(label(each), 42) for each in top["feature"]], top["probability_change"], color=BLUE)
     axes.set(xlabel="Mean change of probability", title=name)
     axes.tick_params("y", labelsize="small")
     axes.spines[["top", "right"]].set_visible(False)
@@ -136,9 +131,10 @@ def source(row: pd.Series) -> Figure:
     return figure
 
 
-def _style(name: str) -> dict[str, Any]:
+def _style(name: str, among: Collection[str]) -> dict[str, Any]:
     if name in RULES:
         return {"color": GREY, "linestyle": _DASHES[name], "linewidth": 1.1}
     if name.startswith("shipped-"):
         return {"color": _COLOURS.get(name.removeprefix("shipped-"), INK), "linestyle": "--", "linewidth": 1.3}
-    return {"color": _COLOURS.get(name) or _OTHERS[zlib.crc32(name.encode()) % len(_OTHERS)], "linewidth": 1.6}
+    others = [each for each in among if each not in RULES and each.removeprefix("shipped-") not in _COLOURS]
+    return {"color": _COLOURS.get(name) or _OTHERS[others.index(name) % len(_OTHERS)], "linewidth": 1.6}
