@@ -20,13 +20,18 @@ from afsep.evaluation.runs import ALL_METHODS, RIVALS
 from afsep.evaluation.scores import with_interval
 
 MIXTURES = ["placed", "spliced"]
-HEADLINES = {  # a row of the README's table: its task, and the figures shown
-    "Placed mixtures with known f-waves": ("placed", "nmse_db", "v1_rho"),
-    "Spliced mixtures with known f-waves": ("spliced", "nmse_db", "v1_rho"),
-    "Resting ECGs of 12 leads": ("resting", "af_found", "sinus_cleared"),
-    "Resting ECGs with a simulated tremor": ("tremor", "af_found", "sinus_cleared"),
-    "Handheld records of one lead": ("handheld", "af_found", "sinus_cleared"),
-    "Half-hour Holters of two leads": ("holter", "af_time_found", "sinus_time_cleared"),
+HEADLINES = {  # the README's tables by their headings, with each row's task and figures
+    ("Mixtures with known f-waves", "NMSE (dB)", "Correlation in V1"): {
+        "Placed": ("placed", "nmse_db", "v1_rho"),
+        "Spliced": ("spliced", "nmse_db", "v1_rho"),
+        "One beat alone": ("beat", "nmse_db", "v1_rho"),
+    },
+    ("Real records", "AF found (%)", "Sinus rhythm cleared (%)"): {
+        "Resting ECGs of 12 leads": ("resting", "af_found", "sinus_cleared"),
+        "Those with a simulated tremor": ("tremor", "af_found", "sinus_cleared"),
+        "Handheld records of one lead": ("handheld", "af_found", "sinus_cleared"),
+        "Holters of two leads, by time": ("holter", "af_time_found", "sinus_time_cleared"),
+    },
 }
 METHOD_COLUMNS = {
     "Placed: NMSE (dB)": ("placed", "nmse_db"),
@@ -71,9 +76,11 @@ def blocks(stored: pd.DataFrame) -> dict[tuple[str, str], str]:
 
 
 def headlines(scores: pd.DataFrame) -> str:
-    cells = (scores["label"] + ": " + scores["cell"]).set_axis(pd.MultiIndex.from_frame(scores[["task", "figure"]]))
-    rows = [(title, *(cells[task, name] for name in names)) for title, (task, *names) in HEADLINES.items()]
-    return markdown(pd.DataFrame(rows, columns=["Test", "Result (95% interval)", ""]), left=3)
+    cells, tables = scores.set_index(["task", "figure"])["cell"], []
+    for heading, rows in HEADLINES.items():
+        table = [(title, *(cells[task, name] for name in names)) for title, (task, *names) in rows.items()]
+        tables.append(markdown(pd.DataFrame(table, columns=heading)))
+    return "\n\n".join(tables)
 
 
 def all_scores(scores: pd.DataFrame) -> str:
@@ -99,8 +106,8 @@ def btd(runs: pd.DataFrame) -> str:
     least, most = (with_interval(x, float("nan"), 0, 1) for x in (gain["difference"].min(), gain["difference"].max()))
     return (
         f"{markdown(table.rename_axis('Gain of `auto` in dB, over').reset_index())}\n\n"
-        f"**BTD gains from {least} to {most} dB on PCA and ICA.** The intervals show it to be better in "
-        f"{(gain['low'] > 0).sum()} of these {len(gain)} comparisons, and worse in {(gain['high'] < 0).sum()}."
+        f"**Against PCA and ICA, BTD is shown to be better in {(gain['low'] > 0).sum()} of these {len(gain)} "
+        f"comparisons, and worse in {(gain['high'] < 0).sum()}.** The median gains run from {least} to {most} dB."
     )
 
 

@@ -26,6 +26,7 @@ class Figure:
     rows: str  # a query for the runs that count; empty for all of the task's
     values: Callable[[pd.DataFrame], Floats | pd.Series]  # for each of those runs, one number or several
     statistic: Callable[[Floats], float]
+    percent: bool = False
 
 
 def _median(name: str) -> Figure:
@@ -39,14 +40,16 @@ def _median(name: str) -> Figure:
 
 
 def _share(label: str, rows: str, right: Callable[[pd.DataFrame], pd.Series]) -> Figure:
-    return Figure(f"{label} (%)", 0, rows, right, lambda x: float(100 * x.mean()))
+    return Figure(f"{label} (%)", 0, rows, right, lambda x: float(100 * x.mean()), True)
 
 
 def _share_of_time(label: str, rhythm: str, right: Callable[[pd.DataFrame], pd.Series]) -> Figure:
     def seconds(runs: pd.DataFrame) -> Floats:
         return np.c_[right(runs).fillna(0), runs[f"{rhythm}_s"]]
 
-    return Figure(f"{label} (%)", 1, f"{rhythm}_s > 0", seconds, lambda x: float(100 * x[:, 0].sum() / x[:, 1].sum()))
+    return Figure(
+        f"{label} (%)", 1, f"{rhythm}_s > 0", seconds, lambda x: float(100 * x[:, 0].sum() / x[:, 1].sum()), True
+    )
 
 
 def _confidences(runs: pd.DataFrame) -> Floats:
@@ -129,5 +132,12 @@ def figures(runs: pd.DataFrame, only: Container[str] | None = None) -> pd.DataFr
 
 def _estimate(figure: Figure, runs: pd.DataFrame, bounded: bool) -> Floats:
     values = np.asarray(figure.values(runs), float)
-    ends = interval(lambda drawn: figure.statistic(values[drawn]), runs["patient"]) if bounded else [np.nan] * 2
-    return ranking.infinite(np.array([figure.statistic(values), *ends]))
+    value, patients = figure.statistic(values), runs["patient"]
+    ends = interval(lambda drawn: figure.statistic(values[drawn]), patients) if bounded else np.full(2, np.nan)
+    if figure.percent and value in (0, 100) and not np.isnan(ends).any():
+        # Every resample agrees, which is no certainty. Clopper and Pearson's interval for so many patients stands in.
+        margin = 100 * (1 - 0.025 ** (1 / patients.nunique()))
+        ends = np.clip([value - margin, value + margin], 0, 100)
+    elif ends[0] == ends[1]:
+        ends = np.full(2, np.nan)
+    return ranking.infinite(np.array([value, *ends]))

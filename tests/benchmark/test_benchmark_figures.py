@@ -6,6 +6,7 @@ from runpy import run_path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import binomtest
 from sklearn.metrics import roc_auc_score
 
 from afsep.benchmark.figures import FIGURES, figures
@@ -51,6 +52,15 @@ def test_the_auc_is_scikit_learns_with_ties_and_without_flutter():
     auc, kept = values("resting", rhythm=rhythm, confidence=confidence).loc["auc"], rhythm != "flutter"
     assert auc["value"] == pytest.approx(roc_auc_score(rhythm[kept] == "af", confidence[kept]), abs=1e-4)
     assert auc["low"] < auc["value"] < auc["high"]
+
+
+def test_no_error_in_a_few_patients_is_not_certainty():
+    table = values("resting", found=[1] * 10, flutter=0)
+    exact = binomtest(10, 10).proportion_ci()
+    assert table.loc["af_found", ["low", "high"]].tolist() == pytest.approx([100 * exact.low, 100], abs=1e-3)
+    assert table.loc["af_called_flutter", ["low", "high"]].tolist() == pytest.approx(
+        [0, 100 - 100 * exact.low], abs=1e-3
+    )
 
 
 def test_a_failure_is_wrong_whatever_the_truth():
