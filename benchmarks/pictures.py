@@ -25,18 +25,18 @@ STAGES = {  # by their places
     (2, 1): "Ventricular\nattenuation",
     (3, 1): "BTD",
     (4, 1): "Candidate\nsources",
-    (5, 1.6): "Selector",
-    (6.1, 1.6): "Atrial signal,\nmeasures",
-    (5, 0.4): "Detector",
-    (6.1, 0.4): "Rhythm,\nconfidence",
+    (5, 1): "Selector",
+    (6.1, 1): "Atrial signal,\nmeasures",
+    (3.5, -0.2): "Detector",
+    (6.1, -0.2): "Rhythm,\nconfidence",
 }
 DATA = (0, 4, 6, 8)  # the others are steps
-ARROWS = ((0, 1), (1, 2), (2, 3), (3, 4), (4, 5), (5, 6), (4, 7), (7, 8))
+ARROWS = ((0, 1), (1, 2), (2, 3), (3, 4), (4, 5), (5, 6), (2, 7), (7, 8))
 
 
 def pipeline() -> Figure:
     figure = Figure((8.4, 1.6))
-    axes = figure.add_axes((0, 0, 1, 1), xlim=(-0.35, 6.7), ylim=(-0.1, 2.1))
+    axes = figure.add_axes((0, 0, 1, 1), xlim=(-0.35, 6.7), ylim=(-0.7, 1.5))
     axes.axis("off")
     boxes = []
     for n, (place, name) in enumerate(STAGES.items()):
@@ -96,5 +96,6 @@ if __name__ == "__main__":
     save_figure(pipeline(), DOCS / "pipeline.svg")
     extraction = afsep.extract(Path(sys.argv[1], f"{RECORD}.hea"))
     save_figure(sources(extraction), DOCS / "sources.png")
-    fill("docs/tutorial.md", "finding", f"```text\n{Path(RECORD).name}: {extraction.finding}\n```")
+    line = f"{Path(RECORD).name}: {extraction.finding} (confidence {extraction.confidence:.2f})"
+    fill("docs/tutorial.md", "finding", f"```text\n{line}\n```")
     screenshot()

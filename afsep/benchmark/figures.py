@@ -71,9 +71,10 @@ def _cleared(runs: pd.DataFrame) -> pd.Series:
     return runs["found"] == 0
 
 
+_NMSE = _median("nmse_db")
 _KNOWN = {
-    "nmse_db": _median("nmse_db"),
-    "nmse_db_p90": Figure("NMSE, 90th percentile", 1, "", _median("nmse_db").values, lambda x: np.quantile(x, 0.9)),
+    "nmse_db": _NMSE,
+    "nmse_db_p90": Figure("NMSE, 90th percentile", 1, "", _NMSE.values, lambda x: float(np.quantile(x, 0.9))),
     **{name: _median(name) for name in ("all_nmse_db", "best_nmse_db", "v1_rho")},
     "df_right": _share(f"DF within {DF_RIGHT_HZ} Hz", "", lambda runs: runs["df_error_hz"] <= DF_RIGHT_HZ),
     "cpu_s": _median("cpu_s"),
