@@ -1,6 +1,5 @@
 """The benchmark's page and tables: a run beside afsep's own stored scores on the same records."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -23,7 +22,7 @@ REFERENCE = "auto (stored)"
 
 
 def read_runs(path: Path) -> pd.DataFrame:
-    return pd.read_csv(path, dtype=defaultdict(lambda: str, dict.fromkeys([*SCORES, *FINDINGS], float)))
+    return pd.read_csv(path, dtype=str).astype(dict.fromkeys([*SCORES, *FINDINGS], float))
 
 
 def on_items(runs: pd.DataFrame, items: Sequence[Item]) -> pd.DataFrame:
