@@ -14,8 +14,8 @@ def mixture():
 
 
 @pytest.fixture(scope="package")
-def extraction(mixture):
-    return afsep.extract(mixture.recording)
+def extraction(mixture, certain):
+    return afsep.extract(mixture.recording, detector=certain["af"])
 
 
 @pytest.fixture(scope="package")

@@ -93,8 +93,8 @@ def test_a_signal_of_zeros_is_named_and_not_drawn(extraction, show):
     assert page.locator(".tabs path.rest:visible").count() == 2
 
 
-def test_no_frequency_is_a_finding_when_nothing_was_found(extraction, show):
-    sinus = afsep.extract(simulate(0, rhythm="sinus").recording)
+def test_no_frequency_is_a_finding_when_nothing_was_found(extraction, show, certain):
+    sinus = afsep.extract(simulate(0, rhythm="sinus").recording, detector=certain["none"])
     page = show(record_page(sinus, "a", extraction.settings))
     assert "No fibrillatory activity found" in page.inner_text(".finding")
     assert "Hz" not in page.inner_text(".finding")
