@@ -97,7 +97,7 @@ def test_a_failed_write_leaves_the_earlier_result_whole(afsep_command, ecgs, con
         complaints = run.stderr.read()
     assert (run.returncode, complaints.count("File too large"), complaints.count("\n")) == (1, 2, 2)
     assert contents(tmp_path / "r0") == before
-    assert set(os.listdir(tmp_path)) == {"r0", "summary.csv", "index.html", ".afsep.json"}
+    assert set(os.listdir(tmp_path)) == {"r0", "summary.csv", "measures.csv", "index.html", ".afsep.json"}
 
 
 def test_a_record_that_hangs_or_crashes_is_listed_and_the_rest_go_on(afsep_command, ecgs, tmp_path):
