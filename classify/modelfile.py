@@ -27,7 +27,7 @@ VERSION = 2  # version 1 did not say what made a model's features
 FRONT_END = "front_end"  # the key in a table's `attrs` that names the attenuation network behind its features
 DETECTOR = "detector"  # the kind of model that judges a piece's rhythm; the `KINDS` judge sources
 GAIN = "gain_"  # how the names of the arrays begin that say how much of a source to keep
-LEAST_GAIN = 0.3  # a source that deserves less is left out, which costs the waveform under 0.01 dB
+LEAST_GAIN, LEAST_PROBABILITY = 0.3, 0.02  # a source with less is left out, which costs the waveform next to nothing
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ class Model:
             return (probabilities >= THRESHOLD).astype(float)
         x = normal_scores(feature_matrix(sources, self.features), self.arrays["knots"])
         gains = np.minimum(1 + perceptrons(self.part(GAIN), x), 1)
-        return np.where(gains >= LEAST_GAIN, gains, 0.0)
+        return np.where((gains >= LEAST_GAIN) & (probabilities >= LEAST_PROBABILITY), gains, 0.0)
 
     def part(self, prefix: str) -> Arrays:
         """The arrays whose names begin so, under the rest of their names."""

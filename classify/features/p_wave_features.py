@@ -3,16 +3,19 @@
 Only the signal before each beat is read, never the intervals between beats.
 """
 
+from functools import cache
+
 import numpy as np
+from scipy import ndimage
 
 from afsep.arrays import Floats
 from afsep.classify.features.record_features import Context
-from afsep.classify.features.wave_features import log_ratio, mean_power, unit, within
+from afsep.classify.features.wave_features import log_ratio, mean_power, unit
 from afsep.constants import STEP
 from afsep.ecg.statistics import median, quantile
 
 WINDOWS = {"near": (16, 1), "usual": (24, 2), "far": (38, 14)}  # samples at `RATE` before the QRS onset: from, to
-BAND = (1.5, 22.0)  # Hz
+SMOOTHING = 0.8  # samples, within a window: a filter over the whole signal would ring before every QRS, like a P wave
 MEASURES = (
     "alike",
     "alike_lower",
@@ -30,10 +33,9 @@ LEAST_BEATS, MOST_BEATS = 3, 40
 
 def of_p_waves(context: Context) -> Floats:
     """The `NAMES`. With too few whole beats they are those of noise: zero."""
-    ecg, rest = context.ecg, context.parts.narrow
+    ecg, rest, recorded = context.ecg, context.parts.narrow, context.recorded
     # Along these axes, what is not beats has unit power. A disturbance then hides the P waves in its own axes alone.
     powers, axes = np.linalg.eigh(rest @ rest.T / rest.shape[1])
-    recorded = within(context.recorded, *BAND)
     white = (axes / np.sqrt(abs(powers) + 0.003 * powers.sum() + 1e-7)).T @ recorded
     onsets = (ecg.limits[ecg.shapes == 0, 0] / STEP).round().astype(int)
     onsets = onsets[(onsets >= WINDOWS["far"][0]) & (onsets <= rest.shape[1])][:MOST_BEATS]
@@ -41,8 +43,8 @@ def of_p_waves(context: Context) -> Floats:
         return np.zeros(len(NAMES))
     values = []
     for first, last in WINDOWS.values():
-        times = onsets[:, None] + np.arange(-first, -last)
-        values += _repetition(_without_trend(recorded[:, times]), _without_trend(white[:, times]), context.tq[times])
+        times, cleaning = onsets[:, None] + np.arange(-first, -last), _cleaning(first - last)
+        values += _repetition(recorded[:, times] @ cleaning, white[:, times] @ cleaning, context.tq[times])
 
     # P waves lie just before the QRS, with a flat line before them. f-waves fill the whole TQ interval.
     before, power = np.zeros(len(context.tq), bool), context.parts.bare**2
@@ -82,6 +84,9 @@ def _repetition(recorded: Floats, white: Floats, bare: np.ndarray) -> list[float
     ]
 
 
-def _without_trend(x: Floats) -> Floats:
-    ramp = unit(np.linspace(-1, 1, x.shape[-1]))
-    return x - x.mean(-1, keepdims=True) - (x @ ramp)[..., None] * ramp
+@cache
+def _cleaning(n: int) -> Floats:
+    """As a matrix: smooth a window, and take out its parabola, which may be the end of a T wave."""
+    smoothing = ndimage.gaussian_filter1d(np.eye(n), SMOOTHING, mode="nearest")
+    trend = np.linalg.qr(np.vander(np.linspace(-1, 1, n), 3))[0]
+    return smoothing - smoothing @ trend @ trend.T

@@ -79,7 +79,7 @@ def test_so_does_a_v1_without_f_waves_or_one_that_was_left_out():
 def test_a_slow_df_is_a_doubt_beside_a_rival_peak_too():
     frequencies = np.arange(0, 20, 0.25)
     spectrum = pd.Series((frequencies == 3.5) + 0.9 * (frequencies == 7), frequencies)
-    rival, slow = of_finding(pd.Series({"df_hz": 3.5, "amplitude_mv": 0.03}, name="V1"), spectrum, 1.0, False)
+    rival, slow = of_finding(pd.DataFrame({"df_hz": 3.5, "amplitude_mv": 0.03}, ["V1"]), "V1", spectrum, 1.0, False)
     assert ("nearly as high" in rival.text, rival.doubt) == (True, False)
     assert ("slow for AF" in slow.text, slow.doubt) == (True, True)
 

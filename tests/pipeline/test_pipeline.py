@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -39,8 +41,8 @@ def test_the_same_input_gives_the_same_output_and_is_not_changed(mixture, result
 def test_the_atrial_signal_is_the_selected_sources(result):
     segments = {}
     for source in result.sources:
-        assert source.selected == (source.probability >= 0.5)
-        part = source.selected * np.outer(source.weights, source.signal)
+        assert source.selected == (source.gain > 0)
+        part = source.gain * np.outer(source.weights, source.signal)
         segments[round(source.start * source.fs)] = segments.get(round(source.start * source.fs), 0) + part
     joined = resample(join(segments.items(), 1000), 100, 500)
     assert np.linalg.norm(joined - result.atrial) < 0.02 * np.linalg.norm(result.atrial)
@@ -126,7 +128,8 @@ def test_a_doubtful_df_is_warned_of(result):
 
 
 def test_a_published_method_keeps_its_likeliest_source_and_says_so():
-    result = afsep.extract(simulate(1, rhythm="sinus").recording, method="pca")
+    sceptic = SimpleNamespace(predict_proba=lambda table: np.column_stack([1 - table["sc"] / 3, table["sc"] / 3]))
+    result = afsep.extract(simulate(1, rhythm="sinus").recording, method="pca", selector=sceptic)
     (kept,) = (source for source in result.sources if source.selected)
     assert kept.probability == max(source.probability for source in result.sources) < 0.5
     assert any("only its likeliest" in warning for warning in result.warnings)

@@ -28,7 +28,7 @@ def test_a_plain_record_gets_its_rhythm_and_no_other_warning(rhythm, said):
 
 
 def test_one_lead_gets_one_routine_warning():
-    (warning,) = extract(simulate(0, noise_mv=0.003).recording.signals[6:7], ["ECG"]).warnings
+    (warning,) = extract(simulate(1, noise_mv=0.003).recording.signals[6:7], ["ECG"]).warnings
     assert "stood in" in warning
 
 
@@ -42,6 +42,12 @@ def test_flutter_at_a_fixed_ratio_is_extracted_with_its_cycle_length(ratio):
     assert "flutter" in result.finding
     row = mixture.atrial.std(1).argmax()
     assert np.corrcoef(result.atrial[row], mixture.atrial[row])[0, 1] > 0.85
+
+
+def test_flutter_of_which_little_was_extracted_is_a_doubt(certain):
+    for atrial_mv, doubted in ((0.005, True), (0.1, False)):
+        result = afsep.extract(simulate(3, atrial_mv=atrial_mv).recording, detector=certain["flutter"])
+        assert any("cancelled with the beats" in doubt for doubt in result.doubts) == doubted
 
 
 def test_real_flutter_at_four_to_one(data):

@@ -1,3 +1,4 @@
+from copy import copy
 from dataclasses import replace
 from functools import partial
 
@@ -27,7 +28,13 @@ def folder(tmp_path_factory):
     """27 simulated patients as if they were real records, each with a copy."""
     cases = [
         Case(
-            f"r{n}", "ward", f"p{n}", partial(record, n, rhythm), rhythm=rhythm, atria=RHYTHMS[rhythm], separated=not n
+            f"r{n}",
+            "ward",
+            f"p{n}",
+            partial(copy, record(n, rhythm)),
+            rhythm=rhythm,
+            atria=RHYTHMS[rhythm],
+            separated=not n,
         )
         for n, rhythm in enumerate([*RHYTHMS] * 9)
     ]
