@@ -65,7 +65,7 @@ class Ecg:
 
 def clean(signals: Floats, fs: float) -> tuple[Floats, int]:
     """Finite signals at `FS`, without pacing spikes, hum, wander or high frequencies; and the number of spikes."""
-    x, spikes = remove_spikes(signals, fs) if fs >= 240 else (signals, 0)
+    x, spikes = remove_spikes(signals, fs)
     return clean_band(remove_mains(resample(x, fs, FS), FS), FS), spikes
 
 

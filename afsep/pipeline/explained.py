@@ -8,7 +8,7 @@ import pandas as pd
 
 from afsep.arrays import Floats, Ints
 from afsep.constants import RATE
-from afsep.ecg.filters import resample
+from afsep.ecg.filters import remove_spikes, resample
 from afsep.measures.spectra import concentration, dominant_frequency, welch
 from afsep.pipeline.intervals import intersection
 from afsep.recording import Record
@@ -28,8 +28,8 @@ def explained(record: Record, atrial: Floats, parts: Ints, tq_intervals: Ints) -
     sums, spectra, count = np.zeros((2, len(atrial))), [], 0
     for part in parts[:: -(-len(parts) // MOST_PARTS)] if len(parts) else ():
         output = atrial[:, part[0] : part[1]]
-        recorded = np.where(np.isfinite(output), record.read(*part), np.nan)
-        both = resample(np.nan_to_num([recorded, recorded - output]), record.fs, RATE)
+        recorded, _ = remove_spikes(np.nan_to_num(np.where(np.isfinite(output), record.read(*part), 0)), record.fs)
+        both = resample(np.array([recorded, recorded - np.nan_to_num(output)]), record.fs, RATE)
         spans = ((intersection(tq_intervals, part[None]) - part[0]) * RATE / record.fs).round().astype(int)
         bare = _between_beats(both, [(a + 1, b - 1) for a, b in spans.tolist() if b - a - 2 >= SHORTEST_TQ])
         sums, count = sums + (bare**2).sum(2), count + int(bare[0].any(0).sum())

@@ -3,11 +3,11 @@
 import os
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from afsep.arrays import Floats
 from afsep.classify.detector import judge, load_detector
@@ -117,7 +117,7 @@ def run(
     marks: list[Marks] = []
     kept: list[Piece] = []
     sources: list[Source] = []
-    with threadpool_limits(1):  # the matrices are small: threads only cost time, and make rounding vary
+    with _thread_pools().limit(limits=1):  # the matrices are small: threads only cost time, and make rounding vary
         for item in without_refusals(analysed()):
             atrial.add(item.piece.frame.start, item.atrial)
             if len(marks) % keep_every == 0:
@@ -128,6 +128,12 @@ def run(
         pieces = kept if keep_every == 1 else None
         result = conclude(record, atrial.finish(), marks, sources, pieces, settings, given, stages.mismatches())
     return replace(result, selector=stages.selector if isinstance(stages.selector, Model | Rule) else None)
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    """Finding the loaded libraries takes milliseconds."""
+    return ThreadpoolController()
 
 
 def _analyse_excerpt(stages: Stages, excerpt: Excerpt) -> Outcomes:

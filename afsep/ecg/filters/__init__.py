@@ -12,6 +12,7 @@ from afsep.ecg.segments import covered, runs, windows
 from afsep.ecg.statistics import median, quantile
 
 MAINS = (50, 60)  # Hz
+SPIKES_FS = 240  # Hz: at a lower rate, a pacing spike is as wide as a QRS
 PAD_SECONDS = 2.0  # reflected at each end, for a recursive filter's transient to die in
 
 
@@ -49,6 +50,8 @@ def remove_mains(x: Floats, fs: float) -> Floats:
 
 def remove_spikes(x: Floats, fs: float) -> tuple[Floats, int]:
     """Bridge pacing spikes: excursions of a few milliseconds, steeper than any QRS. Also gives their number."""
+    if fs < SPIKES_FS:
+        return x, 0
     step = max(1, round(0.002 * fs))
     excess = _off_median(x, 6 * step + 1)
     large = excess > np.maximum(0.1, 12 * quantile(excess, 0.9))[:, None]
