@@ -15,6 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from afsep.arrays import Floats
+from afsep.compiled import compiled
 from afsep.constants import RATE
 from afsep.leads import LIMB_LEADS, STANDARD_LEADS
 from afsep.separation.attenuation.posterior import resolution
@@ -67,14 +68,38 @@ def remove_artefacts(x: Floats, leads: Sequence[str]) -> Floats:
             excess = np.maximum(power - limit[:, None], 0)
             if first:  # one loud electrode makes its neighbours look loud too, so the loudest goes first
                 excess *= excess == excess.max(2, keepdims=True)
-            root = np.sqrt(GAIN * excess[bands] / usual)
-            hit = root.any(2)
-            r, noise = root[hit], np.zeros_like(own)
-            system = np.eye(r.shape[1]) + r[:, :, None] * overlap[hit.nonzero()[0]] * r[:, None]
-            noise[hit] = r * np.linalg.solve(system, (r * own[hit])[:, :, None])[:, :, 0]
+            noise = _wiener(np.ascontiguousarray(own), np.ascontiguousarray(overlap), GAIN * excess[bands] / usual)
         steady = frames - noise @ patterns.T
     whole[used] = steady
     return _overlap_add(whole)[:, : x.shape[1]]
+
+
+@compiled
+def _wiener(own: np.ndarray, overlap: np.ndarray, variances: Floats) -> np.ndarray:
+    """At each frequency and frame, the noise n with (overlap + diag(1 / variances)) n = own, by Gauss-Jordan steps.
+
+    Few electrodes have any variance, and only those enter the system.
+    """
+    noise, size = np.zeros_like(own), own.shape[2]
+    system, loud = np.empty((size, size + 1), own.dtype), np.empty(size, np.int64)
+    for f, frame in np.ndindex(own.shape[:2]):
+        n = 0
+        for electrode in range(size):
+            loud[n] = electrode
+            n += variances[f, frame, electrode] > 0
+        for i in range(n):
+            for j in range(n):
+                system[i, j] = overlap[f, loud[i], loud[j]]
+            system[i, i] += 1 / variances[f, frame, loud[i]]
+            system[i, n] = own[f, frame, loud[i]]
+        for pivot, i in np.ndindex(n, n):
+            if i != pivot:
+                factor = system[i, pivot] / system[pivot, pivot].real
+                for j in range(pivot, n + 1):
+                    system[i, j] -= factor * system[pivot, j]
+        for i in range(n):
+            noise[f, frame, loud[i]] = system[i, n] / system[i, i].real
+    return noise
 
 
 def electrode_patterns(leads: Sequence[str]) -> Floats:
