@@ -203,9 +203,10 @@ def _tell(kind: str, content: object) -> None:
 
 def _answer(load: Callable[[], Callable[[Any], Any]], request: bytes) -> bytes:
     try:
-        function, (folder, item) = load(), pickle.loads(request)
+        folder, item = pickle.loads(request)
         with suppress(OSError):  # another machine may not have it
             os.chdir(folder)
+        function = load()  # only now, since it may name a user's module in that folder
         _tell("started", None)
         return pickle.dumps(function(item))
     except Exception as error:
