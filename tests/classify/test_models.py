@@ -100,9 +100,11 @@ def test_a_damaged_file_is_refused(file):
         load_model(file)
 
 
-def test_a_file_from_a_newer_release_is_refused(file, tmp_path):
+def test_a_file_from_a_newer_release_is_refused(file, tmp_path, monkeypatch):
     for change in ({"kind": "forest"}, {"features": ("sc", "kurtosis", "aura")}, {"features_version": 99}):
-        save_model(replace(load_model(file), **change), tmp_path / "new")
+        with monkeypatch.context() as newer:
+            newer.setattr("afsep.classify.modelfile.FEATURES", (*PUBLISHED, "aura"))
+            save_model(replace(load_model(file), **change), tmp_path / "new")
         with pytest.raises(InputError, match="upgrade afsep"):
             load_model(tmp_path / "new")
     with safe_open(file, "numpy") as stored:
