@@ -5,7 +5,7 @@ import numpy as np
 from afsep.arrays import Floats
 
 LEAST_INTERVALS = 5
-REGULAR, IRREGULAR = 0.02, 0.08  # of `unrest`: pacing lies under the first, and most AF over the second
+REGULAR, IRREGULAR = 0.02, 0.07  # of `unrest`: pacing lies under the first, and most AF over the second
 
 
 def unrest(positions: Floats) -> float:
