@@ -12,7 +12,7 @@ from afsep.classify.modelfile import load_model
 from afsep.classify.selectors import load_selector
 from afsep.cli import main
 from afsep.simulate import simulate
-from afsep.training.datasets.store import save_dataset
+from afsep.training.datasets.store import load_dataset, save_dataset
 from afsep.training.metrics import decided
 from afsep.training.splits import hold_out
 
@@ -72,3 +72,15 @@ def test_without_the_extra_the_commands_say_how_to_install_it(command, stored_so
     monkeypatch.setitem(sys.modules, "mlflow", None)
     assert main([*command, str(stored_sources), "--out", str(tmp_path / "out")]) == 1
     assert "pip install '.[train]'" in capsys.readouterr().err
+
+
+def test_a_data_set_takes_a_user_s_method_after_the_attenuation(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "their_axes.py").write_text(
+        "import numpy as np\n\ndef leads(x, fs):\n    return np.eye(len(x)), x\n", encoding="utf-8"
+    )
+    for out, flags in (("raw", []), ("after", ["--attenuate"])):
+        assert main(["dataset", "--mixtures", "3", "--method", "their_axes:leads", "--out", out, *flags]) == 0
+    raw, after = (load_dataset(out).sources for out in ("raw", "after"))
+    assert (set(raw["method"]), set(after["method"])) == ({"their_axes:leads"}, {"their_axes:leads+attenuation"})
+    assert after["share"].mean() > 2 * raw["share"].mean()

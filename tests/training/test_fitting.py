@@ -76,8 +76,8 @@ def test_named_test_patients_are_never_fitted_and_are_tested_only_among_themselv
 
 
 def test_people_s_labels_can_be_weighted_or_used_alone(labelled):
-    """People say the opposite of the rest, on every seventh source, which is each place of a segment in turn."""
-    table, theirs = labelled.sources, labelled.sources.index % 7 == 1
+    """People say the opposite of the rest, on a quarter of each label's sources."""
+    table, theirs = labelled.sources, labelled.sources.groupby("label").cumcount() % 4 == 1
     opposite = np.where(table["label"] == "atrial", "noise", "atrial")
     table = table.assign(label=table["label"].mask(theirs, opposite), origin=np.where(theirs, "person", "exact"))
     pooled, weighted, alone = (

@@ -24,7 +24,7 @@ from afsep.training.search.space import parameters
 from afsep.training.search.state import Trial
 
 # At most, and drawn at random, so that a trial's time does not grow with the data set.
-EPOCH_WINDOWS, TRAINING_SOURCES, VALIDATION_SOURCES = 2000, 16_000, 2000
+EPOCH_WINDOWS, TRAINING_SOURCES, VALIDATION_SOURCES = 1000, 16_000, 2000
 
 
 @dataclass(frozen=True)
