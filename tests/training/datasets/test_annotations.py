@@ -26,10 +26,15 @@ def folder(tmp_path):
     return folder
 
 
-@pytest.mark.parametrize("silent", ["(P", "(B", "(T", "(VT", "(IVR", "(NOD", "(AFL", "(SVTA"])
+@pytest.mark.parametrize("silent", ["(P", "(B", "(T", "(VT", "(IVR", "(NOD", "(SVTA"])
 def test_rhythms_that_say_nothing_of_the_atria_give_no_run(folder, silent):
     annotate(folder, {0: "(N\0", 4: "(SBR", 10: "(AFIB", 20: silent})
     assert rhythm_runs(folder / "day.hea", 500, 15_000) == [Run(0, 10, "sinus"), Run(10, 20, "af")]
+
+
+def test_flutter_is_a_run_of_its_own(folder):
+    annotate(folder, {0: "(AFIB", 20: "(AFL"})
+    assert rhythm_runs(folder / "day.hea", 500, 15_000) == [Run(0, 20, "af"), Run(20, 30, "flutter")]
 
 
 def test_a_long_record_gives_sources_of_both_rhythms_under_one_patient(folder, tmp_path):

@@ -37,9 +37,9 @@ def test_the_index_wins_over_the_header_and_the_header_over_the_flag(tmp_path):
         record(tmp_path / "ward" / f"{name}.hea", comment=comment)
     (tmp_path / "index.csv").write_text("Path;Rhythm;Patient ID\nward\\a.hea;AFib;007\n", encoding="utf-16")
     entries = catalogue([tmp_path / "ward"])
-    assert [entry.rhythm for entry in entries] == ["af", "af", "sinus", "other", ""]
+    assert [entry.rhythm for entry in entries] == ["af", "af", "sinus", "mixed", ""]
     assert (entries[0].patient, entries[0].database, entries[1].patient) == ("007", "ward", "b")
-    assert [entry.rhythm for entry in catalogue([tmp_path], "sinus")] == ["af", "af", "sinus", "other", "sinus"]
+    assert [entry.rhythm for entry in catalogue([tmp_path], "sinus")] == ["af", "af", "sinus", "mixed", "sinus"]
 
 
 def test_groups_share_no_patient_and_the_largest_database_keeps_to_itself():
@@ -61,7 +61,8 @@ def test_records_give_each_kind_of_label_and_a_broken_one_is_told(tmp_path, caps
     (folder / "broken.hea").write_text("broken 12 500\n")
     rows = [(f"r{n}", rhythm, f"p{n}") for n, rhythm in enumerate(rhythms)]
     pd.DataFrame(rows, columns=["path", "rhythm", "patient"]).to_csv(folder / "index.csv", index=False)
-    assert main(["dataset", str(folder), "--method", "pca,robustica-f", "--out", str(tmp_path / "set")]) == 1
+    options = ["--method", "pca,robustica-f", "--mixtures", "24"]  # raw PCA seldom finds a wholly atrial source
+    assert main(["dataset", str(folder), *options, "--out", str(tmp_path / "set")]) == 1
     printed = capsys.readouterr()
     assert "broken: " in printed.err
     assert "2 of 8 records have no stated rhythm" in printed.err
@@ -112,7 +113,7 @@ def test_the_user_s_rate_is_not_blamed_for_a_mixture(tmp_path, capsys, monkeypat
     monkeypatch.setattr(building, "simulated_cases", lambda *_: [good, replace(bad, load=partial(replace, hum))])
     assert main(["dataset", "--method", "pca", "--out", str(tmp_path / "set")]) == 0
     said = capsys.readouterr().err
-    assert "1 of the 2 mixtures that afsep made could not be separated (no heartbeats found)" in said
+    assert "1 of the 2 mixtures and copies that afsep made could not be used (no heartbeats found)" in said
     assert "--fs" not in said
 
 
