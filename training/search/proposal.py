@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import torch
@@ -43,7 +44,7 @@ def propose(past: Sequence[Trial], count: int, epochs: int, rng: np.random.Gener
 
     with seeded(int(rng.integers(2**31))), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of added jitter and of the iteration limit: nothing a user can act on
-        process = SingleTaskGP(inputs(points, lengths), torch.from_numpy(values)[:, None])
+        process: Any = SingleTaskGP(inputs(points, lengths), torch.from_numpy(values)[:, None])
         fit_gpytorch_mll_scipy(ExactMarginalLogLikelihood(process.likelihood, process), options={"maxiter": FIT_STEPS})
         choices, tried, chosen = inputs(pool), inputs(points), list[int]()
         with torch.no_grad():
