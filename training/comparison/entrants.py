@@ -46,7 +46,7 @@ Estimator = SourceClassifier | OwnEstimator
 
 
 def fitted_on(estimator: Estimator, sources: pd.DataFrame) -> Selector:
-    return fit(estimator, sources) if isinstance(estimator, SourceClassifier) else estimator.fit(sources)
+    return OwnEstimator.fit(estimator, sources) if isinstance(estimator, OwnEstimator) else fit(estimator, sources)
 
 
 def probabilities_of(selector: Selector, sources: pd.DataFrame) -> np.ndarray:
