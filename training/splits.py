@@ -6,24 +6,25 @@ import numpy as np
 import pandas as pd
 
 from afsep.arrays import Floats, Ints, Mask
+from afsep.classify.estimator import deal
 from afsep.classify.patients import patient_groups
 
 circles = patient_groups  # the name in release 0.1
-TEST_FOLDS = 5  # the first is the test set
+TEST_SHARE = 0.2
 
 
-def folds(sources: pd.DataFrame, n_folds: int = TEST_FOLDS, seed: int = 0) -> Ints:
-    """For each source its fold, from 0, by the seed and the first name in its group of patients.
-
-    So neither labels nor other patients move anybody, and the folds are only about equal: of few groups, some may be
-    empty. Give all the sources of a data set, since those without a label link patients too.
-    """
-    return (n_folds * _lots(sources, seed)).astype(int)
+def folds(sources: pd.DataFrame, n_folds: int = 5, seed: int = 0) -> Ints:
+    """For each source its fold, from 0. Every fold has both classes; there are fewer folds if patients are few."""
+    return deal((sources["label"] == "atrial").to_numpy(), patient_groups(sources), n_folds, seed)
 
 
 def hold_out(sources: pd.DataFrame, seed: int = 0) -> Mask:
-    """True for the sources of about a fifth of the patients."""
-    return folds(sources, seed=seed) == 0
+    """True for the sources of about a fifth of the patients, by the seed and the first name in their group.
+
+    So neither labels nor other patients move anybody. Give all the sources of a data set, since those without a label
+    link patients too.
+    """
+    return _lots(sources, seed) < TEST_SHARE
 
 
 def patients_of(sources: pd.DataFrame) -> set[str]:

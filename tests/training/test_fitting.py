@@ -15,7 +15,7 @@ from afsep.training.comparison.compare_classifiers import cross_validate
 from afsep.training.fitting import assess, fit
 from afsep.training.metrics import decided, measure
 from afsep.training.plan import Plan, usable
-from afsep.training.splits import folds, hold_out
+from afsep.training.splits import hold_out
 
 QUICK = {"cnn": {"epochs": 1, "epoch_windows": 200, "hidden": 8}, "default": {"hidden": (8,), "trees": 5}}
 
@@ -48,15 +48,15 @@ def test_patients_linked_through_others_are_one_group():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_patient_s_fold_depends_on_the_seed_and_the_patient_s_group_alone(seed):
+def test_a_patient_s_side_depends_on_the_seed_and_the_patient_s_group_alone(seed):
     names = [f"p{n}" for n in range(1000)]
     table = pd.DataFrame({"patient": names, "atrial_patient": [f"donor{n // 2}" for n in range(1000)]})
-    fold = pd.Series(folds(table, 5, seed))
-    assert (fold.groupby(table["atrial_patient"]).nunique() == 1).all()
-    assert fold.value_counts(normalize=True).sort_index().tolist() == pytest.approx([0.2] * 5, abs=0.07)
-    assert (fold != folds(table, 5, seed + 1)).mean() > 0.7
+    tested = pd.Series(hold_out(table, seed))
+    assert (tested.groupby(table["atrial_patient"]).nunique() == 1).all()
+    assert tested.mean() == pytest.approx(0.2, abs=0.07)
+    assert hold_out(table, seed + 1)[tested].mean() < 0.4
     some = table[200:300].sample(frac=1, random_state=0)
-    assert folds(some, 5, seed).tolist() == fold[some.index].tolist()
+    assert hold_out(some, seed).tolist() == tested[some.index].tolist()
 
 
 def test_labels_move_no_patient_even_those_of_the_sources_that_link_them(linked):

@@ -149,7 +149,7 @@ def cross_validate(
     plan.learnable(dataset)
     if len(set(sources["label"][telling(sources)[1]] == "atrial")) < 2:
         raise InputError("no kind of label has both atrial and other sources; label some of each with `afsep label`")
-    fold = np.unique(folds(sources, n_folds, plan.seed), return_inverse=True)[1]
+    fold = folds(sources, n_folds, plan.seed)
     scores, selected, models, relied_on, skipped = {}, {}, {}, {}, {}
     try:
         feature_matrix(sources, INDICES)
