@@ -27,7 +27,7 @@ VERSION = 2  # version 1 did not say what made a model's features
 FRONT_END = "front_end"  # the key in a table's `attrs` that names the attenuation network behind its features
 DETECTOR = "detector"  # the kind of model that judges a piece's rhythm; the `KINDS` judge sources
 GAIN = "gain_"  # how the names of the arrays begin that say how much of a source to keep
-LEAST_GAIN, LEAST_PROBABILITY = 0.3, 0.02  # a source with less is left out, which costs the waveform next to nothing
+LEAST_GAIN, LEAST_PROBABILITY = 0.3, 0.002  # a source with less is left out, which costs the waveform about 0.01 dB
 
 
 @dataclass(frozen=True)

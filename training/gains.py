@@ -15,7 +15,7 @@ from sklearn.neural_network import MLPRegressor
 from afsep.classify.modelfile import GAIN, Model
 from afsep.classify.scaling import feature_matrix, normal_scores
 
-MEMBERS, HIDDEN, ALPHA, EPOCHS, BATCH = 5, (64, 32), 1.5, 20, 256
+MEMBERS, HIDDEN, ALPHA, EPOCHS, BATCH = 5, (64, 32), 0.2, 12, 256
 MOST_STAKE, BEST_GAINS = 5.0, (-2, 4)  # limits, so that no few sources decide the fit
 LEAST_SOURCES = 2000  # from fewer, the gains would do more harm than good
 
