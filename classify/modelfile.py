@@ -28,6 +28,7 @@ FRONT_END = "front_end"  # the key in a table's `attrs` that names the attenuati
 DETECTOR = "detector"  # the kind of model that judges a piece's rhythm; the `KINDS` judge sources
 GAIN = "gain_"  # how the names of the arrays begin that say how much of a source to keep
 LEAST_GAIN, LEAST_PROBABILITY = 0.3, 0.002  # a source with less is left out, which costs the waveform about 0.01 dB
+WHOLE_GAIN = 0.6  # one with more is taken whole: to trim it gains nothing on mixtures, and shrinks real waves
 
 
 @dataclass(frozen=True)
@@ -74,8 +75,10 @@ class Model:
         if not len(sources) or not self.part(GAIN):
             return (probabilities >= THRESHOLD).astype(float)
         x = normal_scores(feature_matrix(sources, self.features), self.arrays["knots"])
-        gains = np.minimum(1 + perceptrons(self.part(GAIN), x), 1)
-        return np.where((gains >= LEAST_GAIN) & (probabilities >= LEAST_PROBABILITY), gains, 0.0)
+        gains = 1 + perceptrons(self.part(GAIN), x)
+        return np.select(
+            [(gains < LEAST_GAIN) | (probabilities < LEAST_PROBABILITY), gains > WHOLE_GAIN], [0, 1], gains
+        )
 
     def part(self, prefix: str) -> Arrays:
         """The arrays whose names begin so, under the rest of their names."""

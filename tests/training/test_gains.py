@@ -23,9 +23,9 @@ def test_gains_follow_the_sources_with_a_stake_and_are_stored(tmp_path):
     sources = pd.DataFrame({"sc": sc, "best_gain": np.where(counts, 1.5 * sc, 1), "stake": np.where(counts, 1, 1e-3)})
     plain = Model("default", {"knots": fit_knots(sc[:, None])}, ("sc",))
     save_model(with_gains(plain, sources), tmp_path / "m.safetensors")
-    asked, probabilities = pd.DataFrame({"sc": [0.05, 0.4, 0.95, 0.95]}), np.array([0.9, 0.1, 0.1, 0.001])
+    asked, probabilities = pd.DataFrame({"sc": [0.05, 0.3, 0.55, 0.95]}), np.array([0.9, 0.1, 0.1, 0.001])
     gains = load_model(tmp_path / "m.safetensors").gains(asked, probabilities)
-    assert gains.tolist() == [0, pytest.approx(0.6, abs=0.1), 1, 0]
+    assert gains.tolist() == [0, pytest.approx(0.45, abs=0.1), 1, 0]
 
     few = with_gains(plain, sources[: LEAST_SOURCES - 1])
     assert few.gains(asked, probabilities).tolist() == [1, 0, 0, 0]
