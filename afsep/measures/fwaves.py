@@ -47,7 +47,7 @@ def lead_measures(sums: Sums, stretches: Sequence[Stretch], gains: Floats) -> di
         waveforms[:2, row] = [_median(each) for each in zip(*(entropies(x, df[row]) for x in known), strict=True)]
         waveforms[2, row] = peak_to_peak([np.where(tq, x[row], np.nan) for x, tq in stretches], df[row])
     df_low, df_high = df_interval(FREQUENCIES, sums.batch_power, df)
-    amplitude_low, amplitude_high = amplitude_interval(sums.batch_power, sums.batch_known, amplitude)
+    amplitude_low, amplitude_high = amplitude_interval(sums.batch_power, sums.batch_known, amplitude, gains)
 
     def unless_empty(values: Floats) -> Floats:
         return np.where(df > 0, values, np.nan)

@@ -35,13 +35,17 @@ def df_interval(frequencies: Floats, power: Floats, df: Floats) -> tuple[Floats,
     return low.clip(*ATRIAL_BAND), high.clip(*ATRIAL_BAND)
 
 
-def amplitude_interval(power: Floats, known: Floats, amplitude: Floats) -> tuple[Floats, Floats]:
-    """The batches' spread and the extraction's error together. `known` (batches, leads) is the time outside gaps."""
+def amplitude_interval(power: Floats, known: Floats, amplitude: Floats, gains: Floats) -> tuple[Floats, Floats]:
+    """The batches' spread and the extraction's error together. `known` (batches, leads) is the time outside gaps.
+
+    The part of an amplitude that its gain added was not seen, so that part is as uncertain as it is large.
+    """
     n, energy = len(power), power.sum(-1)
     if n < MIN_BATCHES:
         return np.full(len(amplitude), np.nan), np.full(len(amplitude), np.nan)
     excess = energy / np.maximum(energy.sum(0), 1e-300) - known / np.maximum(known.sum(0), 1e-300)
     relative = np.sqrt(n / (n - 1) * (excess**2).sum(0)) / 2  # a root has half the relative error of its square
     spread = stdtrit(n - 1, 0.975) * relative * amplitude
-    half = np.hypot(spread, 1.96 * np.hypot(RELATIVE_ERROR * amplitude, FLOOR_MV))
+    share = np.hypot(RELATIVE_ERROR, np.maximum(1 - 1 / gains, 0))
+    half = np.hypot(spread, 1.96 * np.hypot(share * amplitude, FLOOR_MV))
     return np.maximum(amplitude - half, 0), amplitude + half

@@ -52,10 +52,10 @@ def test_the_atrial_signal_is_the_selected_sources(result):
 def test_rebuilding_is_linear_in_the_choice_and_decomposes_nothing(result, monkeypatch):
     monkeypatch.setattr("afsep.pipeline.stages.separate", None)
     chosen = [source for source in result.sources if source.selected]
-    others = [n for n, source in enumerate(result.sources) if not source.selected]
     np.testing.assert_allclose(result.rebuild(chosen).atrial, result.atrial)
-    everything = result.rebuild(range(len(result.sources)))
-    np.testing.assert_allclose(result.rebuild(others).atrial + result.atrial, everything.atrial, atol=1e-9)
+    even, odd = (result.rebuild(range(first, len(result.sources), 2)) for first in (0, 1))
+    everything = even.rebuild(range(len(result.sources)))
+    np.testing.assert_allclose(even.atrial + odd.atrial, everything.atrial, atol=1e-9)
     assert [s.probability for s in everything.sources] == [s.probability for s in result.sources]
     assert "chosen by the user" in everything.finding
     assert not result.rebuild([]).found
