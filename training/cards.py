@@ -51,7 +51,7 @@ _DETECTOR_WEAKNESSES = (
     "and 'noisy' records count as neither rhythm, though some hold flutter or AF.",
     "Few Holter patients are in AF. Paced rhythms, atrial tachycardia and children are hardly among the records.",
     "It reads amplitudes and the heart rate, so wrong units or a wrong sampling rate mislead it.",
-    "Its probability assumes that AF or flutter is as likely as not. It is no patient's risk.",
+    "Its probability assumes that four pieces in ten are in AF or flutter. It is no patient's risk.",
 )
 _SEARCHED = ("hidden", "window", "window_stride", "batch", "learning_rate")
 _PIECES = {"recorded": "As recorded", "disturbed": "Copies", "sweep": "Under an unseen sweep", "mixture": "Mixtures"}

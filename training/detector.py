@@ -25,6 +25,9 @@ from afsep.training.splits import patients_of
 from afsep.training.tracking import dataset_input, track
 from afsep.version import __version__
 
+# About the share of the shipped pieces in AF or flutter. In cross-validation, even odds find 88% of the handheld AF
+# instead of 84%, but a third more in other rhythms.
+PRIOR = 0.4
 FLUTTER_PRIOR = 0.25  # of the records with atrial waves; about the share among the public resting ECGs
 FEWEST_FLUTTERS = 3  # groups of patients, for flutter to be told from AF
 FIGURES = {
@@ -40,10 +43,8 @@ FIGURES = {
 def fit_detector(pieces: pd.DataFrame, seed: int = 0) -> Model:
     """Two ensembles: whether the atria fibrillate or flutter, and then which. Both are calibrated by patient."""
     features = [name for name in PIECE_FEATURES if name in pieces]
-    estimator, atrial = (
-        Ensemble(features, hidden=(64, 32), alpha=0.3, epochs=30, trees=150, seed=seed),
-        pieces["rhythm"] != "none",
-    )
+    estimator = Ensemble(features, hidden=(64, 32), alpha=0.3, epochs=30, trees=150, seed=seed, prior=PRIOR)
+    atrial = pieces["rhythm"] != "none"
     if atrial.all() or not atrial.any():
         raise InputError("a detector needs records in AF or flutter and records in other rhythms; add the missing kind")
     first = estimator.fit(pieces, atrial, groups=patient_groups(pieces)).model_
