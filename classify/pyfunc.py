@@ -38,6 +38,8 @@ def save_pyfunc(model: Model, folder: Path, run_id: str, model_id: str) -> None:
     columns = [ColSpec("double", name) for name in model.features]
     # MLflow has no type that takes both 100 and 100.0.
     columns = columns or [ColSpec(Array(DataType.double), "signal"), ColSpec(AnyType(), "fs")]
+    if model.settings.get("sized"):  # MLflow drops any column that the signature does not name
+        columns += [ColSpec("double", name, required=False) for name in ("amplitude", "segment_amplitude")]
     with TemporaryDirectory() as scratch:
         save_model(model, file := Path(scratch) / MODEL_FILE)
         mlflow.pyfunc.save_model(
