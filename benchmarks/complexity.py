@@ -49,10 +49,10 @@ def with_poles(poles, seed, noise_mv=None):
     return afsep.Recording(atrial + mixture.ventricular + mixture.noise, mixture.fs, mixture.recording.leads)
 
 
-def indices(recording, rhythm="af", **settings):
-    """Each index, and under NAME_width half the width of its interval. These patients are known to be in AF."""
+def indices(recording, **settings):
+    """Each index, and under NAME_width half the width of its interval. The rhythm is not given: s09's AF ends early."""
     try:
-        table = measure_complexity(recording, rhythm=rhythm, **settings).indices
+        table = measure_complexity(recording, **settings).indices
     except afsep.InputError:
         return {}
     return table["value"].to_dict() | ((table["high"] - table["low"]) / 2).add_suffix("_width").to_dict()

@@ -57,7 +57,9 @@ def test_a_logged_model_predicts_from_a_data_set_and_holds_no_pickle(kind, label
     assert 0 <= loaded.predict(loaded.input_example).item() <= 1
     whole = sources.assign(fs=100)
     np.testing.assert_allclose(loaded.predict(whole), load_selector(kind).probabilities(whole), atol=1e-6)
-    assert loaded.metadata.signature.inputs.required_input_names() == list(load_selector(kind).features or ("signal", "fs"))
+    assert loaded.metadata.signature.inputs.required_input_names() == list(
+        load_selector(kind).features or ("signal", "fs")
+    )
     assert {file.suffix for file in tmp_path.rglob("*")} <= {"", ".json", ".safetensors", ".txt", ".yaml"}
     requirements = next(tmp_path.rglob("requirements.txt")).read_text()
     assert f"numpy=={np.__version__}" in requirements
