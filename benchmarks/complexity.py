@@ -182,7 +182,7 @@ def projection():
 
 def sinus():
     """Every eighth sinus record: none should get a number."""
-    table = pd.DataFrame([indices(DATA / path, rhythm=None) for path in public("SR", "SB", "ST")["path"][::8]])
+    table = pd.DataFrame([indices(DATA / path) for path in public("SR", "SB", "ST")["path"][::8]])
     print(f"{table[list(INDICES)].notna().any(axis=1).sum()} of {len(table)} records got an index")
 
 
