@@ -115,10 +115,14 @@ def test_gaps_bias_nothing_and_an_empty_lead_has_only_its_amplitude():
     assert timeline.query("time_s > 12")["df_hz"].isna().tolist() == [True] * 6
 
 
-def test_a_gain_multiplies_the_amplitudes_and_nothing_else():
+def test_a_gain_multiplies_the_amplitudes_and_widens_their_interval_and_nothing_else():
     rows = wave(6, 0.2, 0.1), wave(7, 0.2)
     plain, gained = measured(*rows), measured(*rows, gains=np.array([1.5, 1]))
-    np.testing.assert_allclose(gained.table[AMPLITUDES], plain.table[AMPLITUDES] * np.array([[1.5], [1]]), rtol=0.01)
+    wanted = plain.table[AMPLITUDES] * np.array([[1.5], [1]])
+    size, added = wanted.loc["a", "amplitude_mv"], 0.5 * plain.table.loc["a", "amplitude_mv"]
+    half = np.hypot(wanted.loc["a", "amplitude_high_mv"] - size, 1.96 * added)
+    wanted.loc["a", ["amplitude_low_mv", "amplitude_high_mv"]] = size - half, size + half
+    np.testing.assert_allclose(gained.table[AMPLITUDES], wanted, rtol=0.01)
     pd.testing.assert_frame_equal(gained.table.drop(columns=AMPLITUDES), plain.table.drop(columns=AMPLITUDES))
     assert gained.of_episodes("a")["amplitude_mv"] == pytest.approx([gained.table["amplitude_mv"]["a"]])
     timeline = over_time(rows[0], FS, 1.5, np.zeros(206))
