@@ -4,7 +4,7 @@ import os
 import warnings
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,7 @@ from afsep.ecg.pieces import Frame, pieces
 from afsep.ecg.prepare import Ecg
 from afsep.pipeline.assembly import Piece
 from afsep.pipeline.given import Given, Statement, apply
+from afsep.pipeline.headline import headline_caveats
 from afsep.pipeline.intervals import locate
 from afsep.pipeline.loop import as_record, run
 from afsep.pipeline.result import NOT_FOUND, Result
@@ -124,6 +125,7 @@ def run_complexity(
     result = run(
         record, "auto", "default", Options(), lambda share: progress(share / 2), detector=detector, given=given
     )
+    result = _in_fixed_lead(result)
     (first, last), each = given.span, pieces(record, METHODS["auto"].piece_seconds, given.span, given.beats)
     episodes = result.episodes[["start_s", "stop_s"]].to_numpy()
     beats = _Beats(result, intervals.beat_groups(result.beats / record.fs, episodes), gamma)
@@ -148,6 +150,15 @@ def run_complexity(
         doubts=result.doubts,
         rhythm=result.rhythm,
     )
+
+
+def _in_fixed_lead(result: Result) -> Result:
+    """V1 or its stand-in, unless that is at fault. Indices from each record's clearest lead would not be comparable."""
+    if result.lead_fault:
+        return result
+    moved = [caveat.text for caveat in headline_caveats(result.reference_lead, result.usual_lead, "")]
+    warned = [warning for warning in result.warnings if warning not in moved]
+    return replace(result, reference_lead=result.usual_lead, warnings=warned)
 
 
 @dataclass(frozen=True, eq=False)

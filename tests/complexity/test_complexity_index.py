@@ -81,6 +81,13 @@ def test_only_the_fibrillating_part_of_a_long_record_counts_and_each_beat_once()
     assert times["time_s"].diff().min() > 0.25
 
 
+def test_without_v1_the_lead_is_fixed_and_not_the_clearest():
+    record = afsep.Recording(simulate(1, seconds=5, noise_mv=0.003).recording.signals[[7, 6]], 500, ["A", "B"])
+    result = measure_complexity(record, rhythm="af")
+    assert (afsep.extract(record, rhythm="af").reference_lead, result.reference_lead) == ("B", "A")
+    assert not any("clearest" in warning for warning in result.warnings)
+
+
 def test_no_beat_reaches_into_a_gap():
     recording, gaps = simulate(3).recording, np.zeros(5000, bool)
     gaps[2000:2500] = True
