@@ -15,17 +15,16 @@ from scipy import stats
 
 import afsep
 from afsep.btd import cagl
-from afsep.classify.features import Context, describe
+from afsep.classify.features import describe
 from afsep.classify.selectors import load_selector
 from afsep.complexity import measure_complexity
 from afsep.complexity.fits import BLOCKS, GAMMA, RANK, equal_windows, lead_rank
 from afsep.complexity.index import INDICES
 from afsep.complexity.study import by_patient, by_stage
 from afsep.constants import RATE, STEP, THRESHOLD
-from afsep.ecg.pieces import pieces
 from afsep.evaluation.bootstrap import interval
 from afsep.measures.electrogram import electrogram_df
-from afsep.separation.attenuation import attenuate
+from afsep.pipeline.walk import walk
 from afsep.separation.base import Segment
 from afsep.simulate import simulate
 
@@ -161,8 +160,8 @@ def halves():
 def both_ranks(recording):
     """The median rank in the reference lead, and that of the atrial block of all leads that is strongest there."""
     ranks, judge = [], load_selector("default")
-    for _, ecg in (piece for piece in pieces(recording, 16) if isinstance(piece, tuple)):
-        context = Context(ecg, attenuate(ecg))
+    for piece in walk(recording, 16):
+        ecg, context = piece.ecg, piece.context
         for start, stop in equal_windows(ecg).tolist():
             x, block = context.parts.estimate[:, start // STEP : stop // STEP], np.nan
             if (fit := cagl(x, blocks=BLOCKS, rank=RANK, gamma=GAMMA)).ranks:

@@ -11,13 +11,13 @@ from public import DATA
 
 import afsep
 from afsep.arrays import Floats
+from afsep.attenuation.artefacts import electrode_patterns
 from afsep.cohort.catalogue import catalogue
 from afsep.ecg.disturbances import find_disturbances
 from afsep.ecg.filters import band, resample
 from afsep.ecg.pieces import pieces
 from afsep.leads import STANDARD_LEADS
-from afsep.separation.attenuation.artefacts import electrode_patterns
-from afsep.training.held_out import test_patients
+from afsep.public.held_out import test_patients
 
 FS, N, V1 = 500, 5000, 6
 ELECTRODES = electrode_patterns(STANDARD_LEADS)  # right arm, left arm, left leg, V1 to V6

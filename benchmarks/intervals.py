@@ -12,8 +12,8 @@ import pandas as pd
 from public import DATA
 
 import afsep
-from afsep.benchmark.loading import mixture
-from afsep.benchmark.plan import Item, planned
+from afsep.evaluation.benchmark.loading import mixture
+from afsep.evaluation.benchmark.plan import Item, planned
 from afsep.evaluation.bootstrap import interval
 from afsep.leads import INDEPENDENT_LEADS
 from afsep.measures.sums import summed

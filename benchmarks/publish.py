@@ -11,11 +11,11 @@ from pathlib import Path
 import pandas as pd
 from manual import fill, markdown
 
-from afsep.benchmark.figures import figures
-from afsep.benchmark.page import STORED, on_items, read_runs, with_cells
-from afsep.benchmark.plan import TASKS, planned
-from afsep.benchmark.runs import provenance
 from afsep.evaluation import ranking
+from afsep.evaluation.benchmark.figures import figures
+from afsep.evaluation.benchmark.page import STORED, on_items, read_runs, with_cells
+from afsep.evaluation.benchmark.plan import TASKS, planned
+from afsep.evaluation.benchmark.runs import provenance
 from afsep.evaluation.runs import ALL_METHODS, RIVALS
 from afsep.evaluation.scores import with_interval
 

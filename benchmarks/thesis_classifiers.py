@@ -15,6 +15,7 @@ import pandas as pd
 from public import DATA
 from threadpoolctl import threadpool_limits
 
+from afsep.attenuation import attenuate
 from afsep.classify import make_estimator
 from afsep.classify.features import Context
 from afsep.cohort.catalogue import catalogue
@@ -23,15 +24,14 @@ from afsep.ecg.prepare import prepare
 from afsep.errors import InputError
 from afsep.leads import STANDARD_LEADS
 from afsep.separation import separate
-from afsep.separation.attenuation import attenuate
 from afsep.separation.base import Options
 from afsep.training.datasets import pairing
 from afsep.training.datasets.building import assemble
 from afsep.training.datasets.cases import segment_rows
 from afsep.training.datasets.labels import exact_labels
 from afsep.training.fitting import fit
-from afsep.training.metrics import measure, with_interval
-from afsep.training.shipped_cases import FEW_LEADS
+from afsep.training.scoring.metrics import measure, with_interval
+from afsep.training.shipped.detector_cases import FEW_LEADS
 from afsep.training.splits import folds
 
 KINDS, FOLDS = {"lda": {}, "qda": {}, "svm": {}, "cnn": {"epoch_windows": 2000}}, 10

@@ -14,11 +14,11 @@ import pandas as pd
 from public import DATA
 from threadpoolctl import threadpool_limits
 
-from afsep.benchmark.loading import mixture
-from afsep.benchmark.plan import planned
 from afsep.btd import PUBLISHED_GAMMAS, ConvergenceWarning, btd, cagl, coupled_btd, hankel, lcagl, unhankel
 from afsep.ecg.beats.detection import detect_beats
 from afsep.ecg.filters import band, resample
+from afsep.evaluation.benchmark.loading import mixture
+from afsep.evaluation.benchmark.plan import planned
 from afsep.simulate.thesis import MODEL_1, MODEL_2, cosine_t_wave, rational_qrs
 
 RATE = 100

@@ -1,4 +1,4 @@
-"""Choose the records and mixtures of `afsep benchmark` among the test patients, and write afsep/benchmark/plan.json.
+"""Choose the records and mixtures of `afsep benchmark` among the test patients, and write its plan.json.
 
 Example: python benchmarks/write_plan.py
 
@@ -15,18 +15,18 @@ import numpy as np
 from public import DATA
 
 import afsep
-from afsep.benchmark import loading, mixtures
-from afsep.benchmark.plan import TASKS, Item
 from afsep.cohort.catalogue import catalogue
 from afsep.ecg.prepare import prepare
+from afsep.evaluation.benchmark import loading, mixtures
+from afsep.evaluation.benchmark.plan import TASKS, Item
 from afsep.evaluation.runs import Setup, profile_record
 from afsep.evaluation.subjects import Subject
 from afsep.leads import INDEPENDENT_LEADS
 from afsep.measures.electrogram import electrogram_df
 from afsep.measures.spectra import concentration, dominant_frequency, welch
 from afsep.public.databases import public_records
+from afsep.public.held_out import test_patients
 from afsep.training.datasets.annotations import rhythm_runs
-from afsep.training.held_out import test_patients
 
 MIXTURES, QUICK_MIXTURES = 40, 12  # of each kind
 DONATING = ("chapman", "ptbxl", "georgia", "ningbo")  # calibrated, 10 s at 500 Hz
@@ -76,7 +76,7 @@ def main() -> None:
     ]
     beats = [f"{json.dumps(name)}: {json.dumps(rows, separators=(',', ':'))}" for name, rows in marks.items()]
     text = '{"items": [\n' + ",\n".join(rows) + '\n], "marks": {\n' + ",\n".join(beats) + "\n}}\n"
-    (Path(__file__).parents[1] / "afsep/benchmark/plan.json").write_text(text, encoding="utf-8")
+    (Path(__file__).parents[1] / "afsep/evaluation/benchmark/plan.json").write_text(text, encoding="utf-8")
 
 
 def mixture_items(entries):

@@ -37,10 +37,10 @@ def certain(tmp_path_factory):
     """For "af", "flutter" and "none", the file of a detector that is sure of that rhythm in every piece."""
     import numpy as np
 
+    from afsep.attenuation import shipped_network
     from afsep.classify.features.piece_features import PIECE_FEATURES
     from afsep.classify.modelfile import DETECTOR, Model, save_model
     from afsep.classify.scaling import LEVELS
-    from afsep.separation.attenuation import shipped_network
 
     def answer(yes, prefix=""):
         arrays = {

@@ -15,13 +15,13 @@ from afsep.classify.modelfile import Model, save_model
 from afsep.classify.patients import patient_groups
 from afsep.constants import THRESHOLD
 from afsep.io.atomic import atomic_file
-from afsep.training import plots
 from afsep.training.datasets.store import Dataset
 from afsep.training.exposure import exposure
 from afsep.training.gains import with_gains
-from afsep.training.importance import importance
-from afsep.training.metrics import by_origin, logged_names, telling
 from afsep.training.plan import Plan
+from afsep.training.scoring import plots
+from afsep.training.scoring.importance import importance
+from afsep.training.scoring.metrics import by_origin, logged_names, telling
 from afsep.training.splits import patients_of
 from afsep.training.tracking import Run, dataset_input, track
 from afsep.version import __version__

@@ -10,7 +10,7 @@ from afsep.classify.features import FEATURES_VERSION
 from afsep.classify.patients import patient_groups
 from afsep.errors import InputError
 from afsep.training.datasets.store import Dataset
-from afsep.training.metrics import decided
+from afsep.training.scoring.metrics import decided
 from afsep.training.splits import databases, hold_out, of_patients, patients_of
 
 FEWEST_GROUPS = 3  # to fit, to calibrate and to test

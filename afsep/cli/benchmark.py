@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
-from afsep.benchmark.plan import TASKS, planned
 from afsep.cli import options as flags
 from afsep.cli.terminal import progress_bar, say
 from afsep.errors import InputError
+from afsep.evaluation.benchmark.plan import TASKS, planned
 from afsep.parallel import TIME_LIMIT
 
 
@@ -32,10 +32,10 @@ def benchmark(
     Example: afsep benchmark records --quick --out scores
     """
     flags.check_workers(jobs, scheduler)
-    from afsep.benchmark.loading import check_records
-    from afsep.benchmark.page import write_results
-    from afsep.benchmark.runs import Entrant, plan_runs, run_all
     from afsep.cohort.job import Settings, stated
+    from afsep.evaluation.benchmark.loading import check_records
+    from afsep.evaluation.benchmark.page import write_results
+    from afsep.evaluation.benchmark.runs import Entrant, plan_runs, run_all
     from afsep.evaluation.runs import checked_methods
     from afsep.io.atomic import atomic_files
     from afsep.training.datasets.store import check_free

@@ -6,10 +6,10 @@ from typing import Annotated
 
 import typer
 
-from afsep.benchmark.plan import planned
 from afsep.cli import options as flags
 from afsep.cli.terminal import complain, progress_bar, say
 from afsep.errors import InputError
+from afsep.evaluation.benchmark.plan import planned
 from afsep.public.databases import DATABASES, PHYSIONET_CREDIT, named_records
 
 PHYSIONET = "https://physionet.org/files"

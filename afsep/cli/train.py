@@ -116,7 +116,7 @@ def train_detector(dataset: Path, out: Path, seed: int, leave_out: str | None, r
 
 
 def check_front_end(data: "Dataset") -> None:
-    from afsep.separation.attenuation import shipped_network
+    from afsep.attenuation import shipped_network
 
     if data.front_end != shipped_network().name:
         made = "does not say which attenuation made it" if data.front_end is None else "is from another attenuation"
@@ -153,8 +153,8 @@ def say_scores(out: Path, model: "Model", data: "Dataset", plan: "Plan", uri: st
     from afsep.classify.features.labels import label
     from afsep.training.datasets.labels import ORIGINS
     from afsep.training.exposure import stored_model
-    from afsep.training.metrics import METRICS, with_interval
-    from afsep.training.verdict import NEW, judge
+    from afsep.training.scoring.metrics import METRICS, with_interval
+    from afsep.training.scoring.verdict import NEW, judge
 
     fitted, how = model.about["fitted"], "fine-tuned" if "fine_tuned" in model.about else "fitted"
     kinds = ", ".join(f"{count} {origin}" for origin, count in fitted["origin"].items())

@@ -13,24 +13,22 @@ from threadpoolctl import threadpool_limits
 
 from afsep.arrays import Floats
 from afsep.btd import ConvergenceWarning
-from afsep.classify.features import Context
 from afsep.classify.selectors import Selector, load_selector
 from afsep.complexity import intervals
 from afsep.complexity.fits import GAMMA, equal_windows, lead_rank, published_fit, whole_beats
 from afsep.constants import FS, RATE, STEP, THRESHOLD
 from afsep.ecg.filters import resample
-from afsep.ecg.pieces import Frame, pieces
-from afsep.ecg.prepare import Ecg
+from afsep.ecg.pieces import Frame
 from afsep.pipeline.assembly import Piece
 from afsep.pipeline.given import Given, Statement, apply
 from afsep.pipeline.headline import headline_caveats
 from afsep.pipeline.intervals import locate
 from afsep.pipeline.loop import as_record, run
 from afsep.pipeline.result import NOT_FOUND, Result
-from afsep.pipeline.stages import Candidates, each_piece
+from afsep.pipeline.stages import Candidates
+from afsep.pipeline.walk import Prepared, each_piece, walk
 from afsep.recording import Record, Recording
 from afsep.separation import METHODS
-from afsep.separation.attenuation import attenuate
 from afsep.separation.base import Options, Segment, Separation
 
 INDICES = ("published", "median", "df_hz", "amplitude_mv", "organisation", "sample_entropy", "ndi")
@@ -126,7 +124,7 @@ def run_complexity(
         record, "auto", "default", Options(), lambda share: progress(share / 2), detector=detector, given=given
     )
     result = _in_fixed_lead(result)
-    (first, last), each = given.span, pieces(record, METHODS["auto"].piece_seconds, given.span, given.beats)
+    (first, last), each = given.span, walk(record, METHODS["auto"].piece_seconds, None, given.span, given.beats)
     episodes = result.episodes[["start_s", "stop_s"]].to_numpy()
     beats = _Beats(result, intervals.beat_groups(result.beats / record.fs, episodes), gamma)
     with threadpool_limits(1), warnings.catch_warnings():
@@ -165,28 +163,26 @@ def _in_fixed_lead(result: Result) -> Result:
 class _Beat:
     """Samples `start` to `stop` of a piece, `tq` of them in its TQ interval."""
 
-    frame: Frame
-    ecg: Ecg
+    prepared: Prepared
     start: int
     stop: int
     tq: int
 
     @property
     def span(self) -> tuple[float, float]:
-        return _seconds(self.frame, self.start), _seconds(self.frame, self.stop)
+        return _seconds(self.prepared.frame, self.start), _seconds(self.prepared.frame, self.stop)
 
     def atrial_rank(self, gamma: float, seed: int, judge: Selector) -> int | None:
         """The published index: the rank of the block strongest in V1, among those that the selector takes for atrial.
 
         The paper chose by indices and by eye.
         """
-        fit = published_fit(resample(self.ecg.signals[:, self.start : self.stop], FS, RATE), gamma, seed)
+        fit = published_fit(resample(self.prepared.ecg.signals[:, self.start : self.stop], FS, RATE), gamma, seed)
         if not fit.ranks:
             return None
         segment = Segment(self.start, self.stop, RATE, fit.sources, fit.mixing, fit.ranks)
-        context = Context(self.ecg, attenuate(self.ecg))
-        candidates = Candidates(METHODS["cagl"], self.ecg, context, Piece(self.frame, Separation([segment])))
-        atrial = candidates.features["v1_power"][candidates.select(judge)[0] >= THRESHOLD]
+        candidates = Candidates(METHODS["cagl"], self.prepared, Piece(self.prepared.frame, Separation([segment])))
+        atrial = candidates.features["v1_power"][judge.probabilities(candidates.features) >= THRESHOLD]
         return fit.ranks[atrial.idxmax()] if len(atrial) else None
 
 
@@ -200,14 +196,15 @@ class _Beats:
         self.products: dict[tuple[str, ...], dict[int, Floats]] = defaultdict(dict)  # X X' in TQ, by leads and group
         self.last_tq = -1.0
 
-    def add(self, frame: Frame, ecg: Ecg) -> int:
+    def add(self, prepared: Prepared) -> int:
         """Take in one piece, less the beats that it shares with the last. Returns where it stops."""
-        for beat in (_Beat(frame, ecg, *limits) for limits in whole_beats(ecg).tolist()):
+        frame, ecg = prepared.frame, prepared.ecg
+        for beat in (_Beat(prepared, *limits) for limits in whole_beats(ecg).tolist()):
             if self._counts(beat.span[0]) and (self.longest is None or beat.tq > self.longest.tq):
                 self.longest = beat
         weights = frame.expansion[self.result.leads.index(self.result.reference_lead)]
         if np.isfinite(weights).all():
-            waves = weights @ attenuate(ecg).estimate
+            waves = weights @ prepared.context.parts.estimate
             for start, stop in equal_windows(ecg).tolist():
                 if self._counts(time := _seconds(frame, start), self.ranks[-1][0] if self.ranks else -1.0):
                     lead = waves[start // STEP : stop // STEP]

@@ -14,7 +14,7 @@ from afsep.arrays import Floats, Mask
 from afsep.classify.selectors import Selector, load_selector
 from afsep.constants import FS
 from afsep.ecg.filters import resample
-from afsep.ecg.pieces import Frame, pieces
+from afsep.ecg.pieces import Frame
 from afsep.ecg.prepare import Ecg
 from afsep.errors import InputError
 from afsep.evaluation.best_choice import best_choices
@@ -23,7 +23,8 @@ from afsep.evaluation.subjects import MAX_SECONDS, Subject
 from afsep.leads import standard_name
 from afsep.parallel import Failure
 from afsep.pipeline.assembly import assemble
-from afsep.pipeline.stages import Candidates, decompose, each_piece, without_refusals
+from afsep.pipeline.stages import Candidates, Selection, analyse
+from afsep.pipeline.walk import Prepared, each_piece, piece_seconds, walk
 from afsep.plugins import PluginError
 from afsep.recording import Recording
 from afsep.separation import ATTENUATION, METHODS, check_method, load_method
@@ -168,16 +169,15 @@ def run_method(recording: Recording, method: str, selector: Selector, options: O
     """
     seconds = 0.0
 
-    def stage(frame: Frame, ecg: Ecg) -> tuple[Candidates, Floats]:
+    def stage(prepared: Prepared) -> Selection:
         nonlocal seconds
         began = time.process_time()
-        candidates = decompose(method, options, frame, ecg)
-        _, selected = candidates.select(selector)
+        selection = analyse(prepared, method, options, selector)
         seconds += time.process_time() - began
-        return candidates, selected
+        return selection
 
-    done = list(each_piece(pieces(recording, load_method(method).piece_seconds), stage))
-    candidates, selected = [part for part, _ in done], [chosen for _, chosen in done]
+    done = list(each_piece(walk(recording, piece_seconds(load_method(method), options)), stage))
+    candidates, selected = [each.candidates for each in done], [each.gains for each in done]
     began = time.process_time()
     atrial = assemble(recording.signals.shape, [part.piece for part in candidates], selected)
     return Output(candidates, selected, atrial, seconds + time.process_time() - began)
@@ -187,7 +187,10 @@ def _other_choices(output: Output, recording: Recording, truth: Floats) -> list[
     """The atrial signals of least NMSE, of highest correlation, and of all the sources."""
     choices = [
         best_choices(
-            part.ecg, part.piece.separation, _on_leads(truth, recording, part.piece.frame, part.ecg), gains > 0
+            part.prepared.ecg,
+            part.piece.separation,
+            _on_leads(truth, recording, part.piece.frame, part.prepared.ecg),
+            gains > 0,
         )
         for part, gains in zip(output.candidates, output.selected, strict=True)
     ]
@@ -198,7 +201,8 @@ def _other_choices(output: Output, recording: Recording, truth: Floats) -> list[
 
 def _scored_piece(recording: Recording) -> tuple[Frame, Ecg]:
     """The whole record or, if long gaps split it, its longest part."""
-    return max(without_refusals(pieces(recording, MAX_SECONDS)), key=lambda item: item[1].n_samples)
+    longest = max(walk(recording, MAX_SECONDS), key=lambda piece: piece.ecg.n_samples)
+    return longest.frame, longest.ecg
 
 
 def _on_leads(x: Floats, recording: Recording, frame: Frame, ecg: Ecg) -> Floats:

@@ -10,31 +10,27 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from afsep.arrays import Floats
+from afsep.attenuation import Network, shipped_network
 from afsep.classify.detector import judge, load_detector
-from afsep.classify.features import FEATURES, Context
 from afsep.classify.modelfile import Model
 from afsep.classify.registry import fetch
 from afsep.classify.rules import Rule
-from afsep.classify.scaling import feature_matrix
 from afsep.classify.selectors import Selector, load_selector, model_name
-from afsep.constants import FS, THRESHOLD
 from afsep.ecg.disturbances import find_disturbances
-from afsep.ecg.pieces import Excerpt, Frame, excerpts, prepared
-from afsep.ecg.prepare import Ecg
+from afsep.ecg.pieces import Excerpt, excerpts
 from afsep.errors import InputError
 from afsep.io import open_record
 from afsep.io.calibration import blank_pulses
 from afsep.measures.electrogram import channel_df
-from afsep.measures.indices import INDICES
 from afsep.pipeline import caveats
 from afsep.pipeline.assembly import OverlapAdd, Piece
 from afsep.pipeline.conclusion import Marks, conclude
 from afsep.pipeline.given import Given, Statement, apply
 from afsep.pipeline.result import Result, Source
-from afsep.pipeline.stages import Candidates, decompose, outcomes, without_refusals
+from afsep.pipeline.stages import analyse
+from afsep.pipeline.walk import Prepared, outcomes, piece_seconds, pieces_of, without_refusals
 from afsep.recording import Record, Recording
 from afsep.separation import Method, MethodLike, check_method
-from afsep.separation.attenuation import Network, attenuate, shipped_network
 from afsep.separation.base import Options
 
 KEPT_SECONDS = 7200.0  # a longer record keeps the sources of only so much of it, evenly spread
@@ -98,7 +94,7 @@ def run(
     """
     method, given = check_method(method, options), given or apply(Statement(), record)
     first, last = given.span
-    seconds = max(method.piece_seconds, 2 * (options.segment or 0))
+    seconds = piece_seconds(method, options)
     selector, detector = fetch(selector), fetch(detector)
     names = {"method": method.name, "selector": model_name(selector), "detector": model_name(detector)}
     settings = names | {"seed": int(options.seed), **options.given(), **given.statement.settings()}
@@ -138,47 +134,25 @@ def _thread_pools() -> ThreadpoolController:
 
 def _analyse_excerpt(stages: Stages, excerpt: Excerpt) -> Outcomes:
     stage = partial(_analyse, stages, excerpt.leads)
-    return excerpt.start + excerpt.signals.shape[1], list(outcomes(prepared(excerpt), stage))
+    return excerpt.start + excerpt.signals.shape[1], list(outcomes(pieces_of(excerpt, stages.network), stage))
 
 
-def _analyse(stages: Stages, leads: tuple[str, ...], frame: Frame, ecg: Ecg) -> _Analysed:
-    context = Context(ecg, attenuate(ecg, stages.network))
-    candidates = decompose(stages.method, stages.options, frame, ecg, context)
-    probabilities, gains = candidates.select(stages.selector)
+def _analyse(stages: Stages, leads: tuple[str, ...], prepared: Prepared) -> _Analysed:
+    frame, ecg, context = prepared.frame, prepared.ecg, prepared.context
+    selection = analyse(prepared, stages.method, stages.options, stages.selector)
     verdict = judge(stages.detector, context)
 
-    notes = list(map(caveats.Caveat, (*ecg.notes, *candidates.piece.separation.notes)))
+    notes = [*map(caveats.Caveat, ecg.notes), *selection.caveats()]
     disturbances = find_disturbances(ecg, frame.expansion)
     notes += caveats.of_piece(ecg, disturbances, verdict)
-    if not stages.method.attenuated and (probabilities[gains > 0] < THRESHOLD).any():
-        notes.append(caveats.ONLY_LIKELIEST)
     marks = Marks(
         frame,
         np.minimum(frame.samples(ecg.positions), frame.stop - 1),
         frame.samples(ecg.tq_intervals),
         verdict,
-        context.parts.powers(frame.expansion) if stages.method.attenuated else np.ones((2, len(leads))),
+        selection.powers(),
         ecg.leads[ecg.reference],
         [leads[row] for row in disturbances.leads],
         notes,
     )
-    return _Analysed(
-        candidates.piece, candidates.piece.atrial(gains), _sources(candidates, probabilities, gains), marks
-    )
-
-
-def _sources(candidates: Candidates, probabilities: Floats, gains: Floats) -> list[Source]:
-    frame, features = candidates.piece.frame, feature_matrix(candidates.features, FEATURES)
-    indices = [dict(zip(INDICES, row, strict=True)) for row in features[:, : len(INDICES)].tolist()]
-    verdicts = zip(indices, probabilities.tolist(), (gains > 0).tolist(), gains.tolist(), features, strict=True)
-    return [
-        Source(signal, segment.fs, frame.start / frame.fs + segment.start / FS, weights, rank, *verdict)
-        for segment in candidates.piece.separation.segments
-        for signal, weights, rank, verdict in zip(
-            segment.sources,
-            (frame.expansion @ segment.mixing).T,
-            segment.ranks or [None] * len(segment.sources),
-            verdicts,
-            strict=False,
-        )
-    ]
+    return _Analysed(selection.candidates.piece, selection.atrial(), selection.sources(), marks)

@@ -1,36 +1,25 @@
-"""The one loop over a record, and the stages that extraction, data sets, comparisons and complexity all run in it.
+"""The analysis of one piece: a method splits it into candidate sources, and a selector chooses among them."""
 
-for frame, ecg in the record's pieces:
-    context = Context(ecg, attenuate(ecg))
-    candidates = decompose(method, options, frame, ecg, context)
-    probabilities, gains = candidates.select(selector)
-    verdict = judge(detector, context)
-"""
-
-from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeVar
 
+import numpy as np
 import pandas as pd
 
 from afsep.arrays import Floats
-from afsep.classify.features import Context, describe
+from afsep.classify.features import FEATURES, describe
 from afsep.classify.modelfile import Model
+from afsep.classify.scaling import feature_matrix
 from afsep.classify.selectors import Selector
 from afsep.constants import FS, RATE, THRESHOLD
 from afsep.ecg.filters import resample
-from afsep.ecg.pieces import Frame
-from afsep.ecg.prepare import Ecg
-from afsep.errors import InputError
+from afsep.measures.indices import INDICES
 from afsep.pipeline.assembly import Piece
-from afsep.plugins import PluginError
+from afsep.pipeline.caveats import ONLY_LIKELIEST, Caveat
+from afsep.pipeline.result import Source
+from afsep.pipeline.walk import Prepared
 from afsep.separation import Method, MethodLike, load_method, separate
-from afsep.separation.attenuation import attenuate
 from afsep.separation.base import Options
-
-Output = TypeVar("Output")
-Prepared = Iterable[tuple[Frame, Ecg] | InputError]  # as `afsep.ecg.pieces.pieces` gives them
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,66 +27,79 @@ class Candidates:
     """The sources that one method made of one piece."""
 
     method: Method
-    ecg: Ecg
-    context: Context | None  # None only if there are no sources to describe
+    prepared: Prepared
     piece: Piece
 
     @cached_property
     def features(self) -> pd.DataFrame:
         """A row a source, counted across the segments."""
-        return describe(self.context, self.piece.separation.segments)
-
-    def select(self, selector: Selector) -> tuple[Floats, Floats]:
-        """Each source's probability of being atrial, and its gain: the share of it that goes into the atrial signal.
-
-        After the attenuation, a model may keep a source in part. Otherwise it is taken whole, from probability 0.5.
-        """
-        probabilities = selector.probabilities(self.features)
-        if self.method.attenuated and isinstance(selector, Model):
-            return probabilities, selector.gains(self.features, probabilities)
-        chosen = probabilities >= THRESHOLD
-        if not self.method.attenuated and len(chosen) and not chosen.any():
-            # These methods were published with a pick in every segment, and their best source often holds beats too.
-            chosen[pd.Series(probabilities).groupby(self.features["segment"].to_numpy()).idxmax()] = True
-        return probabilities, chosen.astype(float)
+        return describe(self.prepared.context if self.piece.n_sources else None, self.piece.separation.segments)
 
 
-def decompose(
-    given: MethodLike, options: Options, frame: Frame, ecg: Ecg, context: Context | None = None
-) -> Candidates:
-    """`context` holds the piece's attenuation. Without one, the shipped network makes it where it is needed."""
-    method, leads = load_method(given), ecg
-    if context is None and method.makes_sources:
-        context = Context(ecg, attenuate(ecg))
-    if context and method.attenuated:
-        leads = replace(ecg, signals=resample(context.parts.estimate, RATE, FS, ecg.n_samples))
-    return Candidates(method, ecg, context, Piece(frame, separate(method, leads, options)))
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """What a selector made of a piece's candidates. Each array has an entry for each source."""
+
+    candidates: Candidates
+    probabilities: Floats  # of being mostly atrial
+    gains: Floats  # the share that goes into the atrial signal
+
+    def atrial(self) -> Floats:
+        """(the record's leads, the piece's samples)."""
+        return self.candidates.piece.atrial(self.gains)
+
+    def sources(self) -> list[Source]:
+        """The candidates as a result lists them."""
+        candidates, probabilities, gains = self.candidates, self.probabilities, self.gains
+        frame, features = candidates.piece.frame, feature_matrix(candidates.features, FEATURES)
+        indices = [dict(zip(INDICES, row, strict=True)) for row in features[:, : len(INDICES)].tolist()]
+        verdicts = zip(indices, probabilities.tolist(), (gains > 0).tolist(), gains.tolist(), features, strict=True)
+        return [
+            Source(signal, segment.fs, frame.start / frame.fs + segment.start / FS, weights, rank, *verdict)
+            for segment in candidates.piece.separation.segments
+            for signal, weights, rank, verdict in zip(
+                segment.sources,
+                (frame.expansion @ segment.mixing).T,
+                segment.ranks or [None] * len(segment.sources),
+                verdicts,
+                strict=False,
+            )
+        ]
+
+    def powers(self) -> Floats:
+        """(2, the record's leads): the power of the true waves as the network judges it, and that of its estimate."""
+        prepared = self.candidates.prepared
+        if not self.candidates.method.attenuated:
+            return np.ones((2, len(prepared.frame.expansion)))
+        return prepared.context.parts.powers(prepared.frame.expansion)
+
+    def caveats(self) -> list[Caveat]:
+        """What the method and the selector have to tell the user."""
+        forced = not self.candidates.method.attenuated and (self.probabilities[self.gains > 0] < THRESHOLD).any()
+        return [*map(Caveat, self.candidates.piece.separation.notes), *[ONLY_LIKELIEST] * bool(forced)]
 
 
-def each_piece(prepared: Prepared, stage: Callable[[Frame, Ecg], Output]) -> Iterator[Output]:
-    """What `stage` makes of each piece, in order. A refused piece is skipped; if all are, the first says why."""
-    return without_refusals(outcomes(prepared, stage))
+def analyse(prepared: Prepared, method: MethodLike, options: Options, selector: Selector) -> Selection:
+    """Split one piece into sources, and select among them."""
+    return select(decompose(prepared, method, options), selector)
 
 
-def outcomes(prepared: Prepared, stage: Callable[[Frame, Ecg], Output]) -> Iterator[Output | InputError]:
-    """The half of `each_piece` that can run in several processes."""
-    for item in prepared:
-        try:
-            yield item if isinstance(item, InputError) else stage(*item)
-        except PluginError:
-            raise
-        except InputError as refusal:
-            yield refusal
+def decompose(prepared: Prepared, given: MethodLike, options: Options) -> Candidates:
+    """The first half of `analyse`. A data set needs no more."""
+    method, leads = load_method(given), prepared.ecg
+    if method.attenuated:
+        leads = replace(leads, signals=resample(prepared.context.parts.estimate, RATE, FS, leads.n_samples))
+    return Candidates(method, prepared, Piece(prepared.frame, separate(method, leads, options)))
 
 
-def without_refusals(items: Iterable[Output | InputError]) -> Iterator[Output]:
-    """The half of `each_piece` that must see the whole record."""
-    refusal, usable = None, False
-    for item in items:
-        if isinstance(item, InputError):
-            refusal = refusal or item
-        else:
-            usable = True
-            yield item
-    if not usable:
-        raise refusal or InputError("no usable signal")
+def select(candidates: Candidates, selector: Selector) -> Selection:
+    """After the attenuation, a model may keep a source in part. Otherwise it is taken whole, from probability 0.5."""
+    method, features = candidates.method, candidates.features
+    probabilities = selector.probabilities(features)
+    if method.attenuated and isinstance(selector, Model):
+        return Selection(candidates, probabilities, selector.gains(features, probabilities))
+    chosen = probabilities >= THRESHOLD
+    if not method.attenuated and len(chosen) and not chosen.any():
+        # These methods were published with a pick in every segment, and their best source often holds beats too.
+        chosen[pd.Series(probabilities).groupby(features["segment"].to_numpy()).idxmax()] = True
+    return Selection(candidates, probabilities, chosen.astype(float))

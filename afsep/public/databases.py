@@ -45,6 +45,13 @@ _PTBXL = "PTB-XL, Physikalisch-Technische Bundesanstalt: Wagner et al., doi:10.1
 _ALDAY = "Perez Alday et al., doi:10.1088/1361-6579/abc960"
 _CPSC = f"China Physiological Signal Challenge 2018: {_ALDAY}"
 DATABASES = {
+    "afpdb": Database(
+        "afpdb/1.0.0",
+        "",
+        (".dat", ".qrs"),
+        "PAF Prediction Challenge Database: Moody, Goldberger, McClennen and Swiryn, Computers in Cardiology 28, 2001",
+        _ODC_BY,
+    ),
     "aftdb": Database(
         "aftdb/1.0.0",
         "learning-set/",

@@ -11,13 +11,13 @@ import numpy as np
 from scipy import fft
 
 from afsep.arrays import Floats, Ints
+from afsep.attenuation.artefacts import electrode_patterns
 from afsep.classify.features.record_features import WAVES, Context, along
 from afsep.classify.features.wave_features import log_ratio, mean_power, unit, within
 from afsep.constants import RATE
 from afsep.leads import STANDARD_LEADS
 from afsep.measures.indices import between_beats
 from afsep.measures.spectra import concentration, dominant_frequency, welch
-from afsep.separation.attenuation.artefacts import electrode_patterns
 
 WHOLE = (
     *("kept", "kept_agreement", "kept_df", "kept_sc", "tq_agreement", "tq_recorded", "line_share", "limb_share"),

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from afsep.arrays import Floats
+from afsep.attenuation.artefacts import electrode_patterns
 from afsep.leads import INDEPENDENT_LEADS, LIMB_LEADS
-from afsep.separation.attenuation.artefacts import electrode_patterns
 
 NAMES = (
     *(f"on_{lead}" for lead in INDEPENDENT_LEADS),

@@ -11,13 +11,13 @@ import numpy as np
 from scipy import fft
 
 from afsep.arrays import Floats
+from afsep.attenuation.artefacts import electrode_patterns
 from afsep.classify.features import p_wave_features, wave_features
 from afsep.classify.features.record_features import Context
 from afsep.classify.features.wave_features import log_ratio, mean_power, unit
 from afsep.constants import FS, RATE
 from afsep.ecg.statistics import median
 from afsep.leads import STANDARD_LEADS
-from afsep.separation.attenuation.artefacts import electrode_patterns
 
 TRACES = ("kept", "periodic")  # the estimate's main component, and the most periodic one of what the beats left
 LEVELS = ("estimate", "cleaned", "steady", "bare", "wander", "hiss")

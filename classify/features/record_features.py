@@ -8,13 +8,13 @@ import numpy as np
 from scipy import linalg
 
 from afsep.arrays import Floats, Ints
+from afsep.attenuation import Attenuated
+from afsep.attenuation.beat_model import p_wave_ratios
 from afsep.classify.features import wave_features
 from afsep.classify.features.wave_features import log_ratio, mean_power, of_waves, unit, within
 from afsep.constants import RATE, STEP
 from afsep.ecg.prepare import Ecg
 from afsep.measures.spectra import concentration, dominant_frequency, welch
-from afsep.separation.attenuation import Attenuated
-from afsep.separation.attenuation.beat_model import p_wave_ratios
 
 WHOLE = (
     *(f"trace_{name}" for name in wave_features.NAMES),

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from afsep.attenuation import attenuate
 from afsep.classify.detector import record_confidence
 from afsep.classify.features import FEATURES, Context, describe
 from afsep.classify.features.piece_features import PIECE_FEATURES, describe_piece
@@ -10,7 +11,6 @@ from afsep.constants import FS
 from afsep.ecg.prepare import prepare
 from afsep.leads import STANDARD_LEADS
 from afsep.separation import separate
-from afsep.separation.attenuation import attenuate
 from afsep.separation.base import Options
 from afsep.simulate import simulate
 

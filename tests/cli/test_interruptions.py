@@ -12,8 +12,8 @@ from pathlib import Path
 import pytest
 
 import afsep
-from afsep.benchmark.plan import planned
 from afsep.cli import COMMANDS, main
+from afsep.evaluation.benchmark.plan import planned
 from afsep.io import write
 from afsep.training.datasets import building
 from afsep.training.datasets.store import load_dataset, save_dataset

@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 
 import afsep
+from afsep.attenuation.artefacts import electrode_patterns
 from afsep.leads import STANDARD_LEADS
 from afsep.pipeline.caveats import of_finding
-from afsep.separation.attenuation.artefacts import electrode_patterns
 from afsep.simulate import simulate
 
 V1, V4 = 6, 9

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import pytest
 
-from afsep.benchmark.plan import planned
 from afsep.cli import main
 from afsep.cohort.catalogue import catalogue
+from afsep.evaluation.benchmark.plan import planned
 from afsep.io.text.tables import read_table
 from afsep.public.databases import DATABASES, named_records, public_records
 from afsep.public.download import _add_to_index, open_folder

@@ -13,7 +13,7 @@ from afsep.classify.selectors import load_selector
 from afsep.cli import main
 from afsep.simulate import simulate
 from afsep.training.datasets.store import load_dataset, save_dataset
-from afsep.training.metrics import decided
+from afsep.training.scoring.metrics import decided
 from afsep.training.splits import hold_out
 
 

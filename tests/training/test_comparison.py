@@ -16,7 +16,7 @@ from afsep.training.comparison.compare_classifiers import Comparison, cross_vali
 from afsep.training.comparison.conclusion import caveats, conclusion
 from afsep.training.datasets.store import add_labels, load_dataset
 from afsep.training.fitting import assess
-from afsep.training.metrics import decided
+from afsep.training.scoring.metrics import decided
 from afsep.training.splits import hold_out
 
 OWN = """

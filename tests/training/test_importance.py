@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 
 from afsep.classify import Cnn, make_estimator
-from afsep.training.importance import importance
+from afsep.training.scoring.importance import importance
 
 ATRIAL = np.arange(200) % 2 == 0
 LABELS = np.where(ATRIAL, "atrial", "noise")

@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from afsep.attenuation import shipped_network
 from afsep.classify.modelfile import KINDS, load_model
 from afsep.classify.selectors import load_selector
 from afsep.cohort.catalogue import Entry
-from afsep.separation.attenuation import shipped_network
-from afsep.training import held_out, shipped
+from afsep.public import held_out
 from afsep.training.datasets.store import load_dataset, save_dataset
-from afsep.training.metrics import measure, with_interval
 from afsep.training.plan import usable
+from afsep.training.scoring.metrics import measure, with_interval
+from afsep.training.shipped import recipe as shipped
 
 MODELS = Path(str(files("afsep.models") / "default.md")).parent
 FIXTURES = Path(__file__).parents[1] / "fixtures"

@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 
 from afsep.arrays import Floats
+from afsep.attenuation.network import Inputs, inputs, lead_slots
+from afsep.attenuation.subtraction import subtract_beats
 from afsep.constants import FS, RATE
 from afsep.ecg.filters import resample
 from afsep.ecg.prepare import prepare
 from afsep.errors import InputError
-from afsep.separation.attenuation.network import Inputs, inputs, lead_slots
-from afsep.separation.attenuation.subtraction import subtract_beats
 from afsep.simulate import Mixture
 from afsep.training.mixtures import mixing, setups, waves
 from afsep.training.mixtures.draws import Rng, pick

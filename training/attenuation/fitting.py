@@ -8,8 +8,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from afsep.attenuation.network import SLOTS, Inputs, Weights, encode
 from afsep.io.atomic import atomic_file
-from afsep.separation.attenuation.network import SLOTS, Inputs, Weights, encode
 from afsep.training.attenuation.examples import Example
 from afsep.training.attenuation.muon import Muon
 from afsep.training.attenuation.torch_network import Network

@@ -12,12 +12,12 @@ import pandas as pd
 from safetensors.numpy import save_file
 
 from afsep.arrays import Floats
+from afsep.attenuation.network import FILE, SLOTS, VERSION, Weights, encode, forward
 from afsep.constants import FS
 from afsep.errors import InputError
 from afsep.io.atomic import atomic_file
 from afsep.leads import INDEPENDENT_LEADS, STANDARD_LEADS
 from afsep.recording import Recording
-from afsep.separation.attenuation.network import FILE, SLOTS, VERSION, Weights, encode, forward
 from afsep.simulate import Mixture
 from afsep.training.attenuation.examples import Example, Material, draw_examples, example
 from afsep.training.attenuation.fitting import Settings, fit

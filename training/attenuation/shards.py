@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from afsep.attenuation.network import Inputs
 from afsep.errors import InputError
 from afsep.io.atomic import atomic_file
 from afsep.parallel import Failure, parallel_map
-from afsep.separation.attenuation.network import Inputs
 from afsep.training.attenuation.examples import Example, Material, draw_examples
 
 MIXTURES_A_SHARD = 250

@@ -1,4 +1,4 @@
-"""The network of afsep/separation/attenuation/network.py in torch, on batches, with the same names for its weights."""
+"""The network of afsep/attenuation/network.py in torch, on batches, with the same names for its weights."""
 
 from collections.abc import Sequence
 
@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from afsep.separation.attenuation.network import (
+from afsep.attenuation.network import (
     DILATIONS,
     FILTER_LAGS,
     FILTER_LOADING,

@@ -13,12 +13,12 @@ from afsep.evaluation.paper import write_latex, write_vectors
 from afsep.io.text.tables import write_table
 from afsep.report.figures import make_legible
 from afsep.report.page import figure_image, write_page
-from afsep.training import plots
 from afsep.training.comparison.compare_classifiers import Comparison
 from afsep.training.comparison.conclusion import METRIC, baseline, conclusion
 from afsep.training.datasets.labels import ORIGINS
 from afsep.training.fitting import log_loss
-from afsep.training.metrics import METRICS, as_difference, logged_names, with_interval
+from afsep.training.scoring import plots
+from afsep.training.scoring.metrics import METRICS, as_difference, logged_names, with_interval
 from afsep.training.tracking import Run, track
 
 TABLES = ("metrics", "folds", "differences", "confusion", "predictions", "importance")

@@ -20,9 +20,9 @@ from afsep.measures.indices import INDICES
 from afsep.parallel import Failure, parallel_map
 from afsep.training.comparison.entrants import Estimator, fitted_on, probabilities_of, seen_before
 from afsep.training.datasets.store import LABELS, Dataset
-from afsep.training.importance import importance
-from afsep.training.metrics import Resampled, origins, resample, segment_numbers, telling
 from afsep.training.plan import Plan
+from afsep.training.scoring.importance import importance
+from afsep.training.scoring.metrics import Resampled, origins, resample, segment_numbers, telling
 from afsep.training.splits import databases, folds
 
 FIT_SECONDS = 24 * 3600.0  # a fit reports no progress, so this is its whole time

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from afsep.evaluation.bootstrap import MIN_PATIENTS
 from afsep.training.comparison.compare_classifiers import Comparison
-from afsep.training.metrics import as_difference, with_interval
+from afsep.training.scoring.metrics import as_difference, with_interval
 from afsep.training.splits import patients_of
 
 METRIC = "balanced_accuracy"

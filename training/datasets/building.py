@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from afsep.attenuation import Network, shipped_network
 from afsep.classify.features import FEATURES
 from afsep.errors import InputError
 from afsep.parallel import Failure, parallel_map
-from afsep.separation.attenuation import Network, shipped_network
 from afsep.separation.base import Options
 from afsep.simulate import simulate
 from afsep.training.datasets.cases import Case, Rows, rows_of
@@ -63,7 +63,7 @@ def build_dataset(
             tell(f"{case.record}: {cause if is_ours else refusal}")
         advance()
     rows = [made[case] for case in todo if case in made]
-    if not any(each.sources for each in rows):
+    if methods and not any(each.sources for each in rows):
         raise InputError("there are no sources, so there is no data set; give ECGs, and a method that separates them")
     refused = [case.record for case in todo if case not in made]
     about = {"seed": seed, "methods": dict(methods), "options": options.given(), "refused": refused}
@@ -78,7 +78,7 @@ def assemble(
     network: Network | None = None,
 ) -> Dataset:
     """One data set from tables of its sources, with the columns in their order."""
-    table = pd.concat(tables, ignore_index=True)
+    table = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
     weights = [name for name in table if name.startswith(WEIGHT)]
     table = table.reindex(columns=[*TEXTS, *NUMBERS, *TARGETS, *FEATURES, *weights, *ARRAYS])
     return Dataset(

@@ -8,18 +8,18 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from afsep.attenuation import Network
 from afsep.classify.features import Context, describe
 from afsep.classify.features.piece_features import PIECE_FEATURES, describe_piece
 from afsep.constants import FS
-from afsep.ecg.pieces import OVERLAP_SECONDS, Frame, pieces
-from afsep.ecg.prepare import Ecg
+from afsep.ecg.pieces import OVERLAP_SECONDS
 from afsep.errors import InputError
 from afsep.parallel import report_progress
-from afsep.pipeline.stages import Candidates, decompose, outcomes, without_refusals
+from afsep.pipeline.stages import Candidates, decompose
+from afsep.pipeline.walk import Prepared, each_piece, piece_seconds, walk
 from afsep.plugins import PluginError
 from afsep.recording import Recording
 from afsep.separation import METHODS, Method, load_method
-from afsep.separation.attenuation import Network, attenuate
 from afsep.separation.base import Options, Segment
 from afsep.simulate import Mixture
 from afsep.training.datasets import labels
@@ -63,21 +63,17 @@ def rows_of(network: Network, case: Case) -> Rows:
         methods = [method for method in methods if method.min_leads <= len(recording.leads)]
     seconds = recording.n_samples / recording.fs
 
-    def described(frame: Frame, ecg: Ecg) -> tuple[Frame, Context]:
-        report_progress(0.0)
-        return frame, Context(ecg, attenuate(ecg, network))
-
     @cache  # methods that cut the record alike get the same pieces, and so share their attenuation
-    def cut(longest: float) -> list[tuple[Frame, Context]]:
-        return list(without_refusals(outcomes(pieces(recording, longest), described)))
+    def cut(longest: float) -> list[Prepared]:
+        return list(walk(recording, longest, network))
 
     who = {name: getattr(case, name) for name in ("record", "database", "patient", "atrial_patient")}
     rows, brief = Rows([], [], []), view is not None and np.random.default_rng([case.seed, 2]).random() < ONE_SECOND
     for method in methods:
         options = _options(case, method, brief)
-        longest = min(max(method.piece_seconds, 2 * (options.segment or 0)), seconds + OVERLAP_SECONDS)
+        longest = min(piece_seconds(method, options), seconds + OVERLAP_SECONDS)
         try:
-            made = without_refusals(map(partial(_candidates, method, options), cut(longest)))
+            made = each_piece(cut(longest), partial(decompose, given=method, options=options))
             rows.sources.append(_sources(case, method, made, view).assign(**who))
         except PluginError:
             raise
@@ -85,7 +81,9 @@ def rows_of(network: Network, case: Case) -> Rows:
             rows.refusals.append(str(error))
     if methods and not rows.sources:
         raise InputError(rows.refusals[0])
-    for frame, context in cut(min(METHODS["auto"].piece_seconds, seconds + OVERLAP_SECONDS)) if case.atria else ():
+    for piece in cut(min(METHODS["auto"].piece_seconds, seconds + OVERLAP_SECONDS)) if case.atria else ():
+        frame, context = piece.frame, piece.context
+        report_progress(0.0)
         known = {"origin": case.origin, "rhythm": labels.piece_rhythm(case.atria, case.origin, context.ecg)}
         features = dict(zip(PIECE_FEATURES, describe_piece(context).tolist(), strict=True))
         rows.pieces.append(who | known | {"start": case.start + frame.start / frame.fs} | features)
@@ -99,19 +97,14 @@ def _options(case: Case, method: Method, brief: bool) -> Options:
     return replace(options, segment=1.0) if brief else options
 
 
-def _candidates(method: Method, options: Options, piece: tuple[Frame, Context]) -> Candidates | InputError:
-    frame, context = piece
-    return next(outcomes([(frame, context.ecg)], partial(decompose, method, options, context=context)))
-
-
 def _sources(case: Case, method: Method, decomposed: Iterable[Candidates], view: setups.View | None) -> pd.DataFrame:
     tables, count = [], 0
     for candidates in decomposed:
         frame, segments = candidates.piece.frame, [s for s in candidates.piece.separation.segments if len(s.sources)]
-        if segments and candidates.context:
+        if segments:
             judged = [_labels(case.rhythm, candidates, segment, view) for segment in segments]
             columns = {name: np.concatenate([given[name] for given in judged]) for name in judged[0]}
-            table = segment_rows(candidates.context, segments, case.start + frame.start / frame.fs)
+            table = segment_rows(candidates.prepared.context, segments, case.start + frame.start / frame.fs)
             numbers, places = table["segment"] + count, table.groupby("segment").cumcount()
             names = [f"{case.record}:{method.name}:{n}:{place}" for n, place in zip(numbers, places, strict=True)]
             tables.append(table.assign(source=names, method=method.name, segment=numbers, **columns))
@@ -139,7 +132,7 @@ def segment_rows(context: Context, segments: list[Segment], start: float) -> pd.
 
 
 def _labels(rhythm: str, candidates: Candidates, segment: Segment, view: setups.View | None) -> dict[str, np.ndarray]:
-    frame, ecg, count = candidates.piece.frame, candidates.ecg, len(segment.sources)
+    frame, ecg, count = candidates.piece.frame, candidates.prepared.ecg, len(segment.sources)
     origin, (names, shares), targets = "", ([""] * count, np.full(count, np.nan)), np.full((2, count), np.nan)
     if view is not None:
         first = round(frame.start * FS / frame.fs)

@@ -7,14 +7,12 @@ import numpy as np
 import pandas as pd
 
 from afsep.arrays import Floats
-from afsep.classify.features import Context
 from afsep.constants import FS
-from afsep.ecg.pieces import pieces
 from afsep.errors import InputError
 from afsep.io import open_record
 from afsep.io.text.tables import parse_numbers, read_table
+from afsep.pipeline.walk import walk
 from afsep.recording import MAX_FS, MIN_FS, Recording
-from afsep.separation.attenuation import attenuate
 from afsep.separation.base import Segment
 from afsep.training.datasets.cases import segment_rows
 from afsep.training.datasets.store import check_labels
@@ -73,19 +71,15 @@ def _segment(folder: Path, rows: pd.DataFrame, reading: dict[str, Any]) -> pd.Da
         raise InputError(f"the source ends at {stop:.2f} s, after its record; check its start and fs")
     first = max(round((start - MARGIN_SECONDS) * record.fs), 0)
     last = min(round((stop + MARGIN_SECONDS) * record.fs), record.n_samples)
-    for item in pieces(Recording(record.read(first, last), record.fs, record.leads), 2 * MAX_SECONDS):
-        if isinstance(item, InputError):
-            raise item
-        ecg, begins = item[1], (first + item[0].start) / record.fs
+    for piece in walk(Recording(record.read(first, last), record.fs, record.leads), 2 * MAX_SECONDS):
+        ecg, begins = piece.ecg, (first + piece.frame.start) / record.fs
         a, b = round((start - begins) * FS), round((stop - begins) * FS)
         if a >= 0 and b <= ecg.n_samples + 0.02 * FS:
             span = Segment(a, min(b, ecg.n_samples), fs, sources, np.zeros(0))
             # The weights are those that fit the leads best with all the sources of the segment.
             centred = sources - sources.mean(1, keepdims=True)
             mixing = np.linalg.lstsq(centred.T, ecg.signals[:, span.samples].T)[0].T
-            return segment_rows(
-                Context(ecg, attenuate(ecg)), [Segment(span.start, span.stop, fs, sources, mixing)], begins
-            )
+            return segment_rows(piece.context, [Segment(span.start, span.stop, fs, sources, mixing)], begins)
     raise InputError("the record has a gap under this source; leave the source out")
 
 

@@ -24,7 +24,7 @@ def any_disturbance(rng: Rng, n: int) -> Floats:
     if rng.random() < (known := sum(KNOWN.values())):
         return list(KNOWN)[rng.choice(len(KNOWN), p=np.array(list(KNOWN.values())) / known)](rng, n)
     hz = log_uniform(rng, *(ATRIAL_HZ if rng.random() < AT_ATRIAL_RATES else ANY_HZ))
-    wave, direction = pick(rng, [_oscillation, _oscillation, _narrow_noise, _narrow_noise, _pulses]), rng.integers(5)
+    wave, direction = pick(rng, [_oscillation, _oscillation, narrow_noise, narrow_noise, pulses]), rng.integers(5)
     parts = [
         np.outer(_direction(rng, direction), wave(rng, n, hz) * noise.envelope(rng, n))
         for _ in range(rng.integers(1, 4))
@@ -45,14 +45,14 @@ def _oscillation(rng: Rng, n: int, hz: float) -> Floats:
     return harmonics(rng, 2 * np.pi * np.cumsum(rate) / FS, max(rng.uniform(-0.2, 0.7), 0))
 
 
-def _narrow_noise(rng: Rng, n: int, hz: float) -> Floats:
+def narrow_noise(rng: Rng, n: int, hz: float) -> Floats:
     f, width = fft.rfftfreq(n, 1 / FS), hz * log_uniform(rng, 0.04, 0.8)
     gain = 1 / (1 + ((f - hz) / width) ** 2) + rng.uniform(0, 0.3) / (1 + ((f - 2 * hz) / (2 * width)) ** 2)
     x: Floats = fft.irfft(gain * rng.standard_normal(2 * len(f)).view(complex), n)
     return x / x.std()
 
 
-def _pulses(rng: Rng, n: int, hz: float) -> Floats:
+def pulses(rng: Rng, n: int, hz: float) -> Floats:
     """Twitches, knocks or a stimulator's bursts, at even or uneven times."""
     train, rate = np.zeros(n), log_uniform(rng, 0.5, 8)
     times = np.cumsum(np.exp(log_uniform(rng, 0.005, 0.8) * rng.standard_normal(round(2 * rate * n / FS) + 2))) / rate

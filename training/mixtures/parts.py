@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from afsep.arrays import Floats, Ints
+from afsep.attenuation import subtract_beats
 from afsep.constants import FS, RATE, STEP
 from afsep.ecg.filters import band, resample
 from afsep.ecg.prepare import Ecg, prepare
@@ -14,7 +15,6 @@ from afsep.errors import InputError
 from afsep.leads import INDEPENDENT_LEADS, standard_name
 from afsep.measures.spectra import concentration, dominant_frequency, welch
 from afsep.recording import Recording
-from afsep.separation.attenuation import subtract_beats
 
 BEFORE, AFTER = round(0.3 * FS), round(0.64 * FS)  # samples around a beat
 SECONDS, TRACE_SECONDS = 10.0, 30.0  # of a record that are used: for a donor, and for a trace

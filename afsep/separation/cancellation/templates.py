@@ -13,11 +13,11 @@ from scipy import interpolate, sparse
 from scipy.sparse.linalg import splu
 
 from afsep.arrays import Floats, Ints, Mask
+from afsep.attenuation import clean_up
 from afsep.constants import FS, RATE
 from afsep.ecg.filters import resample
 from afsep.ecg.prepare import Ecg
 from afsep.errors import InputError
-from afsep.separation.attenuation import clean_up
 from afsep.separation.base import Options, Separation
 
 BEFORE, AFTER = 0.04, 0.08  # seconds of margin around the QRST complex

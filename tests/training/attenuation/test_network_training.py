@@ -5,12 +5,12 @@ import pytest
 import torch
 from safetensors.numpy import save_file
 
-from afsep.separation.attenuation.network import encode, forward, read_network, shipped_network
-from afsep.training import cards
+from afsep.attenuation.network import encode, forward, read_network, shipped_network
 from afsep.training.attenuation import fitting
 from afsep.training.attenuation.examples import Material, draw_examples
 from afsep.training.attenuation.recipe import train_network
 from afsep.training.attenuation.torch_network import Network
+from afsep.training.shipped import cards
 
 SMALL = fitting.Settings(steps=60, channels=8, batch_samples=2100, learning_rate=0.01)
 

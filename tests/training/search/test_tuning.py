@@ -8,12 +8,12 @@ from afsep.classify import registry
 from afsep.classify.modelfile import load_model
 from afsep.classify.selectors import load_selector
 from afsep.cli import main
-from afsep.training.cards import card
 from afsep.training.datasets.store import save_dataset
-from afsep.training.metrics import decided
 from afsep.training.plan import Plan
+from afsep.training.scoring.metrics import decided
 from afsep.training.search import loop, objective, space, tuning
-from afsep.training.shipped_cnn import train_cnn
+from afsep.training.shipped.cards import card
+from afsep.training.shipped.cnn import train_cnn
 
 
 @pytest.fixture(autouse=True)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from afsep.separation.attenuation.steady import steady_wave
+from afsep.attenuation.steady import steady_wave
 
 TIME = np.arange(1000) / 100
 

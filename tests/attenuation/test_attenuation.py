@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 from scipy import linalg
 
+from afsep.attenuation import attenuate, posterior
+from afsep.attenuation.artefacts import electrode_patterns, remove_artefacts
+from afsep.attenuation.beat_model import P_RATIO, beat_model, p_wave_ratios
+from afsep.attenuation.waveforms import synthesise
 from afsep.constants import FS, RATE
 from afsep.ecg.filters import band, resample
 from afsep.ecg.prepare import prepare
 from afsep.leads import INDEPENDENT_LEADS, STANDARD_LEADS
-from afsep.separation.attenuation import attenuate, posterior
-from afsep.separation.attenuation.artefacts import electrode_patterns, remove_artefacts
-from afsep.separation.attenuation.beat_model import P_RATIO, beat_model, p_wave_ratios
-from afsep.separation.attenuation.waveforms import synthesise
 from afsep.simulate import simulate
 from afsep.simulate.mixture import from_electrodes
 

@@ -7,14 +7,14 @@ import numpy as np
 from scipy import fft, ndimage
 
 from afsep.arrays import Floats
+from afsep.attenuation.artefacts import remove_artefacts
+from afsep.attenuation.beat_model import beat_model
+from afsep.attenuation.posterior import cross_spectrum, fit
+from afsep.attenuation.steady import Steady, steady_wave
+from afsep.attenuation.waveforms import synthesise
 from afsep.constants import FS, RATE, STEP
 from afsep.ecg.filters import resample
 from afsep.ecg.prepare import Ecg
-from afsep.separation.attenuation.artefacts import remove_artefacts
-from afsep.separation.attenuation.beat_model import beat_model
-from afsep.separation.attenuation.posterior import cross_spectrum, fit
-from afsep.separation.attenuation.steady import Steady, steady_wave
-from afsep.separation.attenuation.waveforms import synthesise
 
 BAND = (2.6, 28.0)  # Hz, at half amplitude: flutter's fundamental to the third harmonic of fast AF
 ORDERS = (8, 12)  # of its two edges: the response of Butterworth filters of half these orders, run both ways

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from afsep.arrays import Floats
+from afsep.attenuation.network import Network, correct, shipped_network
+from afsep.attenuation.subtraction import Subtracted, clean_up, subtract_beats
 from afsep.ecg.prepare import Ecg
-from afsep.separation.attenuation.network import Network, correct, shipped_network
-from afsep.separation.attenuation.subtraction import Subtracted, clean_up, subtract_beats
 
 __all__ = ["Attenuated", "Network", "attenuate", "clean_up", "shipped_network", "subtract_beats"]
 

@@ -13,10 +13,10 @@ import numpy as np
 from scipy import fft, ndimage
 
 from afsep.arrays import Floats
+from afsep.attenuation.waveforms import LAGS, Family, Placement, kernel, leading, window
 from afsep.constants import STEP
 from afsep.ecg.prepare import Ecg
 from afsep.ecg.statistics import median
-from afsep.separation.attenuation.waveforms import LAGS, Family, Placement, kernel, leading, window
 
 
 @dataclass(frozen=True)

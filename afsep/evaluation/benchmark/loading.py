@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from afsep.arrays import Floats
-from afsep.benchmark import mixtures
-from afsep.benchmark.plan import NOISES, VERSION, Item, beat_marks
 from afsep.errors import InputError
+from afsep.evaluation.benchmark import mixtures
+from afsep.evaluation.benchmark.plan import NOISES, VERSION, Item, beat_marks
 from afsep.io import open_record, read
 from afsep.leads import INDEPENDENT_LEADS, STANDARD_LEADS, standard_name
 from afsep.recording import Recording

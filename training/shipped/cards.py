@@ -9,7 +9,7 @@ from afsep.cohort.catalogue import Entry
 from afsep.public.databases import DATABASES
 from afsep.training.datasets.labels import ORIGINS
 from afsep.training.detector import FIGURES
-from afsep.training.metrics import METRICS, with_interval
+from afsep.training.scoring.metrics import METRICS, with_interval
 
 _KINDS = {"af": "AF", "flutter": "Flutter", "sinus": "Sinus", "other": "Other or annotated", "noise": "Noise"}
 _WHAT = {

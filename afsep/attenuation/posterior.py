@@ -17,8 +17,8 @@ from scipy import fft, ndimage
 from scipy.linalg import lapack
 
 from afsep.arrays import Floats
+from afsep.attenuation.waveforms import LAGS, Family, synthesise
 from afsep.constants import RATE
-from afsep.separation.attenuation.waveforms import LAGS, Family, synthesise
 
 Spectra = NDArray[np.complexfloating]  # (frequencies, leads, leads)
 ITERATIONS = 6  # twenty gain under 0.2 dB

@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 import afsep
-from afsep.benchmark import loading, page
-from afsep.benchmark.plan import planned
 from afsep.cli import benchmark as command
 from afsep.cli import main
+from afsep.evaluation.benchmark import loading, page
+from afsep.evaluation.benchmark.plan import planned
 from afsep.evaluation.scores import in_band
 
 TASKS = ("placed", "spliced", "beat", "real-af", "amplitude", "tremor", "catheter")

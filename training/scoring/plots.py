@@ -14,7 +14,7 @@ from afsep.classify.estimator import balanced
 from afsep.classify.features.labels import label
 from afsep.classify.rules import RULES
 from afsep.report.page import ATRIAL, BLUE, GREY, INK
-from afsep.training.metrics import METRICS, Figures
+from afsep.training.scoring.metrics import METRICS, Figures
 
 _COLOURS = {"default": ATRIAL, "cnn": BLUE, "svm": "#2a8a5b", "qda": "#d08a00", "lda": "#8a4fa8"}
 _OTHERS = (INK, "#00838f", "#c2529b", "#795548", "#7b8a00")

@@ -23,12 +23,12 @@ import numpy as np
 from safetensors import safe_open
 
 from afsep.arrays import Floats
+from afsep.attenuation.subtraction import Subtracted
 from afsep.compiled import compiled
 from afsep.constants import STEP
 from afsep.ecg.prepare import Ecg
 from afsep.errors import InputError
 from afsep.leads import INDEPENDENT_LEADS, LIMB_LEADS, STANDARD_LEADS
-from afsep.separation.attenuation.subtraction import Subtracted
 
 Weights = Mapping[str, Floats]
 

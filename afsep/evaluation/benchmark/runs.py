@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from afsep import models
-from afsep.benchmark.loading import header, mixture, trembling
-from afsep.benchmark.plan import RHYTHM_TASKS, VERSION, WAVEFORM_TASKS, Item
+from afsep.evaluation.benchmark.loading import header, mixture, trembling
+from afsep.evaluation.benchmark.plan import RHYTHM_TASKS, VERSION, WAVEFORM_TASKS, Item
 from afsep.evaluation.runs import Run, Setup, method_and_overrides, score_run, unanswered
 from afsep.evaluation.scores import SCORES
 from afsep.evaluation.subjects import Subject

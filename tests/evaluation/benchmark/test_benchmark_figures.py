@@ -9,15 +9,15 @@ import pytest
 from scipy.stats import binomtest
 from sklearn.metrics import roc_auc_score
 
-from afsep.benchmark.figures import FIGURES, figures
-from afsep.benchmark.page import STORED, read_runs
-from afsep.benchmark.plan import TASKS, planned
-from afsep.benchmark.runs import COLUMNS, plan_runs, seconds_covered
+from afsep.evaluation.benchmark.figures import FIGURES, figures
+from afsep.evaluation.benchmark.page import STORED, read_runs
+from afsep.evaluation.benchmark.plan import TASKS, planned
+from afsep.evaluation.benchmark.runs import COLUMNS, plan_runs, seconds_covered
 from afsep.evaluation.runs import ALL_METHODS
+from afsep.public import held_out
 from afsep.public.databases import public_records
-from afsep.training import held_out
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 
 
 def values(task, **columns):

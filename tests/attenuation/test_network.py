@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import afsep
+from afsep.attenuation import attenuate, network
 from afsep.constants import FS, RATE
 from afsep.ecg.filters import band, resample
 from afsep.ecg.prepare import prepare
 from afsep.leads import STANDARD_LEADS
-from afsep.separation.attenuation import attenuate, network
 from afsep.simulate import simulate
 
 V1 = STANDARD_LEADS.index("V1")

@@ -1,4 +1,4 @@
-"""What the shipped selectors and detector learn from, and are tested on."""
+"""What the shipped detector learns from, and is tested on."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,29 +6,27 @@ from dataclasses import replace
 import numpy as np
 
 from afsep.cohort.catalogue import Entry
+from afsep.public.held_out import test_patients
 from afsep.training.datasets import copies, pairing, records
 from afsep.training.datasets.cases import Case
-from afsep.training.held_out import test_patients
 from afsep.training.mixtures.interference import sweep
 from afsep.training.mixtures.noise import Tracks
 
-FEW_LEADS = ("aftdb", "cinc2017", "iafdb", "mitdb")  # the databases whose records have one to three
+FEW_LEADS = ("afpdb", "aftdb", "cinc2017", "iafdb", "mitdb")  # the databases whose records have one to three
 MIXTURES, TEST_MIXTURES = 2400, 300
-# More mixtures for the detector alone, of what real records seldom show: flutter at any ratio, irregular beats with
+# More mixtures, of what real records seldom show: flutter at any ratio, irregular beats with
 # P waves, and beats with no atrial activity at all.
 PIECE_MIXTURES, SCARCE = 1400, {"flutter": 0.35, "P waves": 0.25, "nothing": 0.4}
-SEPARATED = {"sinus": 0.06, "af": 0.05}  # the shares of the real records and excerpts that give sources too
 # Copies of a record of 12 leads, and of one of few. The scarcer a rhythm, the more.
 COPIES = {"none": (4, 1), "af": (8, 3), "flutter": (25, 2), "": (0, 0)}
 
 
-def shipped_cases(
+def detector_cases(
     entries: Sequence[Entry], donors: pairing.Donors, tracks: Tracks, size: float, seed: int
 ) -> list[Case]:
     """No case joins a test patient to another. A `size` under 1 takes that share of each kind."""
     rng = np.random.default_rng(seed)
     real = [case for case in records.record_cases(entries) if rng.random() < size**0.5]
-    real = [replace(case, separated=rng.random() < size**0.5 * SEPARATED.get(case.rhythm, 0)) for case in real]
     resting = [case for case in real if case.database not in FEW_LEADS and case.patient in test_patients()]
     counts = [COPIES[case.atria][case.database in FEW_LEADS] * (case.patient not in test_patients()) for case in real]
     cases = [*real, *copies.copies_of(real, rng.binomial(counts, size**0.5).tolist(), seed)]
@@ -39,5 +37,5 @@ def shipped_cases(
         cases += [replace(case, record="test-" * tested + case.record) for case in mixtures]
         if not tested:
             mixtures = pairing.mixture_cases(own, tracks, round(size * PIECE_MIXTURES), seed, shares=SCARCE)
-            cases += [replace(case, record=f"piece-{case.record}", separated=False) for case in mixtures]
+            cases += [replace(case, record=f"piece-{case.record}") for case in mixtures]
     return cases

@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from afsep.benchmark.figures import FIGURES, figures
-from afsep.benchmark.plan import TASKS, VERSION, WAVEFORM_TASKS, Item
-from afsep.benchmark.runs import FINDINGS
 from afsep.evaluation import ranking
+from afsep.evaluation.benchmark.figures import FIGURES, figures
+from afsep.evaluation.benchmark.plan import TASKS, VERSION, WAVEFORM_TASKS, Item
+from afsep.evaluation.benchmark.runs import FINDINGS
 from afsep.evaluation.conclusion import DECIDING, conclusions, unbounded
 from afsep.evaluation.paper import write_latex
 from afsep.evaluation.scores import SCORES, with_interval

@@ -10,7 +10,7 @@ from afsep.classify.modelfile import Model
 from afsep.constants import THRESHOLD
 from afsep.errors import InputError
 from afsep.training.exposure import may_have_seen
-from afsep.training.metrics import METRICS, Figures, Resampled, as_difference, origins, resample, with_interval
+from afsep.training.scoring.metrics import METRICS, Figures, Resampled, as_difference, origins, resample, with_interval
 from afsep.training.splits import patients_of
 
 NEW = "this model"

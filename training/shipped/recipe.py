@@ -6,9 +6,8 @@ Each step leaves its result in the work folder under a key of its inputs, and is
 import argparse
 import hashlib
 import inspect
-import sys
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -17,6 +16,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from afsep import classify, training
+from afsep.attenuation.network import FILE, Network, read_network, shipped_network
 from afsep.classify.estimator import SourceClassifier, make_estimator
 from afsep.classify.features import FEATURES
 from afsep.classify.features.piece_features import PIECE_FEATURES
@@ -25,17 +25,17 @@ from afsep.cohort.catalogue import Entry, catalogue
 from afsep.errors import InputError
 from afsep.io.atomic import atomic_file
 from afsep.public.databases import DATABASES
-from afsep.separation.attenuation.network import Network, read_network
-from afsep.training import cards
+from afsep.public.held_out import test_patients
 from afsep.training.datasets import building, pairing, records
 from afsep.training.datasets.cases import Case, rows_of
 from afsep.training.datasets.store import TARGETS, Dataset, load_dataset, save_dataset
 from afsep.training.detector import train_detector
 from afsep.training.fitting import train
-from afsep.training.held_out import test_patients
 from afsep.training.mixtures.noise import Tracks
 from afsep.training.plan import Plan
-from afsep.training.shipped_cases import FEW_LEADS, MIXTURES, shipped_cases
+from afsep.training.shipped import cards
+from afsep.training.shipped.detector_cases import FEW_LEADS, detector_cases
+from afsep.training.shipped.selector_cases import MIXTURES, selector_cases
 from afsep.training.steps import step_folder
 from afsep.training.tracking import require
 
@@ -95,20 +95,30 @@ class Recipe:
 
     @cached_property
     def network(self) -> Network:
-        return read_network(self.network_file)
+        """The one in `out`. A new one changes the features of every stored model, so it is trained only on request."""
+        return read_network(self.out / FILE) if (self.out / FILE).exists() else shipped_network()
 
     @cached_property
     def dataset_folder(self) -> Path:
-        """The data set's features come from the network that this recipe made, not from the installed one."""
-        cases = shipped_cases(self.entries, self.donors, self.tracks, self.size, SEED)
-        names = [(case.record, case.patient, case.atrial_patient, case.atria, case.separated) for case in cases]
-        inputs = [self.network.name, names, METHODS, FEATURES, PIECE_FEATURES, SEED]
-        folder = step_folder(self.work, "dataset", inputs, _sample(self.network, cases)) / "sources"
+        """The selectors' sources."""
+        cases = selector_cases(self.entries, self.donors, self.tracks, self.size, SEED)
+        return self._built("sources", cases, METHODS, FEATURES)
+
+    @cached_property
+    def pieces_folder(self) -> Path:
+        """The detector's pieces."""
+        cases = detector_cases(self.entries, self.donors, self.tracks, self.size, SEED)
+        return self._built("pieces", cases, {}, PIECE_FEATURES)
+
+    def _built(self, name: str, cases: Sequence[Case], methods: Mapping[str, float], features: Sequence[str]) -> Path:
+        names = [(case.record, case.patient, case.atrial_patient, case.atria) for case in cases]
+        inputs, sample = [self.network.name, names, methods, features, SEED], _sample(self.network, cases, methods)
+        folder = step_folder(self.work, name, inputs, sample) / "dataset"
         if not folder.exists():
             reasons: Counter[str] = Counter()
             made = building.build_dataset(
                 cases,
-                METHODS,
+                methods,
                 SEED,
                 network=self.network,
                 jobs=self.jobs,
@@ -129,14 +139,15 @@ class Recipe:
 
     def classifier(self, kind: str) -> None:
         """A selector or the detector. It learns from all patients but the test patients, and is scored on those."""
-        inputs = [self.dataset_folder.parent.name, PARAMETERS.get(kind), _fitting_code(kind)]
+        folder = self.pieces_folder if kind == DETECTOR else self.dataset_folder
+        inputs = [folder.parent.name, PARAMETERS.get(kind), _fitting_code(kind)]
         file, plan = step_folder(self.work, kind, inputs) / f"{kind}.safetensors", Plan(SEED, tested=test_patients())
         if file.exists():
             print(f"{kind}: as it was")
         elif kind == DETECTOR:
-            train_detector(self.dataset, file, plan)
+            train_detector(load_dataset(folder), file, plan)
         elif kind == "cnn":
-            from afsep.training.shipped_cnn import train_cnn
+            from afsep.training.shipped.cnn import train_cnn
 
             train_cnn(self.dataset, file, SEED, tested=plan.tested)
         else:
@@ -150,12 +161,12 @@ class Recipe:
         print(f"{self.out / file.name}, with its card")
 
 
-def _sample(network: Network, cases: Sequence[Case]) -> list[float]:
+def _sample(network: Network, cases: Sequence[Case], methods: Mapping[str, float]) -> list[float]:
     """Numbers from a few of the cases, which any change to the features, the labels or the copies would move."""
     numbers = []
     for case in cases[:: max(len(cases) // SAMPLED_CASES, 1)]:
         with suppress(InputError):
-            rows = rows_of(network, replace(case, methods=("auto",) * case.separated))
+            rows = rows_of(network, replace(case, methods=tuple(methods)[:1]))
             numbers += [sum(abs(piece[name]) for name in PIECE_FEATURES) for piece in rows.pieces]
             numbers += [float(table[[*FEATURES, "share", *TARGETS]].abs().median().sum()) for table in rows.sources]
     return numbers
@@ -167,7 +178,7 @@ def _fitting_code(kind: str) -> str:
     own = {
         DETECTOR: [here / "detector.py", selectors / "ensemble.py", selectors / "trees.py"],
         "default": [here / "gains.py", selectors / "ensemble.py", selectors / "trees.py"],
-        "cnn": [here / "shipped_cnn.py", *sorted(here.glob("search/*.py")), *sorted(selectors.glob("cnn/*.py"))],
+        "cnn": [here / "shipped/cnn.py", *sorted(here.glob("search/*.py")), *sorted(selectors.glob("cnn/*.py"))],
     }
     files = [here / "fitting.py", here / "plan.py", Path(inspect.getfile(SourceClassifier))]
     files += own.get(kind, [selectors / "published.py"])
@@ -186,7 +197,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("--scored", type=Path, nargs="*", help=argparse.SUPPRESS)  # the test patients are listed now
     parser.add_argument("--out", type=Path, default=Path("models"), help="for the models and cards (models)")
     parser.add_argument("--work", type=Path, default=Path("build/models"), help="for each step's result (build/models)")
-    parser.add_argument("--models", nargs="*", choices=models, default=models, help="write only these")
+    parser.add_argument("--models", nargs="*", choices=models, default=models[1:], help="all but the attenuation")
     parser.add_argument("--mixtures", type=int, default=MIXTURES, help="fewer make a trial run of every step")
     parser.add_argument("--jobs", type=int, default=1)
     options = parser.parse_args(arguments)
@@ -194,13 +205,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
     entries = chosen_records(options.records)
     recipe = Recipe(entries, options.work, options.out, options.mixtures / MIXTURES, options.jobs)
     with threadpool_limits(1):
-        for kind in options.models:
+        for kind in sorted(options.models, key=models.index):
             recipe.attenuation() if kind == "attenuation" else recipe.classifier(kind)
     _write(options.out / "records.md", cards.record_list(entries).encode())
-
-
-if __name__ == "__main__":
-    try:
-        main()
-    except InputError as error:
-        sys.exit(f"afsep: {error}")

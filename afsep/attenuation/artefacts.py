@@ -15,10 +15,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from afsep.arrays import Floats
+from afsep.attenuation.posterior import resolution
 from afsep.compiled import compiled
 from afsep.constants import RATE
 from afsep.leads import LIMB_LEADS, STANDARD_LEADS
-from afsep.separation.attenuation.posterior import resolution
 
 MIN_LEADS = 5  # fewer cannot tell an electrode from the atria
 FRAME, MIN_FRAMES = 64, 8  # samples; and how many it takes to know what is steady

@@ -1,0 +1,1 @@
+"""How a trained model did: its metrics, figures and verdict."""

@@ -1,0 +1,28 @@
+"""What the shipped selectors learn from, and are tested on."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from afsep.cohort.catalogue import Entry
+from afsep.public.held_out import test_patients
+from afsep.training.datasets import pairing, records
+from afsep.training.datasets.cases import Case
+from afsep.training.mixtures.noise import Tracks
+
+MIXTURES, TEST_MIXTURES = 2400, 300
+REAL = {"sinus": 0.06, "af": 0.05}  # the shares of the test patients' real records and excerpts that are scored too
+
+
+def selector_cases(
+    entries: Sequence[Entry], donors: pairing.Donors, tracks: Tracks, size: float, seed: int
+) -> list[Case]:
+    """No case joins a test patient to another. A `size` under 1 takes that share of each kind."""
+    rng, tested = np.random.default_rng(seed), [entry for entry in entries if entry.patient in test_patients()]
+    cases = [case for case in records.record_cases(tested) if rng.random() < size * REAL.get(case.rhythm, 0)]
+    for side, count in ((False, MIXTURES), (True, TEST_MIXTURES)):
+        own = [(entry, donor) for entry, donor in donors if (entry.patient in test_patients()) == side]
+        mixtures = pairing.mixture_cases(own, tracks, round(size * count), seed)
+        cases += [replace(case, record="test-" * side + case.record) for case in mixtures]
+    return [replace(case, atria="") for case in cases]  # the detector's pieces have a data set of their own
