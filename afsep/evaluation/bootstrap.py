@@ -1,6 +1,7 @@
 """Intervals by resampling whole patients: the rows of one patient are not independent evidence."""
 
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,13 +20,25 @@ def resample_patients(patients: ArrayLike, n: int = 1000, seed: int = 0) -> Iter
         yield np.repeat(rows, np.bincount(rng.integers(count, size=count), minlength=count)[codes])
 
 
+@lru_cache(maxsize=8)
+def draws(patients: int) -> Floats:
+    """How often each resample draws each patient. Row 0 is the data as they are, so it holds only ones."""
+    counts = (np.bincount(drawn, minlength=patients) for drawn in resample_patients(np.arange(patients)))
+    return np.vstack([np.ones(patients), *counts])
+
+
 def interval(statistic: Callable[[Ints], ArrayLike], patients: ArrayLike, n: int = 1000, seed: int = 0) -> Floats:
-    """The 95% percentile interval (low, high) of `statistic(rows)`, which may give an array.
+    """The 95% interval (low, high) of `statistic(rows)`, which may give an array."""
+    resampled = [statistic(rows) for rows in resample_patients(patients, n, seed)]
+    return percentiles(resampled, len(np.unique(np.asarray(patients))))
+
+
+def percentiles(resampled: ArrayLike, patients: int, level: float = 0.95) -> Floats:
+    """The interval (low, high) of a statistic, from its value in each resample of so many patients.
 
     It is NaN for too few patients. Resamples in which the statistic is NaN are passed over.
     """
-    if len(np.unique(np.asarray(patients))) < MIN_PATIENTS:
-        return np.full((2, *np.shape(statistic(np.arange(np.size(patients))))), np.nan)
-    values = np.array([statistic(rows) for rows in resample_patients(patients, n, seed)], float)
-    never = np.isnan(values).all(0)
-    return np.where(never, np.nan, np.nanquantile(np.where(never, 0, values), [0.025, 0.975], axis=0))
+    values = np.asarray(resampled, float)
+    never = np.isnan(values).all(0) | (patients < MIN_PATIENTS)
+    ends = np.nanquantile(np.where(never, 0, values), [(1 - level) / 2, (1 + level) / 2], axis=0)
+    return np.where(never, np.nan, ends)

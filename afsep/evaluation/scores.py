@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import signal
 
-from afsep.arrays import Floats, Mask
+from afsep.arrays import Floats, Ints, Mask
 from afsep.ecg.filters import band
 from afsep.ecg.segments import runs
 from afsep.measures.spectra import concentration, dominant_frequency, spectral_kurtosis, welch
-from afsep.report.page import number
 
 BAND = (2.0, 30.0)  # Hz. Methods filter differently outside it, and f-waves hold little there
 END_SECONDS = 0.5  # not scored against the truth: a beat may lie half outside the record, and the filters ring
@@ -42,10 +42,35 @@ SCORES = {
 OF_SOURCES = ("best_", "all_")  # the names of the scores that a method without sources does not owe
 
 
-def with_interval(value: float, low: float, high: float, digits: int) -> str:
-    """As "0.52 (0.41 to ∞)", or the value alone if it has no interval."""
-    middle, first, last = (number(float(x), digits).replace("inf", "∞").replace("-", "−") for x in (value, low, high))
-    return str(middle) if np.isnan(low) else f"{middle} ({first} to {last})"
+def with_interval(value: float, low: float, high: float, digits: int, signed: bool = False) -> str:
+    """As "0.52 (0.41 to ∞)"; the value alone if it has no interval; a dash for NaN. `signed` writes the plus sign."""
+    form = f"{'+' * signed}z.{digits}f"
+    middle, first, last = (format(x, form).replace("inf", "∞").replace("-", "−") for x in (value, low, high))
+    return "–" if np.isnan(value) else middle if np.isnan(low) else f"{middle} ({first} to {last})"
+
+
+def nmse_db(estimate: Floats, truth: Floats) -> float:
+    """The error's energy over the truth's, in dB. An estimate of zero scores 0, and an exact one -150."""
+    return float(10 * np.log10(max(((estimate - truth) ** 2).sum() / (truth**2).sum(), 1e-15)))
+
+
+def auc(scores: ArrayLike, positive: ArrayLike) -> float:
+    """The chance that a positive row scores higher than a negative one. A tie counts half. NaN if a class is absent."""
+    scores = np.asarray(scores, float)
+    return float(resampled_auc(scores, np.asarray(positive, bool), np.zeros(len(scores), int), np.ones((1, 1)))[0])
+
+
+def resampled_auc(scores: Floats, positive: Mask, patients: Ints, draws: Floats) -> Floats:
+    """The `auc` for each row of `draws`, which says how often each patient counts. `patients` numbers each row's."""
+    n = draws.shape[1]
+    wins = np.zeros((n, n))  # of one patient's positive rows over another's negative rows
+    for other in range(n):
+        rivals = np.sort(scores[~positive & (patients == other)])
+        beaten = np.searchsorted(rivals, scores[positive], "left") + np.searchsorted(rivals, scores[positive], "right")
+        wins[:, other] = np.bincount(patients[positive], beaten / 2, minlength=n)
+    positives, negatives = (draws @ np.bincount(patients[side], minlength=n) for side in (positive, ~positive))
+    with np.errstate(invalid="ignore"):
+        return ((draws @ wins) * draws).sum(1) / (positives * negatives)
 
 
 def in_band(x: Floats, fs: float) -> Floats:
@@ -64,10 +89,9 @@ def without_ends(scored: Mask, fs: float) -> Mask:
 
 def against_truth(estimate: Floats, truth: Floats, fs: float, v1: int) -> dict[str, float]:
     """The NMSE over all rows, in dB, and the correlation and DF error in row `v1`."""
-    error = ((estimate - truth) ** 2).sum() / (truth**2).sum()
     found, true = dominant_frequency(*welch(np.array([estimate[v1], truth[v1]]), fs))
     return {
-        "nmse_db": float(10 * np.log10(max(error, 1e-12))),
+        "nmse_db": nmse_db(estimate, truth),
         "v1_rho": correlation(estimate[v1], truth[v1]),
         "df_error_hz": float(abs(found - true)),
     }

@@ -8,13 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.stats import rankdata
 
 from afsep.arrays import Floats
 from afsep.evaluation import ranking
 from afsep.evaluation.bootstrap import interval
 from afsep.evaluation.ranking import WORST
-from afsep.evaluation.scores import OF_SOURCES, SCORES
+from afsep.evaluation.scores import OF_SOURCES, SCORES, auc
 
 DF_RIGHT_HZ = 0.5
 
@@ -57,12 +56,6 @@ def _confidences(runs: pd.DataFrame) -> Floats:
     return np.c_[runs["confidence"].fillna(2 - 3.0 * af), af]
 
 
-def _auc(x: Floats) -> float:
-    """Mann and Whitney's U over the number of pairs."""
-    n, others = x[:, 1].sum(), (1 - x[:, 1]).sum()
-    return float((rankdata(x[:, 0]) @ x[:, 1] - n * (n + 1) / 2) / (n * others)) if n and others else np.nan
-
-
 def _found(runs: pd.DataFrame) -> pd.Series:
     return runs["found"] == 1
 
@@ -82,7 +75,7 @@ _KNOWN = {
 _FINDING = {
     "af_found": _share("AF found", "rhythm == 'af'", _found),
     "sinus_cleared": _share("Sinus rhythm cleared", "rhythm == 'sinus'", _cleared),
-    "auc": Figure("AUC of the confidence", 3, "rhythm != 'flutter'", _confidences, _auc),
+    "auc": Figure("AUC of the confidence", 3, "rhythm != 'flutter'", _confidences, lambda x: auc(*x.T)),
 }
 FIGURES = {
     "placed": _KNOWN,
