@@ -10,6 +10,7 @@ import numpy as np
 
 from afsep.errors import InputError
 from afsep.pipeline.conclusion import with_selection
+from afsep.pipeline.episodes import MIN_EPISODE
 from afsep.pipeline.given import Statement, apply
 from afsep.pipeline.loop import as_record, run
 from afsep.pipeline.result import Result, Source
@@ -32,6 +33,7 @@ def extract(
     annotations: str | os.PathLike[str] | None = None,
     start: float | None = None,
     stop: float | None = None,
+    min_episode: float = MIN_EPISODE,
     seed: int = 0,
     blocks: int | None = None,
     rank: int | None = None,
@@ -56,6 +58,7 @@ def extract(
         annotations: A WFDB annotation file whose rhythms and beats replace afsep's own: its extension, such as
             "atr", if it lies beside the record's file; or its path.
         start, stop: The part to analyse, in seconds. All times in the result count from the record's beginning.
+        min_episode: The least length of an episode, in seconds. Shorter runs are listed in `short_runs`.
         seed: Seeds the methods that start at random.
         blocks, rank, discard, gamma, segment, reference: Overrides of what a method would choose itself: R, L,
             PBTD's K, γ, the segment length in seconds, and SCICA's reference ("ica" or "pca").
@@ -77,9 +80,9 @@ def extract(
     )
     statement, record = Statement(rhythm, annotations, start, stop), as_record(recording_or_path)
     given = apply(statement, record, recording_or_path)
-    return _as_extraction(
-        run(record, load_method(method, attenuate), selector, options, detector=detector, given=given)
-    )
+    loaded = load_method(method, attenuate)
+    result = run(record, loaded, selector, options, detector=detector, given=given, min_episode=min_episode)
+    return _as_extraction(result)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

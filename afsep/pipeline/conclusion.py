@@ -17,7 +17,7 @@ from afsep.leads import standard_name
 from afsep.pipeline import caveats
 from afsep.pipeline.assembly import Piece, assemble
 from afsep.pipeline.caveats import Caveat
-from afsep.pipeline.episodes import Episodes, find_episodes, with_rhythms
+from afsep.pipeline.episodes import MIN_EPISODE, Episodes, find_episodes, with_rhythms
 from afsep.pipeline.explained import explained
 from afsep.pipeline.given import Given, against_detector
 from afsep.pipeline.headline import headline_caveats, headline_lead
@@ -53,6 +53,7 @@ def conclude(
     settings: dict[str, Any],
     given: Given,
     notes: Sequence[Caveat] = (),
+    min_episode: float = MIN_EPISODE,
 ) -> Result:
     """`notes` are caveats on the settings."""
     fs, (marks, limits) = record.fs, _without_overlap(marks)
@@ -61,8 +62,9 @@ def conclude(
     confidence = record_confidence(confidences.tolist(), length(limits) / len(limits) / fs)
     found = NO_INTERVALS
     if confidence >= THRESHOLD:
-        found = union((fs * find_episodes(limits[:, 0] / fs, limits[:, 1] / fs, confidences)).round().astype(int))
-    episodes = with_rhythms(found, limits, confidences, flutter)
+        seconds = find_episodes(limits[:, 0] / fs, limits[:, 1] / fs, confidences, min_episode)
+        found = union((fs * seconds).round().astype(int))
+    episodes = detected = with_rhythms(found, limits, confidences, flutter)
     analysable = union(
         np.vstack([start + runs(np.isfinite(atrial[:, start:stop]).sum(0) > 0) for start, stop in limits])
     )
@@ -106,11 +108,16 @@ def conclude(
         *caveats.of_pieces([mark.caveats for mark in marks], lengths, weights, detected=given.episodes is None),
         *([caveats.SAMPLED_SOURCES] if pieces is None and sources else []),
     ]
+    table = _episode_table(measured, lead, fs, episodes, limits, confidences)
     return Result(
         atrial=atrial,
         sources=sources,
         confidence=confidence,
-        episodes=_episode_table(measured, lead, fs, episodes, limits, confidences),
+        episodes=table,
+        short_runs=table[:0],
+        detected=_episode_table(None, lead, fs, detected, limits, confidences),
+        detected_burden=length(intersection(detected.limits, analysable)) / max(length(analysable), 1),
+        min_episode=min_episode,
         burden=burden,
         measures=measured.table,
         overall=measured.overall,
@@ -215,9 +222,10 @@ def _measure(
 
 
 def _episode_table(
-    measured: Measured, lead: str, fs: float, episodes: Episodes, limits: Ints, confidences: Floats
+    measured: Measured | None, lead: str, fs: float, episodes: Episodes, limits: Ints, confidences: Floats
 ) -> pd.DataFrame:
     inside = [confidences[overlaps(limits, episode) > 0] for episode in episodes.limits[:, None]]
     medians = np.array([np.median(own[own >= min(THRESHOLD, own.max())]) for own in inside])
     columns = {"start_s": episodes.limits[:, 0] / fs, "stop_s": episodes.limits[:, 1] / fs, "confidence": medians}
-    return pd.DataFrame(columns | measured.of_episodes(lead) | {"rhythm": pd.array(episodes.rhythms, str)})
+    waves = measured.of_episodes(lead) if measured else {}
+    return pd.DataFrame(columns | waves | {"rhythm": pd.array(episodes.rhythms, str)})

@@ -1,6 +1,7 @@
 """From the confidences of a record's pieces to its episodes of fibrillation and flutter."""
 
 from itertools import pairwise
+from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
@@ -8,9 +9,10 @@ from scipy import ndimage
 
 from afsep.arrays import Floats, Ints
 from afsep.constants import THRESHOLD
+from afsep.errors import InputError
 from afsep.pipeline.intervals import overlaps
 
-SHORTEST_SECONDS = 30.0  # the usual least length of an AF episode; more than one piece, so a stray piece makes none
+SHORTEST_SECONDS = MIN_EPISODE = 30.0  # seconds: the clinical convention for the least length of an episode
 BRIDGED_SECONDS = 20.0  # a shorter break, such as one piece that is missed or unusable, does not end an episode
 STEADY_PIECES = 5  # about a minute: AF and flutter turn into each other only where most of so many pieces say so
 
@@ -23,7 +25,13 @@ class Episodes(NamedTuple):
         return self.limits[np.array([own == rhythm for own in self.rhythms], bool)]
 
 
-def find_episodes(starts: Floats, stops: Floats, confidences: Floats) -> Floats:
+def check_min_episode(seconds: object) -> float:
+    if isinstance(seconds, bool) or not isinstance(seconds, Real) or not 0 <= float(seconds) < np.inf:
+        raise InputError(f"min_episode must be the least length of an episode in seconds, such as 30; not {seconds!r}")
+    return float(seconds)
+
+
+def find_episodes(starts: Floats, stops: Floats, confidences: Floats, shortest: float = SHORTEST_SECONDS) -> Floats:
     """The (start, stop) of each episode of a record in which fibrillation was found. All times are in seconds.
 
     The pieces are in order and do not overlap. If no episode is long enough, as in a short record, the longest stays.
@@ -31,7 +39,7 @@ def find_episodes(starts: Floats, stops: Floats, confidences: Floats) -> Floats:
     lengths, fibrillating = stops - starts, np.flatnonzero(confidences >= THRESHOLD)
     breaks = starts[fibrillating[1:]] - stops[fibrillating[:-1]] > BRIDGED_SECONDS
     groups = np.split(fibrillating, 1 + np.flatnonzero(breaks))
-    least = min(SHORTEST_SECONDS, max(lengths[group].sum() for group in groups))
+    least = min(shortest, max(lengths[group].sum() for group in groups))
 
     def reach(inner: int, outer: int) -> float:
         """How far an episode goes on beyond its last piece. A confidence is a mean over time, so it tells a share."""

@@ -25,6 +25,7 @@ from afsep.measures.electrogram import channel_df
 from afsep.pipeline import caveats
 from afsep.pipeline.assembly import OverlapAdd, Piece
 from afsep.pipeline.conclusion import Marks, conclude
+from afsep.pipeline.episodes import MIN_EPISODE, check_min_episode
 from afsep.pipeline.given import Given, Statement, apply
 from afsep.pipeline.result import Result, Source
 from afsep.pipeline.stages import analyse
@@ -86,6 +87,7 @@ def run(
     *,
     detector: Any = "default",
     given: Given | None = None,
+    min_episode: float = MIN_EPISODE,
 ) -> Result:
     """`afsep.extract` on an open record.
 
@@ -98,6 +100,8 @@ def run(
     selector, detector = fetch(selector), fetch(detector)
     names = {"method": method.name, "selector": model_name(selector), "detector": model_name(detector)}
     settings = names | {"seed": int(options.seed), **options.given(), **given.statement.settings()}
+    if (min_episode := check_min_episode(min_episode)) != MIN_EPISODE:
+        settings["min_episode"] = min_episode
     if isinstance(options.electrogram_df, str):
         options = replace(options, electrogram_df=channel_df(record, options.electrogram_df, given.span))
     stages = Stages(shipped_network(), method, options, load_selector(selector), load_detector(detector))
@@ -122,7 +126,8 @@ def run(
                 kept.append(item.piece)
             marks.append(item.marks)
         pieces = kept if keep_every == 1 else None
-        result = conclude(record, atrial.finish(), marks, sources, pieces, settings, given, stages.mismatches())
+        notes = stages.mismatches()
+        result = conclude(record, atrial.finish(), marks, sources, pieces, settings, given, notes, min_episode)
     return replace(result, selector=stages.selector if isinstance(stages.selector, Model | Rule) else None)
 
 

@@ -34,6 +34,13 @@ def percent(share: float) -> str:
     return "under 1%" if 0 < share < 0.01 else "over 99%" if 0.99 < share < 1 else f"{share:.0%}"
 
 
+def main_rhythm(episodes: pd.DataFrame) -> str:
+    """That of most of the episodes' time, "af" or "flutter"; or "none"."""
+    seconds = (episodes["stop_s"] - episodes["start_s"]).to_numpy()
+    flutter = seconds[episodes["rhythm"].to_numpy() == "flutter"].sum()
+    return "none" if not len(episodes) else "flutter" if 2 * flutter > seconds.sum() else "af"
+
+
 @dataclass(frozen=True, eq=False)
 class Source:
     """One candidate. `weights[:, None] * signal` is its part of the record's leads, in mV."""
@@ -58,6 +65,8 @@ class Result:
     sources: list[Source]  # every candidate, chosen or not; empty for pure cancellation
     confidence: float  # the detector's probability that the atria fibrillate or flutter
     episodes: pd.DataFrame  # start_s, stop_s, confidence and rhythm; df_hz and amplitude_mv in `reference_lead`
+    short_runs: pd.DataFrame  # the same of the runs that are shorter than `min_episode`; none if the rhythm is given
+    detected: pd.DataFrame  # start_s, stop_s, confidence and rhythm of the detector's episodes, whatever was given
     burden: float  # the episodes' share of the analysable time
     measures: pd.DataFrame  # a row a lead, with the columns of docs/measures.md; NaN unless `found`
     overall: dict[str, float]  # the measures of all leads together, and the heart rate with its irregularity
@@ -72,6 +81,8 @@ class Result:
 
     # The rest serves the reports and `rebuild`, and is no part of the public API.
     record: Record
+    min_episode: float  # seconds
+    detected_burden: float
     spectrum: pd.Series  # of `atrial` in the reference lead: mV²/Hz by Hz
     gains: Floats  # for each lead, by which its amplitudes were multiplied
     finding_warnings: list[str]  # those of `warnings` that speak of the selector's choice
@@ -95,9 +106,7 @@ class Result:
     @property
     def rhythm(self) -> str:
         """That of most of the episodes' time, "af" or "flutter"; or "none"."""
-        seconds = (self.episodes["stop_s"] - self.episodes["start_s"]).to_numpy()
-        flutter = seconds[self.episodes["rhythm"].to_numpy() == "flutter"].sum()
-        return "none" if not self.found else "flutter" if 2 * flutter > seconds.sum() else "af"
+        return main_rhythm(self.episodes)
 
     @cached_property
     def cycle_length_ms(self) -> float:
