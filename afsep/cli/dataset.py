@@ -16,6 +16,7 @@ SIMULATED = 40  # patients, when no records are given
 
 
 def dataset(
+    context: typer.Context,
     out: Annotated[Path, Option(metavar="DIR", help="A new folder for the data set.")],
     records: Annotated[
         list[Path] | None, Argument(metavar="[RECORDS...]", readable=False, help="ECG files, or folders of them.")
@@ -62,6 +63,7 @@ def dataset(
     Example: afsep dataset ecgs/ --method auto --method ica --out sources
     """
     from afsep.cohort.catalogue import catalogue
+    from afsep.io.guard import guarded
     from afsep.separation import check_method, load_method
     from afsep.separation.base import Options
     from afsep.training.datasets import building, pairing
@@ -69,7 +71,7 @@ def dataset(
     from afsep.training.datasets.labels import ORIGINS
     from afsep.training.datasets.own_sources import own_sources
     from afsep.training.datasets.records import notices, record_cases
-    from afsep.training.datasets.store import check_free, save_dataset
+    from afsep.training.datasets.store import save_dataset
 
     names = [name for given in method or ["auto"] for name in split_names(given) or ()]
     with wrong_call():
@@ -80,7 +82,7 @@ def dataset(
     if rhythm is not None and rhythm.lower() not in ("af", "sinus"):
         raise typer.BadParameter(f"--rhythm must be af or sinus, not {rhythm!r}")
     check_workers(jobs, scheduler)
-    check_free(out)
+    context.with_resource(guarded(out, complain, new=True))
     running: dict[str, Any] = {"jobs": jobs, "scheduler": scheduler}
     reading: dict[str, Any] = {"fs": fs, "leads": split_names(leads), "units": units}
     tables = own_sources(sources, **reading) if sources else []

@@ -61,7 +61,7 @@ def prepare(path: str | os.PathLike[str]) -> None:
     """
     try:
         target = Path(os.path.realpath(path))
-        _clear(_work(target.parent, target.name))
+        _clear(work_folder(target.parent, target.name))
         if target.is_dir():
             sweep(target)
         nearest = target if target.is_dir() else next(folder for folder in target.parents if folder.exists())
@@ -127,14 +127,15 @@ def _lock(folder: Path, waiting: Callable[[], None]) -> int | None:
     return None
 
 
-def _work(folder: Path, name: str) -> Path:
+def work_folder(folder: Path, name: str) -> Path:
+    """The hidden folder of whoever writes `name` in `folder`."""
     return folder / f".{name[:40]}.{zlib.crc32(os.fsencode(name)):08x}.partial"
 
 
 @contextmanager
 def _drafts(folder: Path, name: str) -> Iterator[Path]:
     """Yield a hidden folder, whose entries then move into `folder`."""
-    work = _work(folder, name)
+    work = work_folder(folder, name)
     drafts = work / uuid.uuid4().hex[:8]  # where there are no locks, two writers must still not mix their bytes
     try:
         with locked(work):

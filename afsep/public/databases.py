@@ -7,6 +7,7 @@ from functools import cache
 from pathlib import Path
 
 from afsep.errors import InputError
+from afsep.leads import STANDARD_LEADS
 
 PHYSIONET_CREDIT = "PhysioNet: Goldberger et al., Circulation 101(23), 2000"
 
@@ -15,7 +16,7 @@ PHYSIONET_CREDIT = "PhysioNet: Goldberger et al., Circulation 101(23), 2000"
 class Database:
     project: str  # with its version, as in PhysioNet's addresses
     folder: str  # in the project; the records may lie in folders under it
-    suffixes: tuple[str, ...]  # of a record's files, beside its header
+    suffixes: tuple[str, ...]  # of a record's signal file, and then of its annotation files
     credit: str
     licence: str
 
@@ -28,6 +29,9 @@ class PublicRecord:
     rhythm: str
     patient: str  # empty if the database names none
     tags: str
+    remote: str = ""  # its folder in its database's, as far as we know it
+    samples: str = ""  # a digest of them
+    marks: str = ""  # a digest of its annotation files, if it has any
 
     @property
     def database(self) -> str:
@@ -82,7 +86,7 @@ DATABASES = {
     "ludb": Database(
         "ludb/1.0.1",
         "data/",
-        _DAT,
+        (".dat", *(f".{lead.lower()}" for lead in STANDARD_LEADS)),  # the waves' limits in each lead
         "Lobachevsky University: Kalyakulina et al., doi:10.1109/ACCESS.2020.3029211",
         _ODC_BY,
     ),

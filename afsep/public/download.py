@@ -78,4 +78,4 @@ def _add_to_index(records: Sequence[PublicRecord], index: Path) -> None:
     table = read_table(index, required=COLUMNS)
     listed = set(table["path"])
     if rows := [asdict(record) | {"database": record.database} for record in records if record.path not in listed]:
-        write_table(pd.concat([table, pd.DataFrame(rows)]).sort_values("path"), index)
+        write_table(pd.concat([table, pd.DataFrame(rows, columns=COLUMNS)]).sort_values("path"), index)

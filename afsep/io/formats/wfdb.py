@@ -93,6 +93,13 @@ def load(path: Path) -> Stored:
     return _with_one_gain(stored, header.signals) or stored
 
 
+def stored_values(path: Path) -> tuple[Header, list[Ints]]:
+    """The header of a single-segment record, and each signal's integers as they are stored."""
+    header = read_header(path)
+    whole = _segment(path, header, 0, header.n_frames)
+    return header, whole.digital(0, whole.n_frames)
+
+
 def _stored(read: FrameReader, n_frames: int, fs: float | None, signals: list[Signal], notes: list[str]) -> Stored:
     channels = [Channel(signal.name, signal.unit) for signal in signals]
     stored = at_one_rate(read, n_frames, fs or DEFAULT_FS, channels, [signal.size for signal in signals])
