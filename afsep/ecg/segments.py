@@ -52,3 +52,21 @@ def covered(intervals: Iterable[Iterable[int]], n_samples: int) -> Mask:
 def windows(x: Floats, centres: Ints, before: int, after: int) -> Floats:
     """(windows, leads, before + after) around each centre; the edge value stands in beyond the ends."""
     return np.take(x, centres[:, None] + np.arange(-before, after), axis=1, mode="clip").transpose(1, 0, 2)
+
+
+def find_peaks(x: Floats, height: float, distance: int) -> Ints:
+    """The local maxima of at least `height`; of two closer than `distance` samples, the higher.
+
+    A flat top counts at its middle, and the two ends never do. That is SciPy's `find_peaks`, without its slow import.
+    """
+    moves = np.flatnonzero(x[1:] != x[:-1])
+    rising = (x[1:] > x[:-1])[moves]
+    tops = np.flatnonzero(rising[:-1] & ~rising[1:])
+    peaks = (moves[tops] + 1 + moves[tops + 1]) // 2
+    peaks = peaks[x[peaks] >= height]
+    shadowed, kept = np.zeros(len(x), bool), []
+    for peak in peaks[np.argsort(x[peaks])[::-1]].tolist():
+        if not shadowed[peak]:
+            shadowed[max(peak - distance + 1, 0) : peak + distance] = True
+            kept.append(peak)
+    return np.array(sorted(kept), int)

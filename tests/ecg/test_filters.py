@@ -3,6 +3,7 @@ import pytest
 from scipy import ndimage, signal
 
 from afsep.ecg.filters import band, bridge, clean_band, remove_mains, remove_spikes, resample, smooth
+from afsep.ecg.segments import find_peaks
 from afsep.simulate import simulate
 
 
@@ -100,6 +101,13 @@ def test_resampling_is_scipys(n, up, down):
 def test_smoothing_is_scipys(n):
     x = np.random.default_rng(0).standard_normal((2, n))
     np.testing.assert_allclose(smooth(x, 12.5), ndimage.gaussian_filter1d(x, 12.5, truncate=3), atol=1e-12)
+
+
+@pytest.mark.parametrize("distance", [1, 7, 100])
+def test_peak_finding_is_scipys(distance):
+    rng = np.random.default_rng(0)
+    x = np.repeat(rng.standard_normal(1000), rng.integers(1, 4, 1000))  # with flat tops
+    np.testing.assert_array_equal(find_peaks(x, 0.3, distance), signal.find_peaks(x, 0.3, distance=distance)[0])
 
 
 def test_filters_take_any_layout_and_leave_their_input():

@@ -2,11 +2,10 @@
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.signal import find_peaks
 
 from afsep.arrays import Floats, Ints, Mask
 from afsep.ecg.filters import band, smooth
-from afsep.ecg.segments import covered, windows
+from afsep.ecg.segments import covered, find_peaks, windows
 from afsep.ecg.statistics import median, quantile
 
 # QRS level over background, of all leads together or of the best alone. Noise and bare f-waves stay below both.
@@ -60,7 +59,7 @@ def _peaks(x: Floats, fs: float, sharp: Floats, contrast: Floats) -> tuple[Ints,
 
     # Wide ectopic beats have little power in the QRS band, but as much as any beat just below it.
     score = np.maximum(strength, np.sqrt(strength * width))
-    peaks = find_peaks(np.pad(score, 1), height=0.25, distance=round(0.2 * fs))[0] - 1
+    peaks = find_peaks(np.pad(score, 1), height=0.25, distance=round(0.2 * fs)) - 1
     if not len(peaks):
         return peaks, np.zeros(0, bool)
     # Large ectopic beats must not set the level that ordinary beats are held to.
@@ -123,7 +122,7 @@ def _without_p_and_t(peaks: Ints, strength: Floats, width: Floats, fs: float) ->
 
 def _smooth_beats(beats: Ints, width: Floats, fs: float) -> Ints:
     """Ectopic beats as blunt as a T wave: large waves where the other `beats` have no P wave and no such T wave."""
-    peaks = find_peaks(width, height=max(0.22, 7 * float(quantile(width, 0.1))), distance=round(0.2 * fs))[0]
+    peaks = find_peaks(width, height=max(0.22, 7 * float(quantile(width, 0.1))), distance=round(0.2 * fs))
     found: list[int] = []
     for peak in peaks[~covered(beats[:, None] + np.round([-0.3 * fs, 0.26 * fs]).astype(int), len(width))[peaks]]:
         last = max([0, *beats[beats < peak], *found])  # an unseen beat may lie just before the first sample

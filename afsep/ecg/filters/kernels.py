@@ -1,6 +1,6 @@
 """The compiled inner loops of the filters. They stand in for `scipy.signal`, against which they are tested.
 
-On seconds of ECG, SciPy spends most of its time in checking and setting up each call.
+Importing `scipy.signal` takes several times as long as analysing a 10 s record, so a default extraction does without.
 """
 
 from functools import partial

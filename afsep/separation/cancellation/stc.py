@@ -4,7 +4,7 @@ It is run on all the independent leads. On one lead there is nothing to rotate: 
 """
 
 import numpy as np
-from scipy import interpolate, signal
+from scipy import fft
 
 from afsep.arrays import Floats, Ints
 from afsep.constants import FS
@@ -27,8 +27,10 @@ def separate(ecg: Ecg, options: Options) -> Separation:
 
 def align(y: Floats, average: Floats) -> Floats:
     """For each beat of `y`, the average shifted, scaled and rotated to fit it best: J X̄ D Q of equation 3.14."""
+    from scipy.interpolate import CubicSpline
+
     at = np.arange(average.shape[1])
-    shifted = interpolate.CubicSpline(at, average.T)(np.clip(at + SHIFTS[:, None], 0, at[-1]))  # (τ, samples, leads)
+    shifted = CubicSpline(at, average.T)(np.clip(at + SHIFTS[:, None], 0, at[-1]))  # (τ, samples, leads)
     cross = shifted.transpose(0, 2, 1) @ y.transpose(0, 2, 1)[:, None]  # X̄ᵀ Jᵀ Y: (beats, τ, leads, leads)
     energy = (shifted**2).sum(1) + 1e-30
     gains = np.ones(cross.shape[:3])
@@ -60,6 +62,6 @@ def tq_fibrillation(x: Floats, tq_intervals: Ints) -> Floats:
 
 def _cycle_length(x: Floats) -> int:
     """The lag, among those of atrial cycles, at which the leads repeat best."""
-    correlation = signal.fftconvolve(x, x[:, ::-1], axes=1)[:, x.shape[1] - 1 :]
+    correlation = fft.irfft(abs(fft.rfft(x, 2 * x.shape[1])) ** 2)[:, : x.shape[1]]
     shortest, longest = round(FS / ATRIAL_BAND[1]), round(FS / ATRIAL_BAND[0])
     return shortest + int((correlation / (correlation[:, :1] + 1e-30)).sum(0)[shortest:longest].argmax())

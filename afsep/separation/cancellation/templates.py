@@ -5,12 +5,13 @@ beats and the baseline are fitted together by least squares, and each beat is cu
 already removed. Where beats do not overlap, that average is the plain mean.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import interpolate, sparse
-from scipy.sparse.linalg import splu
 
 from afsep.arrays import Floats, Ints, Mask
 from afsep.attenuation import clean_up
@@ -19,6 +20,9 @@ from afsep.ecg.filters import resample
 from afsep.ecg.prepare import Ecg
 from afsep.errors import InputError
 from afsep.separation.base import Options, Separation
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 BEFORE, AFTER = 0.04, 0.08  # seconds of margin around the QRST complex
 FADE = 0.03  # seconds over which a beat's own template gives way to the average, so that no step is left
@@ -80,6 +84,8 @@ def _cut(placing: sparse.csr_array, x: Floats, n_beats: int) -> Floats:
 
 def _placing(positions: Floats, lags: Ints, valid: Mask) -> sparse.csr_array:
     """The shift matrices J of thesis equation 3.2 side by side, for fractions of a sample by cubic convolution."""
+    from scipy import sparse
+
     at = (positions[:, None] + lags).reshape(-1, 1)
     rows = np.floor(at).astype(int) + np.arange(-1, 3)
     d = abs(rows - at)
@@ -92,6 +98,9 @@ def _averager(
     ecg: Ecg, placings: list[sparse.csr_array], counts: Ints
 ) -> Callable[[Floats], tuple[list[Floats], Floats]]:
     """A function from signals to each shape's average beat, and what is left without them and a spline baseline."""
+    from scipy import interpolate, sparse
+    from scipy.sparse.linalg import splu
+
     n = ecg.n_samples
     spans = max(1, round(n / FS / KNOTS))
     spline = interpolate.BSpline.design_matrix(np.arange(n), np.arange(-3, spans + 4) * n / spans, 3, extrapolate=True)
