@@ -18,7 +18,7 @@ from afsep.classify.cnn.network import Layer, convolved, is_sized
 from afsep.classify.cnn.torch_network import seeded
 from afsep.classify.cnn.windows import sizes, slice_windows, standardised
 from afsep.classify.estimator import SourceClassifier, balanced
-from afsep.classify.modelfile import GAIN, Model
+from afsep.classify.modelfile import Model
 from afsep.classify.scaling import feature_matrix, normal_scores
 from afsep.errors import InputError
 
@@ -55,8 +55,7 @@ class FineTuned(SourceClassifier):
         if self.kind == "cnn":
             learned = {name: np.ascontiguousarray(array[0].T) for name, array in learned.items()}
         about = {"seen": self.start.about.get("seen", ["unknown"]), "loss": losses[1:], "fine_tuned": len(losses) - 1}
-        kept = {name: array for name, array in self.start.arrays.items() if not name.startswith(GAIN)}
-        return replace(self.start, arrays=kept | learned, about=about)
+        return replace(self.start, arrays=self.start.arrays | learned, about=about, keep=None)
 
 
 def check_start(model: Model) -> None:

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any, cast
@@ -17,18 +17,15 @@ from scipy.special import expit
 from afsep.arrays import Arrays, Floats
 from afsep.classify.features import FEATURES, FEATURES_VERSION
 from afsep.classify.features.piece_features import PIECE_FEATURES
-from afsep.classify.members import perceptrons
-from afsep.classify.scaling import feature_matrix, normal_scores
-from afsep.constants import THRESHOLD
 from afsep.errors import InputError
 from afsep.io.atomic import atomic_file
 
-VERSION = 2  # version 1 did not say what made a model's features
+VERSION = 3  # version 2 had gains in place of `Model.keep`, and version 1 did not say what made a model's features
 FRONT_END = "front_end"  # the key in a table's `attrs` that names the attenuation network behind its features
 DETECTOR = "detector"  # the kind of model that judges a piece's rhythm; the `KINDS` judge sources
-GAIN = "gain_"  # how the names of the arrays begin that say how much of a source to keep
-LEAST_GAIN, LEAST_PROBABILITY = 0.3, 0.002  # a source with less is left out, which costs the waveform about 0.01 dB
-WHOLE_GAIN = 0.6  # one with more is taken whole: to trim it gains nothing on mixtures, and shrinks real waves
+KEEP = "keep_"  # how the names of `Model.keep`'s arrays begin in a file
+HARMFUL_DB = -0.2  # a selector that gains less on clean mixtures does harm
+_FIELDS = ("features", "settings", "calibration")  # of each of a selector's answers
 
 
 @dataclass(frozen=True)
@@ -50,7 +47,11 @@ KINDS = {
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """A selector or a detector: probability = expit(slope × score + offset)."""
+    """A selector or a detector: probability = expit(slope × score + offset).
+
+    A selector's probability is that of the thesis's question: is the source mostly atrial? What it keeps after the
+    attenuation is decided by its other answer, `keep`: are the f-waves better with the source than without it?
+    """
 
     kind: str
     arrays: Arrays = field(repr=False)
@@ -60,6 +61,7 @@ class Model:
     features_version: int = FEATURES_VERSION
     about: dict[str, Any] = field(default_factory=dict, repr=False)  # its data and scores, for the card
     front_end: str | None = None  # the name of the attenuation network that made its training data, if that is known
+    keep: "Model | None" = field(default=None, repr=False)  # of the same kind; None if it learned one question alone
 
     def scores(self, sources: pd.DataFrame) -> Floats:
         if not len(sources):
@@ -70,15 +72,15 @@ class Model:
     def probabilities(self, sources: pd.DataFrame) -> Floats:
         return expit(self.calibration[0] * self.scores(sources) + self.calibration[1])
 
-    def gains(self, sources: pd.DataFrame, probabilities: Floats) -> Floats:
-        """How much of each source to keep after the attenuation: what it learned, or else all or nothing."""
-        if not len(sources) or not self.part(GAIN):
-            return (probabilities >= THRESHOLD).astype(float)
-        x = normal_scores(feature_matrix(sources, self.features), self.arrays["knots"])
-        gains = 1 + perceptrons(self.part(GAIN), x)
-        return np.select(
-            [(gains < LEAST_GAIN) | (probabilities < LEAST_PROBABILITY), gains > WHOLE_GAIN], [0, 1], gains
-        )
+    @property
+    def harm(self) -> str:
+        """How it damages the f-waves after the attenuation, in words that follow its name; empty if it does not."""
+        gain = self.about.get("gain_db", {}).get("clean", np.nan)
+        if gain < HARMFUL_DB:
+            return f"erases real f-waves: on clean mixtures it was {-gain:.1f} dB worse than keeping all sources"
+        if self.keep is None and np.isnan(gain):
+            return "drops every source that is not mostly atrial, which can erase real f-waves"
+        return ""
 
     def part(self, prefix: str) -> Arrays:
         """The arrays whose names begin so, under the rest of their names."""
@@ -105,9 +107,12 @@ def save_model(model: object, path: str | os.PathLike[str]) -> None:
         )
     if unknown := _unknown_features(model):
         raise InputError(f"the model cannot be stored: afsep does not compute its feature {unknown[0]!r}")
-    arrays = {name: np.array(array, order="C") for name, array in model.arrays.items()}
-    fields = ("kind", "features", "settings", "calibration", "features_version", "about", "front_end")
+    arrays, fields = dict(model.arrays), ("kind", *_FIELDS, "features_version", "about", "front_end")
     header = {"version": VERSION, **{name: getattr(model, name) for name in fields}}
+    if model.keep:
+        header["keep"] = {name: getattr(model.keep, name) for name in _FIELDS}
+        arrays |= {KEEP + name: array for name, array in model.keep.arrays.items()}
+    arrays = {name: np.array(array, order="C") for name, array in arrays.items()}
     header = json.loads(json.dumps(header, default=lambda value: value.tolist()))
     with atomic_file(path) as draft:
         draft.write_bytes(save(arrays, {"afsep": json.dumps(header | {"sha256": _digest(header, arrays)})}))
@@ -125,8 +130,7 @@ def load_model(path: str | os.PathLike[str]) -> Model:
             arrays = {key: file.get_tensor(key) for key in file.keys()}  # noqa: SIM118 (not a dict)
         if header.pop("sha256") != _digest(header, arrays):
             raise damaged
-        del header["version"]
-        model = Model(arrays=arrays, **header | {key: tuple(header[key]) for key in ("features", "calibration")})
+        model = _model(header, arrays)
     except InputError:
         raise
     except OSError as error:
@@ -143,8 +147,24 @@ def load_model(path: str | os.PathLike[str]) -> Model:
     return model
 
 
+def _model(header: dict[str, Any], arrays: Arrays) -> Model:
+    def made(fields: dict[str, Any], own: Arrays) -> Model:
+        return Model(arrays=own, **fields | {key: tuple(fields[key]) for key in ("features", "calibration")})
+
+    fields = {key: value for key, value in header.items() if key not in ("version", "keep")}
+    whole, keep = made(fields, arrays), None
+    if "keep" in header:
+        keep = made(fields | header["keep"] | {"about": {}}, whole.part(KEEP))
+    elif gains := whole.part("gain_"):
+        # Version 2's networks gave a source's gain less 1. The sources whose gain was over about a half are kept.
+        keep = made(fields | {"calibration": (10.0, 5.5), "about": {}}, gains | {"knots": arrays["knots"]})
+    own = {name: array for name, array in arrays.items() if not name.startswith((KEEP, "gain_"))}
+    return replace(whole, arrays=own, keep=keep)
+
+
 def _unknown_features(model: Model) -> list[str]:
-    return [name for name in model.features if name not in (PIECE_FEATURES if model.kind == DETECTOR else FEATURES)]
+    names = (*model.features, *(model.keep.features if model.keep else ()))
+    return [name for name in names if name not in (PIECE_FEATURES if model.kind == DETECTOR else FEATURES)]
 
 
 def _digest(header: dict[str, Any], arrays: Arrays) -> str:

@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Protocol
 import numpy as np
 import pandas as pd
 
-from afsep.arrays import Floats
+from afsep.arrays import Floats, Mask
 from afsep.classify.features import FEATURES
 from afsep.classify.modelfile import DETECTOR, KINDS, Model, as_model, load_model
 from afsep.classify.registry import Fetched, fetch
@@ -63,6 +63,17 @@ class OwnSelector:
         if names is None and getattr(self.plugin.target, "n_features_in_", None) == len(FEATURES):
             return sources[list(FEATURES)].to_numpy(float)
         return sources.copy()
+
+
+def keeping(selector: Selector, sources: pd.DataFrame, probabilities: Floats, attenuated: Mask | bool) -> Floats:
+    """The one rule, which training and extraction share: a source is kept, whole, where this is 0.5 or more.
+
+    After the attenuation it is a model's probability that the f-waves are better with the source. For raw sources,
+    and for a selector that gives one answer alone, it is the selector's `probabilities`.
+    """
+    if isinstance(selector, Model) and selector.keep and np.any(attenuated):
+        return np.where(attenuated, selector.keep.probabilities(sources), probabilities)
+    return probabilities
 
 
 def load_selector(given: Any) -> Selector:

@@ -9,7 +9,6 @@ import pandas as pd
 from sklearn.base import clone
 
 from afsep.arrays import Floats
-from afsep.classify.ensemble import Ensemble
 from afsep.classify.estimator import SourceClassifier
 from afsep.classify.modelfile import Model, save_model
 from afsep.classify.patients import patient_groups
@@ -17,7 +16,6 @@ from afsep.constants import THRESHOLD
 from afsep.io.atomic import atomic_file
 from afsep.training.datasets.store import Dataset
 from afsep.training.exposure import exposure
-from afsep.training.gains import with_gains
 from afsep.training.plan import Plan
 from afsep.training.scoring import plots
 from afsep.training.scoring.importance import importance
@@ -87,8 +85,6 @@ def log_loss(run: Run, model: Model) -> None:
 def _assess(estimator: SourceClassifier, dataset: Dataset, plan: Plan) -> tuple[Model, pd.DataFrame, Floats]:
     fitted, test = plan.parts(dataset)
     model = fit(estimator, plan.weighted(fitted))
-    if isinstance(estimator, Ensemble) and "person" not in set(fitted["origin"]):  # people say keep or drop
-        model = with_gains(model, dataset.sources[~plan.sides(dataset.sources)[0]], plan.seed)
     probabilities = model.probabilities(test)
     about = {
         "afsep": __version__,

@@ -8,9 +8,8 @@ import pandas as pd
 
 from afsep.arrays import Floats
 from afsep.classify.features import FEATURES, describe
-from afsep.classify.modelfile import Model
 from afsep.classify.scaling import feature_matrix
-from afsep.classify.selectors import Selector
+from afsep.classify.selectors import Selector, keeping
 from afsep.constants import FS, RATE, THRESHOLD
 from afsep.ecg.filters import resample
 from afsep.measures.indices import INDICES
@@ -93,12 +92,10 @@ def decompose(prepared: Prepared, given: MethodLike, options: Options) -> Candid
 
 
 def select(candidates: Candidates, selector: Selector) -> Selection:
-    """After the attenuation, a model may keep a source in part. Otherwise it is taken whole, from probability 0.5."""
+    """The second half of `analyse`."""
     method, features = candidates.method, candidates.features
     probabilities = selector.probabilities(features)
-    if method.attenuated and isinstance(selector, Model):
-        return Selection(candidates, probabilities, selector.gains(features, probabilities))
-    chosen = probabilities >= THRESHOLD
+    chosen = keeping(selector, features, probabilities, method.attenuated) >= THRESHOLD
     if not method.attenuated and len(chosen) and not chosen.any():
         # These methods were published with a pick in every segment, and their best source often holds beats too.
         chosen[pd.Series(probabilities).groupby(features["segment"].to_numpy()).idxmax()] = True

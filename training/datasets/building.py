@@ -15,8 +15,9 @@ from afsep.parallel import Failure, parallel_map
 from afsep.separation.base import Options
 from afsep.simulate import simulate
 from afsep.training.datasets.cases import Case, Rows, rows_of
+from afsep.training.datasets.choices import WEIGHT, with_choices, with_peoples_choices
 from afsep.training.datasets.pairing import Tell
-from afsep.training.datasets.store import ARRAYS, NUMBERS, TARGETS, TEXTS, WEIGHT, Dataset
+from afsep.training.datasets.store import ARRAYS, CHOICES, NUMBERS, TARGETS, TEXTS, Dataset
 from afsep.version import __version__
 
 
@@ -80,9 +81,9 @@ def assemble(
     """One data set from tables of its sources, with the columns in their order."""
     table = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
     weights = [name for name in table if name.startswith(WEIGHT)]
-    table = table.reindex(columns=[*TEXTS, *NUMBERS, *TARGETS, *FEATURES, *weights, *ARRAYS])
+    table = table.reindex(columns=[*TEXTS, *NUMBERS, *TARGETS, *CHOICES, *FEATURES, *weights, *ARRAYS])
     return Dataset(
-        table,
+        with_peoples_choices(with_choices(table)) if len(table) else table,
         FEATURES,
         about={"afsep": __version__, **about},
         pieces=pd.DataFrame() if pieces is None else pieces,

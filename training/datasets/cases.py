@@ -23,7 +23,7 @@ from afsep.separation import METHODS, Method, load_method
 from afsep.separation.base import Options, Segment
 from afsep.simulate import Mixture
 from afsep.training.datasets import labels
-from afsep.training.datasets.store import WEIGHT
+from afsep.training.datasets.choices import WEIGHT
 from afsep.training.mixtures import setups
 
 ONE_BEAT, STRIP = 0.08, 0.05  # of the mixtures are cut so short
@@ -40,6 +40,7 @@ class Case:
     rhythm: str = ""  # of a real record, as its physicians stated it
     atria: str = ""  # what a detector should find: one of `labels.RHYTHMS`, or "" if that is not known
     origin: str = "recorded"  # or "disturbed", or "mixture"
+    disturbed: bool = False  # whether a mixture has more than resting noise
     start: float = 0.0  # of an excerpt in its record, in seconds
     separated: bool = True  # whether it gives sources too, and not pieces alone
     methods: tuple[str, ...] = ()
@@ -74,7 +75,7 @@ def rows_of(network: Network, case: Case) -> Rows:
         longest = min(piece_seconds(method, options), seconds + OVERLAP_SECONDS)
         try:
             made = each_piece(cut(longest), partial(decompose, given=method, options=options))
-            rows.sources.append(_sources(case, method, made, view).assign(**who))
+            rows.sources.append(_sources(case, method, made, view).assign(**who, disturbed=int(case.disturbed)))
         except PluginError:
             raise
         except InputError as error:

@@ -15,7 +15,8 @@ from afsep.training.datasets.cases import Case
 from afsep.training.datasets.records import excerpt
 from afsep.training.mixtures import mixing
 from afsep.training.mixtures.draws import pick
-from afsep.training.mixtures.noise import Tracks, noise_tracks
+from afsep.training.mixtures.noise import DISTURBANCES, Tracks, noise_tracks
+from afsep.training.mixtures.outside import outside
 from afsep.training.mixtures.parts import SECONDS, BeatDonor, Donor, harvest, harvest_trace
 from afsep.training.mixtures.waves import organised_waves
 
@@ -27,6 +28,8 @@ SPLICED = 0.5  # the share of the mixtures whose beats are a whole record's
 # The kinds of atrial activity in a mixture: the rhythm of each, and how common it is.
 RHYTHMS = {"f-waves": "af", "organised": "af or flutter", "flutter": "flutter", "P waves": "none", "nothing": "none"}
 SHARES = {"f-waves": 0.7, "organised": 0.05, "flutter": 0.1, "P waves": 0.1, "nothing": 0.05}
+# What a mixture has beyond resting noise, and how often: nothing, outside interference, or one of the `DISTURBANCES`.
+DISTURBED = {"": 0.38, "outside": 0.47, "other": 0.15}
 NOISE_SECONDS = 3600.0  # of a noise record that are read
 NOISE_EXCERPT = 12_000  # samples of each noise track that one mixture draws from
 
@@ -79,11 +82,13 @@ def mixture_cases(
         (first, beats), kind = pick(rng, choices), str(rng.choice(list(shares), p=list(shares.values())))
         atria, bare = RHYTHMS[kind], RHYTHMS[kind] == "none"
         noise = {name: [_noise_excerpt(row, rng) for row in rows] for name, rows in tracks.items()}
-        make = _maker(rng, kind, noise)
+        disturbance = str(rng.choice(list(DISTURBED), p=list(DISTURBED.values())))
+        make = partial(_maker(rng, kind, noise), disturb=partial(_disturbance, disturbance, noise))
         load = partial(_seeded, make, int(rng.integers(2**32)), beats, None if bare else waves)
         database = first.database if bare else "+".join(sorted({first.database, second.database}))
         giver = "" if bare else second.patient
-        cases.append(Case(f"mixture-{n}", database, first.patient, load, giver, atria=atria, origin="mixture"))
+        known: dict[str, Any] = {"atria": atria, "origin": "mixture", "disturbed": bool(disturbance)}
+        cases.append(Case(f"mixture-{n}", database, first.patient, load, giver, **known))
     return cases
 
 
@@ -102,6 +107,13 @@ def _maker(rng: np.random.Generator, kind: str, tracks: Tracks) -> Callable[...,
     if kind == "organised":
         return partial(make, make=organised_waves)
     return make if kind == "f-waves" else partial(make, p_share=float(kind == "P waves"))
+
+
+def _disturbance(kind: str, tracks: Tracks, rng: np.random.Generator, n: int) -> Floats:
+    if kind == "other":
+        shares = np.array(list(DISTURBANCES.values()))
+        return list(DISTURBANCES)[rng.choice(len(shares), p=shares / shares.sum())](rng, n)
+    return outside(rng, n, tracks) if kind else np.zeros((8, n))
 
 
 def _seeded(make: Callable[..., Mixture], seed: int, *donors: Donor | None) -> Mixture:

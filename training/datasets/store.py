@@ -17,19 +17,21 @@ import pandas as pd
 from afsep.classify.features import FEATURES_VERSION
 from afsep.classify.modelfile import FRONT_END
 from afsep.errors import InputError
-from afsep.io.atomic import atomic_file, atomic_files, prepare
+from afsep.io.atomic import atomic_file, atomic_files
+from afsep.io.guard import check_free
 from afsep.io.text import cells
 from afsep.io.text.names import one_spelling
 from afsep.io.text.tables import read_table, write_table
+from afsep.training.datasets.choices import WEIGHT, with_choices, with_peoples_choices
 
-FORMAT, VERSION = "afsep-dataset", 2  # version 1 had no pieces, no `TARGETS` and no front end
+FORMAT, VERSION = "afsep-dataset", 3  # version 2 had no `CHOICES`; version 1 no pieces, `TARGETS` or front end
 LABELS = ("atrial", "ventricular", "noise", "mixed")
 TEXTS = ("source", "record", "database", "patient", "atrial_patient", "method", "label", "origin", "trace_lead")
 NUMBERS = ("segment", "start", "fs", "share")
 TARGETS = ("best_gain", "stake")  # of a mixture's sources after the attenuation; see `labels.best_gains`
+CHOICES = ("disturbed", "keep", "cost")  # of the same; see choices.py
 PIECE_TEXTS = ("record", "database", "patient", "atrial_patient", "origin", "rhythm")
 ARRAYS = ("signal", "trace")
-WEIGHT = "weight_"  # + a lead's name
 _PLACES = ("n_samples", "signal_at", "trace_at")
 _LOG = ("source", "label", "labeller", "time")
 
@@ -63,18 +65,11 @@ class Dataset:
         return digest.hexdigest()
 
 
-def check_free(folder: str | os.PathLike[str]) -> None:
-    """A data set may hold people's labels, so nothing is ever written over one."""
-    prepare(path := Path(folder))
-    if path.is_file() or (path.is_dir() and any(path.iterdir())):
-        raise InputError(f"{folder} exists and is not an empty folder; choose another name, or remove it")
-
-
 def save_dataset(dataset: Dataset, folder: str | os.PathLike[str]) -> None:
     """Write a new data set, whole or not at all."""
     check_free(folder)
     table = dataset.sources.drop(columns=list(ARRAYS))
-    measured = [name for name in table if name in (*dataset.features, *TARGETS) or name.startswith(WEIGHT)]
+    measured = [name for name in table if name in (*dataset.features, *TARGETS, "cost") or name.startswith(WEIGHT)]
     table = table.astype(dict.fromkeys(measured, np.float32)).copy()  # copying joins the columns' blocks again
     table["n_samples"] = [len(signal) for signal in dataset.sources["signal"]]
     stored: dict[bytes, int] = {b"": -1}  # the sources of a segment share one trace
@@ -117,7 +112,7 @@ def load_dataset(folder: str | os.PathLike[str], *, people: bool = True) -> Data
         pieces = pieces.astype({name: float for name in pieces if name not in PIECE_TEXTS})
         if len(pieces) != header.get("n_pieces", 0):
             raise ValueError("pieces.csv has lost or gained rows")
-        numeric = [*NUMBERS, *(name for name in TARGETS if name in table), *_PLACES, *header["features"]]
+        numeric = [*NUMBERS, *(name for name in (*TARGETS, *CHOICES) if name in table), *_PLACES, *header["features"]]
         table = table[[*TEXTS, *numeric, *(name for name in table if name.startswith(WEIGHT))]]
         table = table.astype(dict.fromkeys(numeric, float) | dict.fromkeys(("segment", *_PLACES), int))
         samples = np.load(path / "signals.npy", allow_pickle=False)
@@ -132,8 +127,8 @@ def load_dataset(folder: str | os.PathLike[str], *, people: bool = True) -> Data
             for name in ARRAYS
         }
         table = pd.concat([table.drop(columns=list(_PLACES)), pd.DataFrame(arrays)], axis=1).copy()
-        features, version = tuple(header["features"]), header["features_version"]
-        dataset = Dataset(table, features, version, header["about"], pieces, header.get("front_end"))
+        table = table if "keep" in table else with_choices(table)
+        features, version, about = tuple(header["features"]), header["features_version"], header["about"]
     except (OSError, ValueError, KeyError, TypeError, EOFError) as error:
         cause = " ".join(str(error).split())[:120]
         raise InputError(f"the data set {folder} is damaged ({cause}); restore it, or make it again") from None
@@ -144,7 +139,7 @@ def load_dataset(folder: str | os.PathLike[str], *, people: bool = True) -> Data
         given = table["source"].map(standing_labels(log).groupby("source")["label"].agg(_majority))
         table.loc[given.notna(), "origin"] = "person"
         table["label"] = given.where(given.notna(), table["label"])
-    return dataset
+    return Dataset(with_peoples_choices(table), features, version, about, pieces, header.get("front_end"))
 
 
 def read_labels(folder: str | os.PathLike[str]) -> pd.DataFrame:

@@ -13,7 +13,8 @@ from afsep.classify.selectors import load_selector
 from afsep.constants import THRESHOLD
 from afsep.errors import InputError
 from afsep.io.text.names import folded
-from afsep.training.datasets.store import WEIGHT, load_dataset, read_labels, standing_labels
+from afsep.training.datasets.choices import WEIGHT
+from afsep.training.datasets.store import load_dataset, read_labels, standing_labels
 
 _LETTERS = str.maketrans("0123456789abcdef", "bcdfghjkmnpqrstv")
 

@@ -22,6 +22,7 @@ from afsep.training.mixtures.ventricles import Beats, conducted_rhythm, free_rhy
 from afsep.training.mixtures.waves import cancelled_waves, flutter_waves, spliced_waves
 
 Waves = Callable[[Rng, WaveDonor, int], Floats]
+Disturbance = Callable[[Rng, int], Floats]
 WITH_P_WAVES = 0.8  # of the mixtures without f-waves; the others have no atrial activity at all
 
 
@@ -33,29 +34,37 @@ def placed(
     ectopic: Floats | None = None,
     p_share: float = WITH_P_WAVES,
     make: Waves = cancelled_waves,
+    disturb: Disturbance = disturbances,
 ) -> Mixture:
     """Ectopic beats are the donor's own, unless others are given. `make` draws the f-waves from their donor."""
     n, odd = round(SECONDS * FS), beats.ectopic if ectopic is None else ectopic
     p_waves = waves is None and rng.random() < p_share
     ventricles = placed_beats(rng, beats, odd, free_rhythm(rng, n), n, p_waves)
     atrial = np.zeros((8, n)) if waves is None else make(rng, waves, n)
-    return _mixture(rng, atrial, ventricles, resting_noise(rng, tracks, n))
+    return _mixture(rng, atrial, ventricles, resting_noise(rng, tracks, n), disturb)
 
 
 def spliced(
-    rng: Rng, beats: BeatDonor, waves: WaveDonor | None, make: Waves = spliced_waves, p_share: float = WITH_P_WAVES
+    rng: Rng,
+    beats: BeatDonor,
+    waves: WaveDonor | None,
+    make: Waves = spliced_waves,
+    p_share: float = WITH_P_WAVES,
+    disturb: Disturbance = disturbances,
 ) -> Mixture:
     ventricles = host_beats(rng, beats, p_waves=waves is None and rng.random() < p_share)
     silence: Floats = np.zeros(ventricles.signals.shape)
-    return _mixture(rng, silence if waves is None else make(rng, waves, silence.shape[1]), ventricles, silence)
+    return _mixture(rng, silence if waves is None else make(rng, waves, silence.shape[1]), ventricles, silence, disturb)
 
 
-def flutter(rng: Rng, beats: BeatDonor, waves: WaveDonor, tracks: Tracks) -> Mixture:
+def flutter(
+    rng: Rng, beats: BeatDonor, waves: WaveDonor, tracks: Tracks, disturb: Disturbance = disturbances
+) -> Mixture:
     """Modelled flutter waves, and beats that are placed in step with them."""
     n = round(SECONDS * FS)
     phase, rhythm = conducted_rhythm(rng, n)
     ventricles = placed_beats(rng, beats, beats.ectopic, rhythm, n, p_waves=False)
-    return _mixture(rng, flutter_waves(rng, waves, phase), ventricles, resting_noise(rng, tracks, n))
+    return _mixture(rng, flutter_waves(rng, waves, phase), ventricles, resting_noise(rng, tracks, n), disturb)
 
 
 def recorded(rng: Rng, donor: Donor) -> Mixture:
@@ -67,8 +76,8 @@ def recorded(rng: Rng, donor: Donor) -> Mixture:
     return _mixture(rng, atrial, Beats(donor.signals - atrial, donor.beats, np.zeros(len(donor.beats), bool)), silence)
 
 
-def _mixture(rng: Rng, atrial: Floats, beats: Beats, noise: Floats) -> Mixture:
+def _mixture(rng: Rng, atrial: Floats, beats: Beats, noise: Floats, disturb: Disturbance = disturbances) -> Mixture:
     gains = np.exp(rng.normal(0, 0.15) + rng.normal(0, 0.1, (8, 1)))
-    parts = (atrial, beats.signals, noise + disturbances(rng, atrial.shape[1]))
+    parts = (atrial, beats.signals, noise + disturb(rng, atrial.shape[1]))
     atrial, ventricular, noise = (twelve_leads(gains * part) for part in parts)
     return Mixture(atrial, ventricular, noise, FS, beats.at, beats.ectopic)

@@ -177,7 +177,7 @@ def _fitting_code(kind: str) -> str:
     here, selectors = Path(training.__file__).parent, Path(classify.__file__).parent
     own = {
         DETECTOR: [here / "detector.py", selectors / "ensemble.py", selectors / "trees.py"],
-        "default": [here / "gains.py", selectors / "ensemble.py", selectors / "trees.py"],
+        "default": [selectors / "ensemble.py", selectors / "trees.py"],
         "cnn": [here / "shipped/cnn.py", *sorted(here.glob("search/*.py")), *sorted(selectors.glob("cnn/*.py"))],
     }
     files = [here / "fitting.py", here / "plan.py", Path(inspect.getfile(SourceClassifier))]
