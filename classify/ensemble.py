@@ -42,30 +42,31 @@ class Ensemble(SourceClassifier):
         self.trees, self.prior = trees, prior
         self.features, self.hidden, self.alpha, self.epochs, self.seed = features, hidden, alpha, epochs, seed
 
-    def _calibrated(self, sources: pd.DataFrame, atrial: Mask, fold: Ints) -> Model:
+    def _calibrated(self, sources: pd.DataFrame, y: Mask, fold: Ints, weights: Floats | None) -> tuple[Model, Floats]:
         # An older data set lacks the newer features.
         known = [name for name in FEATURES if name in PUBLISHED or name in sources] if is_named(sources) else sources
         names = tuple(known if self.features is None or not len(self.features) else self.features)
         x = feature_matrix(sources, names)
         knots = fit_knots(x)
         x, members, losses, held = normal_scores(x, knots), [], [], np.zeros(len(x))
+        shares = balanced(y) if weights is None else weights
         for n in range(fold.max() + 1):
-            member, loss = self._member(x[fold != n], atrial[fold != n], n)
+            member, loss = self._member(x[fold != n], y[fold != n], shares[fold != n], n)
             members.append(member)
             losses.append(loss)
             alone = Model(self.kind, {key: array[None] for key, array in members[-1].items()} | {"knots": knots}, names)
             held[fold == n] = alone.scores(sources[fold == n])
         arrays = {key: np.stack([member[key] for member in members]) for key in members[0]}
-        slope, offset = platt(held, atrial)
+        slope, offset = platt(held, y, weights)
         calibration = (slope, offset + float(logit(self.prior)))
         about = {"loss": [float(np.mean(epoch)) for epoch in zip(*losses, strict=False)]}
-        return Model(self.kind, arrays | {"knots": knots}, names, self.get_params(), calibration, about=about)
+        return Model(self.kind, arrays | {"knots": knots}, names, self.get_params(), calibration, about=about), held
 
-    def _member(self, x: Floats, atrial: Mask, number: int) -> tuple[dict[str, np.ndarray], list[float]]:
+    def _member(self, x: Floats, y: Mask, weights: Floats, number: int) -> tuple[dict[str, np.ndarray], list[float]]:
         """Its arrays, and its network's loss in each epoch."""
         batches = -(-len(x) // BATCH)
         epochs = max(min(self.epochs, MOST_STEPS // batches), MIN_STEPS // batches, 1)
-        x, weights, seed = x.astype(np.float32), balanced(atrial).astype(np.float32), (self.seed + number) % 2**32
+        x, weights, seed = x.astype(np.float32), weights.astype(np.float32), (self.seed + number) % 2**32
         network = MLPClassifier(
             tuple(self.hidden),
             alpha=self.alpha,
@@ -76,8 +77,8 @@ class Ensemble(SourceClassifier):
         )
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)  # the number of epochs is the regulariser
-            network.fit(x, atrial, sample_weight=weights)
-        trees = fit_trees(x, atrial, weights, self.trees, seed) if self.trees else {}
+            network.fit(x, y, sample_weight=weights)
+        trees = fit_trees(x, y, weights, self.trees, seed) if self.trees else {}
         layers = {
             f"{name}{layer}": array
             for name, arrays in (("weights", network.coefs_), ("bias", network.intercepts_))

@@ -28,6 +28,10 @@ class UngroupedWarning(UserWarning):
     """A classifier was not told whose sources it had, so it calibrated on patients that it was fitted on."""
 
 
+class TooFewError(InputError):
+    """A class has too few sources or patients to be learned."""
+
+
 class SourceClassifier(ClassifierMixin, BaseEstimator):
     """An estimator on a table with a row a source, such as `features.describe` or a data set gives.
 
@@ -39,20 +43,32 @@ class SourceClassifier(ClassifierMixin, BaseEstimator):
     seed: int
     __metadata_request__fit: ClassVar = {"groups": True}
 
-    def _train(self, sources: pd.DataFrame, atrial: Mask) -> Model:
-        """The uncalibrated model of these sources."""
+    def _train(self, sources: pd.DataFrame, y: Mask, weights: Floats | None) -> Model:
+        """The uncalibrated model of these sources. `weights` have a mean near 1; None balances the classes."""
         raise NotImplementedError
 
-    def _calibrated(self, sources: pd.DataFrame, atrial: Mask, fold: Ints) -> Model:
-        """Train on all folds of patients but the first, and calibrate on that."""
-        model, held = self._train(sources[fold != 0], atrial[fold != 0]), fold == 0
-        return replace(model, calibration=platt(model.scores(sources[held]), atrial[held]))
+    def _calibrated(self, sources: pd.DataFrame, y: Mask, fold: Ints, weights: Floats | None) -> tuple[Model, Floats]:
+        """Train on all folds of patients but the first, and calibrate on that. Also gives `held_out_scores_`."""
+        held, scores = fold == 0, np.full(len(y), np.nan)
+        theirs, others = (None, None) if weights is None else (weights[held], weights[~held])
+        model = self._train(sources[~held], y[~held], others)
+        scores[held] = model.scores(sources[held])
+        return replace(model, calibration=platt(scores[held], y[held], theirs)), scores
 
-    def fit(self, X: pd.DataFrame | ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
-        """`y` is true, or 1, for atrial sources. A fifth of the patients serve to calibrate.
+    def fit(
+        self,
+        X: pd.DataFrame | ArrayLike,
+        y: ArrayLike,
+        groups: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+    ) -> Self:
+        """`y` is true, or 1, for the sources to select. A fifth of the patients serve to calibrate.
 
         `groups` are the sources' patients. They default to the `patient_groups` of a table that names its patients,
         because `GridSearchCV` and its kin keep their own `groups` to themselves.
+        `sample_weight` is what a wrong decision on each source costs, and a probability of 0.5 then marks the decision
+        of least expected cost. Without it, the two classes count equally.
+        Afterwards `held_out_scores_` has each source's score from a fit without its patients, or else NaN.
         """
         labels: np.ndarray = validate_data(self, y=y)
         sources, classes = self._table(X, reset=True), np.unique(labels)
@@ -60,16 +76,21 @@ class SourceClassifier(ClassifierMixin, BaseEstimator):
         check_classification_targets(labels)
         if len(classes) > 2:
             raise InputError('Only binary classification is supported. Give y as sources["label"] == "atrial"')
-        self.classes_, atrial = classes, labels == (classes[1] if len(classes) == 2 else True)
+        self.classes_, chosen = classes, labels == (classes[1] if len(classes) == 2 else True)
+        weights = None if sample_weight is None else _checked_weights(sample_weight, len(chosen))
+        rows = np.ones(len(chosen), bool) if weights is None else weights > 0
         if groups is None and "patient" in sources:
             groups = patient_groups(sources)
-        patients = np.arange(len(atrial)) if groups is None else np.asarray(groups)
-        fold = deal(atrial, patients, CALIBRATION_FOLDS, self.seed)
+        patients = np.arange(len(chosen)) if groups is None else np.asarray(groups)
+        fold = deal(chosen[rows], patients[rows], CALIBRATION_FOLDS, self.seed)
         if groups is None:
             advice = "calibrating by source, not by patient; keep the column 'patient' in X, or give `groups` to fit"
             warnings.warn(advice, UngroupedWarning, stacklevel=2)
-        front_end = getattr(X, "attrs", {}).get(FRONT_END)
-        self._model = replace(self._calibrated(sources, atrial, fold), front_end=front_end)
+        if weights is not None:
+            sources, weights = sources[rows], weights[rows] / weights[rows].mean()
+        self.held_out_scores_ = np.full(len(chosen), np.nan)
+        model, self.held_out_scores_[rows] = self._calibrated(sources, chosen[rows], fold, weights)
+        self._model = replace(model, front_end=getattr(X, "attrs", {}).get(FRONT_END))
         return self
 
     @property
@@ -109,6 +130,15 @@ class SourceClassifier(ClassifierMixin, BaseEstimator):
         return tags
 
 
+def _checked_weights(given: ArrayLike, count: int) -> Floats:
+    weights = np.asarray(given, float)
+    if weights.shape != (count,) or not (np.isfinite(weights) & (weights >= 0)).all():
+        raise InputError("sample_weight must hold a number from 0 for each source; leave out those without a `cost`")
+    if not weights.any():
+        raise InputError("every sample_weight is zero, so there is nothing to learn")
+    return weights
+
+
 def is_named(X: object) -> bool:
     return isinstance(X, pd.DataFrame) and all(isinstance(name, str) for name in X.columns)
 
@@ -124,7 +154,7 @@ def deal(atrial: Mask, groups: np.ndarray, n_folds: int, seed: int) -> Ints:
     """A fold for each source, from 0: groups stay whole, and each fold gets both classes in like numbers."""
     if atrial.all() or not atrial.any():
         lacking = "that are not atrial" if atrial.any() else "labelled atrial"
-        raise InputError(f"there is only one class: add sources {lacking}")
+        raise TooFewError(f"there is only one class: add sources {lacking}")
     codes = np.unique(groups, return_inverse=True)[1]
     counts = np.column_stack([np.bincount(codes, ~atrial), np.bincount(codes, atrial)])
     order = np.random.default_rng(seed).permutation(len(counts))
@@ -136,7 +166,7 @@ def deal(atrial: Mask, groups: np.ndarray, n_folds: int, seed: int) -> Ints:
             held[fold[group]] += counts[group]
         if held.all():
             return fold[codes]
-    raise InputError(
+    raise TooFewError(
         "too few patients to fit, calibrate and test on different ones; add patients with sources of both classes "
         "(those linked by a mixture count as one)"
     )
@@ -147,16 +177,32 @@ def balanced(atrial: Mask) -> Floats:
     return 0.5 / np.where(atrial, atrial.mean(), 1 - atrial.mean())
 
 
-def platt(scores: Floats, atrial: Mask) -> tuple[float, float]:
-    """Slope and offset of Platt's sigmoid, with the classes weighted equally. The slope cannot turn the order round."""
+def drawn(y: Mask, weights: Floats | None, most: int, rng: np.random.Generator) -> Ints:
+    """At most `most` rows, up to half from each class. With `weights`, a row comes as often as its weight asks.
+
+    Only the calibration then weighs the one class against the other.
+    """
+
+    def of(rows: Ints) -> Ints:
+        if weights is None:
+            return rng.permutation(rows)[: most // 2]
+        count, ends = min(len(rows), most // 2), np.cumsum(weights[rows])
+        return rows[np.searchsorted(ends, (np.arange(count) + rng.random()) / count * ends[-1])]
+
+    return np.concatenate([of(np.flatnonzero(side)) for side in (y, ~y) if side.any()])
+
+
+def platt(scores: Floats, y: Mask, weights: Floats | None = None) -> tuple[float, float]:
+    """Slope and offset of Platt's sigmoid; without `weights`, for equal classes. The slope cannot turn the order."""
     # Platt's softened targets keep the slope finite when the classes do not overlap.
-    target = np.where(atrial, 1 - 1 / (atrial.sum() + 2), 1 / ((~atrial).sum() + 2))
+    target = np.where(y, 1 - 1 / (y.sum() + 2), 1 / ((~y).sum() + 2))
     scale = float(np.median(np.abs(scores))) or 1.0
-    design, weights = np.column_stack([scores / scale, np.ones(len(scores))]), balanced(atrial) / len(scores)
+    design = np.column_stack([scores / scale, np.ones(len(scores))])
+    shares = balanced(y) / len(y) if weights is None else weights / weights.sum()
 
     def loss(line: Floats) -> tuple[float, Floats]:
         z = design @ line
-        return weights @ (np.logaddexp(0, z) - target * z), (weights * (expit(z) - target)) @ design
+        return shares @ (np.logaddexp(0, z) - target * z), (shares * (expit(z) - target)) @ design
 
     slope, offset = minimize(loss, [1.0, 0.0], jac=True, bounds=[(1e-6, None), (None, None)]).x
     return float(slope / scale), float(offset)

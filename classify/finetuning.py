@@ -37,7 +37,9 @@ class FineTuned(SourceClassifier):
     def kind(self) -> str:  # type: ignore[override]
         return self.start.kind
 
-    def _calibrated(self, sources: pd.DataFrame, atrial: Mask, fold: Ints) -> Model:
+    def _calibrated(
+        self, sources: pd.DataFrame, atrial: Mask, fold: Ints, weights: Floats | None
+    ) -> tuple[Model, Floats]:
         check_start(self.start)
         rng = np.random.default_rng(self.seed)
         rows = np.concatenate([rng.permutation(np.flatnonzero(c))[: MOST_SOURCES // 2] for c in (atrial, ~atrial)])
@@ -55,7 +57,9 @@ class FineTuned(SourceClassifier):
         if self.kind == "cnn":
             learned = {name: np.ascontiguousarray(array[0].T) for name, array in learned.items()}
         about = {"seen": self.start.about.get("seen", ["unknown"]), "loss": losses[1:], "fine_tuned": len(losses) - 1}
-        return replace(self.start, arrays=self.start.arrays | learned, about=about, keep=None)
+        return replace(self.start, arrays=self.start.arrays | learned, about=about, keep=None), np.full(
+            len(atrial), np.nan
+        )
 
 
 def check_start(model: Model) -> None:

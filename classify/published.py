@@ -5,15 +5,15 @@ The thesis names no scaling. NMSE-TQ spans decades, so the three go in as normal
 
 import numpy as np
 import pandas as pd
+from numpy.random import default_rng
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis, QuadraticDiscriminantAnalysis
 from sklearn.svm import SVC
 
 from afsep.arrays import Arrays, Floats, Mask
-from afsep.classify.estimator import SourceClassifier, is_named
+from afsep.classify.estimator import SourceClassifier, TooFewError, drawn, is_named
 from afsep.classify.features import PUBLISHED
 from afsep.classify.modelfile import Model
 from afsep.classify.scaling import feature_matrix, fit_knots, normal_scores
-from afsep.errors import InputError
 
 MAX_SVM_SOURCES = 6000  # drawn at random: the fit's time grows with the square, and three features need no more
 
@@ -22,16 +22,17 @@ class _Published(SourceClassifier):
     def __init__(self, seed: int = 0) -> None:
         self.seed = seed
 
-    def _arrays(self, x: Floats, atrial: Mask) -> Arrays:
+    def _arrays(self, x: Floats, y: Mask) -> Arrays:
         raise NotImplementedError
 
-    def _train(self, sources: pd.DataFrame, atrial: Mask) -> Model:
+    def _train(self, sources: pd.DataFrame, y: Mask, weights: Floats | None) -> Model:
         names = PUBLISHED if is_named(sources) else tuple(sources)
-        if min(atrial.sum(), (~atrial).sum()) < self._fewest(len(names)):
-            raise InputError(f"too few sources: each class needs {self._fewest(len(names))} among the fitted patients")
+        if min(y.sum(), (~y).sum()) < self._fewest(len(names)):
+            raise TooFewError(f"too few sources: each class needs {self._fewest(len(names))} among the fitted patients")
         x = feature_matrix(sources, names)
         knots = fit_knots(x)
-        arrays = self._arrays(normal_scores(x, knots), atrial)
+        rows = drawn(y, weights, MAX_SVM_SOURCES if self.kind == "svm" else 2 * len(y), default_rng(self.seed))
+        arrays = self._arrays(normal_scores(x[rows], knots), y[rows])
         return Model(self.kind, arrays | {"knots": knots}, names, self.get_params())
 
     def _fewest(self, n_features: int) -> int:
@@ -44,8 +45,8 @@ class Lda(_Published):
 
     kind = "lda"
 
-    def _arrays(self, x: Floats, atrial: Mask) -> Arrays:
-        lda = LinearDiscriminantAnalysis("lsqr", priors=[0.5, 0.5]).fit(x, atrial)
+    def _arrays(self, x: Floats, y: Mask) -> Arrays:
+        lda = LinearDiscriminantAnalysis("lsqr", priors=[0.5, 0.5]).fit(x, y)
         return {"quadratic": np.zeros((x.shape[1],) * 2), "linear": lda.coef_[0], "bias": lda.intercept_}
 
 
@@ -57,8 +58,8 @@ class Qda(_Published):
     def _fewest(self, n_features: int) -> int:
         return n_features + 1  # or the class's covariance is singular
 
-    def _arrays(self, x: Floats, atrial: Mask) -> Arrays:
-        qda = QuadraticDiscriminantAnalysis(priors=[0.5, 0.5], reg_param=1e-3).fit(x, atrial)
+    def _arrays(self, x: Floats, y: Mask) -> Arrays:
+        qda = QuadraticDiscriminantAnalysis(priors=[0.5, 0.5], reg_param=1e-3).fit(x, y)
         other, own = ((axes / sizes) @ axes.T for axes, sizes in zip(qda.rotations_, qda.scalings_, strict=True))
         return {
             "quadratic": (other - own) / 2,
@@ -75,10 +76,8 @@ class Svm(_Published):
     def __init__(self, C: float = 1.0, gamma: float = 1 / 3, seed: int = 0) -> None:
         self.C, self.gamma, self.seed = C, gamma, seed
 
-    def _arrays(self, x: Floats, atrial: Mask) -> Arrays:
-        rng = np.random.default_rng(self.seed)
-        kept = np.concatenate([rng.permutation(np.flatnonzero(c))[: MAX_SVM_SOURCES // 2] for c in (atrial, ~atrial)])
-        svm = SVC(C=self.C, gamma=self.gamma, class_weight="balanced").fit(x[kept], atrial[kept])
+    def _arrays(self, x: Floats, y: Mask) -> Arrays:
+        svm = SVC(C=self.C, gamma=self.gamma, class_weight="balanced").fit(x, y)
         return {
             "vectors": svm.support_vectors_,
             "weights": svm.dual_coef_[0],

@@ -6,14 +6,13 @@ from dataclasses import replace
 from typing import Any
 
 import pandas as pd
-from sklearn.base import clone
 
 from afsep.arrays import Floats
 from afsep.classify.estimator import SourceClassifier
 from afsep.classify.modelfile import Model, save_model
-from afsep.classify.patients import patient_groups
 from afsep.constants import THRESHOLD
 from afsep.io.atomic import atomic_file
+from afsep.training.answers import fit
 from afsep.training.datasets.store import Dataset
 from afsep.training.exposure import exposure
 from afsep.training.plan import Plan
@@ -23,12 +22,6 @@ from afsep.training.scoring.metrics import by_origin, logged_names, telling
 from afsep.training.splits import patients_of
 from afsep.training.tracking import Run, dataset_input, track
 from afsep.version import __version__
-
-
-def fit(estimator: SourceClassifier, sources: pd.DataFrame) -> Model:
-    """Scale, fit and calibrate a copy of the estimator on these sources alone."""
-    model: Model = clone(estimator).fit(sources, sources["label"] == "atrial", groups=patient_groups(sources)).model_
-    return model
 
 
 def assess(estimator: SourceClassifier, dataset: Dataset, plan: Plan | None = None) -> Model:

@@ -9,16 +9,16 @@ from afsep.arrays import Mask
 from afsep.classify.features import FEATURES_VERSION
 from afsep.classify.patients import patient_groups
 from afsep.errors import InputError
+from afsep.training.answers import chosen, decided
 from afsep.training.datasets.store import Dataset
-from afsep.training.scoring.metrics import decided
 from afsep.training.splits import databases, hold_out, of_patients, patients_of
 
 FEWEST_GROUPS = 3  # to fit, to calibrate and to test
 
 
 def usable(dataset: Dataset) -> pd.DataFrame:
-    """The sources to learn from: no mixed ones, and none with a reference label if there are exact labels."""
-    return dataset.sources[Plan().learnable(dataset)]
+    """The sources of the thesis's question: no mixed ones, and no reference labels if there are exact ones."""
+    return dataset.sources[Plan().learnable(dataset) & decided(dataset.sources)]
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Plan:
             if origin not in present:
                 raise InputError(f"the data set has no labels of the kind {origin!r}; it has {', '.join(present)}")
         origins = self.labels or [name for name in present if name != "reference" or "exact" not in present]
-        return kept & sources["origin"].isin(origins).to_numpy()
+        return (kept | chosen(sources)) & sources["origin"].isin(origins).to_numpy()
 
     def parts(self, dataset: Dataset) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The sources to fit, and every source of the test patients, whatever its label."""

@@ -10,7 +10,7 @@ import pandas as pd
 from afsep.arrays import Floats, Mask
 from afsep.classify.cnn.network import Layer, lengths
 from afsep.classify.cnn.windows import sizes, slice_windows, standardised
-from afsep.classify.estimator import SourceClassifier
+from afsep.classify.estimator import SourceClassifier, drawn
 from afsep.classify.modelfile import Model
 from afsep.classify.registry import require
 from afsep.constants import RATE
@@ -61,8 +61,11 @@ class Cnn(SourceClassifier):
         self.sized = sized
         self.seed = seed
 
-    def _train(self, sources: pd.DataFrame, atrial: Mask) -> Model:
-        return train_signals(self, standardised(sources, self.rate), atrial, sizes(sources, self.sized))
+    def _train(self, sources: pd.DataFrame, y: Mask, weights: Floats | None) -> Model:
+        if weights is not None:
+            rows = drawn(y, weights, 2 * len(y), np.random.default_rng(self.seed))
+            sources, y = sources.iloc[rows], y[rows]
+        return train_signals(self, standardised(sources, self.rate), y, sizes(sources, self.sized))
 
     def _check(self) -> None:
         if not len(self.layers) or any(np.shape(layer) != (5,) for layer in self.layers):

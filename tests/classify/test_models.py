@@ -57,7 +57,7 @@ def test_probabilities_are_calibrated_and_survive_the_file(kind, tmp_path):
 )
 def test_numpy_gives_scikit_learns_scores(kind, theirs):
     sources, atrial, _ = gaussians(300, 0)
-    model = make_estimator(kind)._train(sources, atrial)
+    model = make_estimator(kind)._train(sources, atrial, None)
     x = normal_scores(sources.to_numpy(), model.arrays["knots"])
     assert model.scores(sources) == pytest.approx(theirs.fit(x, atrial).decision_function(x), abs=5e-3)
 

@@ -13,6 +13,8 @@ from afsep.classify.features import PUBLISHED
 from afsep.classify.modelfile import KINDS, load_model
 
 SMALL = {"default": {"hidden": (64,), "epochs": 1, "trees": 5}}
+# Without weights the classes are balanced, and a repeated row would fall into other folds than its twin.
+WEIGHTS_ARE_COSTS = {"check_sample_weight_equivalence_on_dense_data"}
 INAPPLICABLE = {
     "qda": {"check_n_features_in_after_fitting": "its 15 samples leave a class too few for a covariance in 4 features"},
 }
@@ -31,7 +33,7 @@ def test_scikit_learn_s_own_checks_pass_but_for_those_listed(kind, monkeypatch):
     monkeypatch.setattr(ensemble, "MIN_STEPS", 30)
     results = check_estimator(make_estimator(kind, **SMALL.get(kind, {})), on_fail=None, on_skip=None)
     failed = {result["check_name"]: result["exception"] for result in results if result["status"] == "failed"}
-    assert set(failed) == set(INAPPLICABLE.get(kind, {})), failed
+    assert set(failed) == {*WEIGHTS_ARE_COSTS, *INAPPLICABLE.get(kind, {})}, failed
     assert sum(result["status"] == "passed" for result in results) >= 45
 
 

@@ -106,8 +106,8 @@ def test_nothing_of_the_test_patients_reaches_the_scaling_the_weights_or_the_cal
 def test_calibration_uses_other_patients_than_the_fit(linked, monkeypatch):
     seen = {}
     train, platt = Lda._train, estimator.platt
-    monkeypatch.setattr(Lda, "_train", lambda self, rows, y: train(self, seen.setdefault("fitted", rows), y))
-    monkeypatch.setattr(estimator, "platt", lambda scores, y: platt(seen.setdefault("held", scores), y))
+    monkeypatch.setattr(Lda, "_train", lambda self, rows, *rest: train(self, seen.setdefault("fitted", rows), *rest))
+    monkeypatch.setattr(estimator, "platt", lambda scores, *rest: platt(seen.setdefault("held", scores), *rest))
     rows = usable(linked)
     model, others = fit(Lda(), rows), rows.drop(seen["fitted"].index)
     assert not patients(others) & patients(seen["fitted"])

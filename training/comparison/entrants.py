@@ -13,8 +13,8 @@ from afsep.classify.features import FEATURES
 from afsep.classify.selectors import OwnSelector, Selector
 from afsep.errors import InputError
 from afsep.plugins import Plugin, PluginError
+from afsep.training.answers import fit
 from afsep.training.exposure import may_have_seen
-from afsep.training.fitting import fit
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,7 @@ import pandas as pd
 from afsep.arrays import Floats, Ints, Mask
 from afsep.classify.patients import patient_groups
 from afsep.evaluation.bootstrap import MIN_PATIENTS, resample_patients
+from afsep.training.answers import decided
 
 METRICS = {
     "balanced_accuracy": "Balanced accuracy",
@@ -21,11 +22,6 @@ METRICS = {
 }
 TELLING = ("person", "exact", "reference")  # not "sinus": its sources are easy, and none is atrial
 Figures = dict[str, float]
-
-
-def decided(sources: pd.DataFrame) -> Mask:
-    """True for the sources that count: those that are clearly atrial or clearly not."""
-    return sources["label"].isin(["atrial", "ventricular", "noise"]).to_numpy()
 
 
 def telling(sources: pd.DataFrame) -> tuple[str, Mask]:
