@@ -26,7 +26,7 @@ _SIDE_NAME = re.compile(
 )
 _SIDE_SUFFIX = re.compile(
     r"\.(md|rst|s?html?|css|js|json|ya?ml|toml|ini|cfg|log|bib|tex|docx?|png|jpe?g|gif|svg|py|pyc|ipynb|m|r|sh|dtd|xs[dl]"
-    r"|md5|sha\d+|bak|atr|qrsc?|ann|xws|cal|hea-)"
+    r"|md5|sha\d+|bak|atr|rev|af|kept\d+|qrsc?|ann|xws|cal|hea-)"
 )
 _DRAWN = re.compile(r"\.(s?html?|css|js|svg|ipynb|md|rst|tex|pyc?)")  # side files whose numbers are plots or examples
 _WORKBOOK = (".xlsx", ".xls", ".ods")

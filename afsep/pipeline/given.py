@@ -2,7 +2,6 @@
 
 import os
 from dataclasses import dataclass
-from itertools import groupby, pairwise
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -10,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from afsep.arrays import Floats, Ints
-from afsep.ecg.pieces import MIN_SECONDS
+from afsep.ecg.beats.annotated import SAME_BEAT_SECONDS, agreement
+from afsep.ecg.pieces import MIN_SECONDS, pieces
 from afsep.errors import InputError
-from afsep.io.annotations import RHYTHM_NOTES, annotation_path, read_annotations
+from afsep.io.annotations import END, RHYTHM_NOTES, Annotations, annotation_path, counting_rate, read_annotations
 from afsep.pipeline.caveats import LISTED_SHARE, TELLING_SHARE, Caveat
 from afsep.pipeline.episodes import Episodes
 from afsep.pipeline.intervals import intersection, length, overlaps
@@ -20,7 +20,8 @@ from afsep.pipeline.result import percent
 from afsep.recording import Record
 
 SLACK_SECONDS = 2.0  # by which the first rhythm note may follow the record's beginning, and any mark its end
-_RHYTHMS = {note: rhythm for rhythm, note in RHYTHM_NOTES.items()} | {"AF": "af"}
+CHECKS, CHECK_SECONDS = 12, 10.0  # the beat marks are checked against so many stretches of the ECG, of this length
+LEAST_AGREEMENT, MISFIT_SHARE = 0.75, 0.25  # below which a stretch does not fit, and the share of such that is a doubt
 
 
 @dataclass(frozen=True)
@@ -73,28 +74,67 @@ def apply(statement: Statement, record: Record, source: object = None) -> Given:
     if statement.annotations is None:
         return Given(statement, span, episodes)
 
-    file = annotation_path(statement.annotations, Path(source) if isinstance(source, str | os.PathLike) else None)
-    marks = read_annotations(file, fs)
+    path = Path(source) if isinstance(source, str | os.PathLike) else None
+    file = annotation_path(statement.annotations, path)
+    marks = read_annotations(file, counting_rate(file, path, fs, record.n_samples))
     times = [*marks.beats[-1:], *(time for time, _ in marks.rhythms)]
     if not times:
-        raise InputError(f"{file.name} holds neither beats nor rhythm notes such as (AFIB")
+        raise InputError(" ".join([f"{file.name} holds neither beats nor rhythm notes such as (AFIB.", *marks.remarks]))
     if marks.rhythms and statement.rhythm:
         raise InputError(f"{file.name} states the rhythm already; give the rhythm or the annotations, not both")
+    beats, caveats = _checked_beats(fs * marks.beats, record, span, file.name)
+    caveats += [Caveat(*remark) for remark in marks.remarks.items()]
     if marks.rhythms:
-        episodes = _episodes(marks.rhythms, fs, span)
-    text = f"{file.name} goes on to {max(times):.0f} s, beyond the record's end: check that it is this record's."
-    caveats = (Caveat(text, True),) if max(times) > seconds + SLACK_SECONDS else ()
-    return Given(statement, span, episodes, fs * marks.beats if len(marks.beats) else None, caveats)
+        episodes = _episodes(marks, fs, span)
+        caveats += _of_unnoted(marks.rhythms, span[0] / fs, span[1] / fs, file.name)
+    if max(times) > seconds + SLACK_SECONDS:
+        text = f"{file.name} goes on to {max(times):.0f} s, beyond the record's end: check that it is this record's."
+        caveats.append(Caveat(text, True))
+    return Given(statement, span, episodes, beats, tuple(caveats))
 
 
-def _episodes(notes: list[tuple[float, str]], fs: float, span: tuple[int, int]) -> Episodes:
+def _episodes(marks: Annotations, fs: float, span: tuple[int, int]) -> Episodes:
     """Exactly as noted, however short. Databases put their first note at the first beat; it holds from the start."""
-    changes = {round(fs * time): _RHYTHMS.get(note) for time, note in notes}  # of notes at one time, the last counts
-    runs = [(next(same)[0], rhythm) for rhythm, same in groupby(changes.items(), key=lambda change: change[1])]
-    starts = [0 if runs[0][0] < SLACK_SECONDS * fs else runs[0][0], *(start for start, _ in runs[1:])]
-    limits = np.array(list(pairwise([*starts, span[1]]))).clip(*span)
-    kept = [at for at, (_, rhythm) in enumerate(runs) if rhythm and limits[at, 1] > limits[at, 0]]
-    return Episodes(limits[kept], [str(runs[at][1]) for at in kept])
+    first, runs = marks.rhythms[0][0], [run for run in marks.runs(span[1] / fs) if run.rhythm in RHYTHM_NOTES]
+    seconds = [(0 if run.start == first < SLACK_SECONDS else run.start, run.stop) for run in runs]
+    limits = (fs * np.reshape(seconds, (-1, 2))).round().astype(int).clip(*span)
+    kept = np.flatnonzero(limits[:, 1] > limits[:, 0])
+    return Episodes(limits[kept], [runs[at].rhythm for at in kept])
+
+
+def _of_unnoted(notes: list[tuple[float, str]], start: float, stop: float, name: str) -> list[Caveat]:
+    """The time from `start` to `stop` of which no note speaks."""
+    times, names = zip((0, END), *notes, strict=True)
+    unnoted = np.diff(np.clip([*times, stop], start, stop))[np.array(names) == END].sum()
+    text = f"{name} notes no rhythm for {unnoted:.0f} s, which count as neither AF nor flutter."
+    return [Caveat(text)] if unnoted > max(SLACK_SECONDS, LISTED_SHARE * (stop - start)) else []
+
+
+def _checked_beats(
+    beats: Floats, record: Record, span: tuple[int, int], name: str
+) -> tuple[Floats | None, list[Caveat]]:
+    """The marks, unless they have nothing to do with the ECG's beats; and a doubt if they fit these badly.
+
+    Marks that only lack beats, or only add some, stand: their maker may know better than the beat detector.
+    """
+    if not len(beats):
+        return None, []
+    fs, edge, shares = record.fs, SAME_BEAT_SECONDS * record.fs, []
+    first, last = np.clip([beats[0] - edge, beats[-1] + edge], *span).astype(int)
+    size = min(round(CHECK_SECONDS * fs), last - first)
+    for start in np.linspace(first, last - size, min(CHECKS, (last - first) // max(size, 1))).astype(int).tolist():
+        for piece in pieces(record, 2 * CHECK_SECONDS, (start, start + size)):
+            if not isinstance(piece, InputError) and len(found := piece[0].samples(piece[1].positions)) > 2:
+                shares.append(agreement(found, beats[(beats > found[0] - edge) & (beats < found[-1] + edge)], fs))
+    misfits = np.reshape(shares, (-1, 2)) < LEAST_AGREEMENT
+    if not misfits.any() or (share := misfits.any(1).mean()) < MISFIT_SHARE:
+        return beats, []
+    unrelated = misfits.all(1).mean() >= MISFIT_SHARE
+    text = (
+        f"The beats in the annotations {name} do not fit the ECG in {percent(share)} of the time that was checked, "
+        f"{'so detected beats were used' if unrelated else 'but were used'}: check that the file is this record's."
+    )
+    return None if unrelated else beats, [Caveat(text, True)]
 
 
 def against_detector(given: Episodes, detected: Episodes, analysable: Ints) -> tuple[Episodes, list[Caveat]]:

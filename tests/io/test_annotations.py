@@ -3,7 +3,7 @@ import pytest
 import wfdb
 
 from afsep import InputError
-from afsep.io.annotations import annotation_path, read_annotations
+from afsep.io.annotations import Run, annotation_path, counting_rate, read_annotations
 
 
 @pytest.fixture
@@ -43,3 +43,57 @@ def test_a_file_is_named_by_its_extension_or_its_path(file):
         annotation_path("atr", record)
     with pytest.raises(InputError, match="give the annotation file's path"):
         annotation_path("ann", None)
+
+
+def written(folder, marks):
+    """A file that states no rate, of (sample, symbol, note)."""
+    samples, symbols, notes = map(list, zip(*marks, strict=True))
+    wfdb.wrann("r", "atr", np.array(samples), symbols, aux_note=notes, write_dir=str(folder))
+    return folder / "r.atr"
+
+
+STYLES = {  # each has AF from 20 to 60 s, and nothing but AF or flutter counts here
+    "MIT-BIH AF": [(1, "+", "(N"), (20, "+", "(AFIB"), (60, "+", "(J"), (70, "+", "(N")],
+    "Long Term AF": [
+        *[(1, "+", "(SBR"), (20, "+", "(AFIB"), (30, '"', "PSE"), (31, '"', "MISSB"), (32, '"', "M")],
+        *[(60, "+", "(SVTA"), (900, '"', "\x01 Aux")],
+    ],
+    "CPSC 2021": [(1, "N", "None"), (20, "+", "(AFIB"), (21, "N", "None"), (60, "+", "(N")],
+    "Icentia11k": [(1, "+", "(N"), (19, "+", ")"), (20, "+", "(AFIB"), (21, "Q", "None"), (60, "+", ")")],
+    "an end after the next start": [(1, "+", "(N"), (20, "+", "(AFIB"), (20, "+", ")"), (60, "+", ")")],
+    "an episode of no length": [(20, "+", "(AFIB"), (60, "+", ")"), (70, "+", "(AFL"), (70, "+", ")")],
+    "SHDB-AF": [(0, '"', "(N"), (20, '"', "(AFIB"), (21, '"', ""), (60, '"', "(PAT"), (70, '"', "(AT")],
+    "other remarks": [(20, "+", "(AFIB)"), (30, "s", "(ST0-"), (40, '"', "(see the diary)"), (60, "N", "(N")],
+}
+
+
+@pytest.mark.parametrize("style", STYLES)
+def test_each_databases_notes_give_its_episodes(tmp_path, style):
+    found = read_annotations(written(tmp_path, STYLES[style]), 1)
+    assert [run for run in found.runs(100) if run.rhythm in ("af", "flutter")] == [Run(20, 60, "af")]
+    assert not found.remarks
+
+
+def test_odd_notes_are_named(tmp_path):
+    found = read_annotations(written(tmp_path, [(20, "+", "afib"), (60, "+", "(VHF"), (70, '"', "AFL")]), 1)
+    assert found.runs(100) == [Run(20, 60, "af")]
+    assert found.remarks == {
+        "These notes in r.atr were not understood, and start no episode: '(VHF', 'AFL'.": True,
+        "These notes in r.atr lack their opening bracket, and were read as rhythms: 'afib'.": False,
+    }
+
+
+@pytest.mark.parametrize(
+    ("header", "fs", "rate"),
+    [
+        ("r 1 62.5 1000\nr.dat 16x4", 250, 62.5),
+        ("r 1 62.5 1000\nr.dat 16x4", 500, 125),  # the user has corrected the rate
+        ("r 1 62.5\nr.dat 16x4", 250, 62.5),
+        ("r/2 1 62.5 1000\na 400\nb 600", 250, 62.5),
+        ("r 1 250 4000\nr.dat 16", 500, 500),
+    ],
+)
+def test_annotations_count_frames(tmp_path, header, fs, rate):
+    (tmp_path / "r.hea").write_text(header)
+    assert counting_rate(tmp_path / "other.atr", tmp_path / "r", fs, 4000) == rate
+    assert counting_rate(tmp_path / "r.atr", None, fs, 4000) == rate

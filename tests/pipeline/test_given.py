@@ -8,6 +8,7 @@ import afsep
 from afsep.complexity import measure_complexity
 from afsep.ecg.beats.annotated import with_annotated
 from afsep.measures.electrogram import channel_df
+from afsep.pipeline.given import Statement, apply
 from afsep.simulate import simulate
 
 FS, SECONDS, CHANGE = 250, 40, 20
@@ -113,6 +114,31 @@ def test_annotated_beats_replace_the_detected_ones_and_leave_the_rhythm_to_the_d
     result = afsep.extract(HOLTER, detector=certain["none"], annotations=annotate({}, fewer / FS), rhythm="af")
     np.testing.assert_allclose(result.beats, fewer, atol=2)
     assert any("beats that the annotations lack" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize(
+    ("marks", "fate"),
+    [
+        (SLOW.beats / FS + 0.05, None),
+        (SLOW.beats[:15] / FS, None),
+        (SLOW.beats[::2] / FS, "but were used"),
+        (SLOW.beats / FS + 0.2, "so detected beats were used"),
+        (SLOW.beats / FS / 2, "so detected beats were used"),
+        (simulate(1, seconds=SECONDS, fs=FS, rate_bpm=160).beats / FS, "so detected beats were used"),
+    ],
+)
+def test_beat_marks_that_do_not_fit_the_ecg_are_a_doubt_that_names_them(annotate, marks, fate):
+    given = apply(Statement(annotations=annotate({}, marks)), HOLTER)
+    doubts = [caveat.text for caveat in given.caveats if caveat.doubt]
+    assert ["annotations ecg.atr do not fit" in doubt and fate in doubt for doubt in doubts] == [True] * bool(fate)
+    assert (given.beats is None) == (fate == "so detected beats were used")
+
+
+def test_odd_notes_and_time_without_a_rhythm_are_named(annotate):
+    given = apply(Statement(annotations=annotate({5: "(AFIB", 15: ")", 25: "(AFIBB", 30: "AFL"})), HOLTER)
+    assert (given.episodes.limits / FS).tolist() == [[5, 15], [30, 40]]
+    named = zip(("'(AFIBB'", "'AFL'", "no rhythm for 15 s"), given.caveats, strict=True)
+    assert [(words in text, doubt) for words, (text, doubt, _) in named] == [(True, True), (True, False), (True, False)]
 
 
 def test_a_mark_moves_to_its_qrs_and_the_beats_beyond_the_marks_stand():

@@ -6,8 +6,8 @@ from afsep import Recording
 from afsep.cli import main
 from afsep.cohort.catalogue import catalogue
 from afsep.io import write
+from afsep.io.annotations import Run, rhythm_runs
 from afsep.simulate import simulate
-from afsep.training.datasets.annotations import Run, rhythm_runs
 from afsep.training.datasets.records import record_cases
 from afsep.training.datasets.store import load_dataset
 
@@ -57,3 +57,10 @@ def test_damaged_annotations_are_named(folder, tmp_path, capsys):
     (folder / "day.atr").write_bytes(b"\xff\xff\xff")
     assert main(["dataset", str(folder), "--out", str(tmp_path / "set")]) == 1
     assert "day.atr is damaged" in capsys.readouterr().err
+
+
+def test_a_note_that_is_not_understood_is_named_and_teaches_nothing(folder, tmp_path, capsys):
+    annotate(folder, {0: "(N", 7: "(FIB"})
+    assert main(["dataset", str(folder), "--method", "pca", "--out", str(tmp_path / "set")]) == 0
+    assert "day.atr were not understood, and start no episode: '(FIB'" in capsys.readouterr().err
+    assert load_dataset(tmp_path / "set").sources["start"].max() < 7
