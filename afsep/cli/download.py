@@ -8,7 +8,6 @@ import typer
 
 from afsep.cli import options as flags
 from afsep.cli.terminal import complain, progress_bar, say
-from afsep.errors import InputError
 from afsep.evaluation.benchmark.plan import planned
 from afsep.public.databases import DATABASES, PHYSIONET_CREDIT, named_records
 
@@ -16,10 +15,12 @@ PHYSIONET = "https://physionet.org/files"
 
 
 def download(
+    context: typer.Context,
     names: Annotated[
         list[str],
         typer.Argument(
-            metavar="NAME...", help=f"all, benchmark, a record such as chapman/JS00001, or {', '.join(DATABASES)}."
+            metavar="NAME...",
+            help=f"all, benchmark, development, a record such as chapman/JS00001, or {', '.join(DATABASES)}.",
         ),
     ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder, or an earlier download to add to.")],
@@ -30,11 +31,13 @@ def download(
 ) -> None:
     """Fetch the public records that afsep is trained and tested on.
 
-    Writes them to DIR with an index.csv of their rhythms and patients, and checks each file against its database's
-    checksums. Run it again to resume. Exit status: 0 all there, 1 some record is missing, 2 wrong call.
+    Writes them to DIR with an index.csv of their rhythms, patients and sides, and checks each record against the
+    digest that afsep holds. The names benchmark and development stand for the two splits of afsep benchmark. Run it
+    again to resume. Exit status: 0 all there, 1 some record is missing, 2 wrong call.
 
     Example: afsep download benchmark --out records
     """
+    from afsep.io.guard import guarded
     from afsep.public.download import download, open_folder
     from afsep.public.mirror import Mirror
 
@@ -42,19 +45,15 @@ def download(
         if "benchmark" in names:
             names = [*(set(names) - {"benchmark"}), *(name for item in planned() for name in item.files)]
         records, source = named_records(names), Mirror(mirror)
+        context.with_resource(guarded(out, complain))
         open_folder(out)
     incomplete = []
     for (name, database), group in groupby(records, lambda record: (record.database, record.origin)):
         own = list(group)
         say(f"{name} ({len(own)}): {database.credit}. Licence: {database.licence}.")
-        try:
-            with progress_bar(name, len(own)) as advance:
-                for cause in download(own, source, out, advance):
-                    incomplete.append(name)
-                    complain(cause)
-        except InputError as error:
-            incomplete.append(name)
-            complain(f"{name}: {error}")
+        with progress_bar(name, len(own)) as advance:
+            if not download(own, source, out, complain, advance):
+                incomplete.append(name)
     if incomplete:
         complain(f"records of {', '.join(dict.fromkeys(incomplete))} are missing; run the same command to try again")
         raise typer.Exit(1)

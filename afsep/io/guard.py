@@ -40,7 +40,7 @@ def check_free(folder: str | os.PathLike[str]) -> None:
         raise InputError(f"{folder} exists and is not an empty folder; choose another name, or remove it")
 
 
-def set_aside(path: Path) -> Path:
-    """Give a file that may hold someone's work a free name beside its own, and return that."""
-    copies = (path.with_stem(f"{path.stem}-kept{n}") for n in count(1))
+def set_aside(path: Path, name: str = "{stem}-kept{n}{suffix}") -> Path:
+    """Give a file that may hold someone's work a free `name` beside its own, and return that."""
+    copies = (path.with_name(name.format(stem=path.stem, suffix=path.suffix, n=n)) for n in count(1))
     return path.rename(next(copy for copy in copies if not os.path.lexists(copy)))

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from afsep.errors import InputError
 from afsep.leads import STANDARD_LEADS
+from afsep.public.held_out import side
 
 PHYSIONET_CREDIT = "PhysioNet: Goldberger et al., Circulation 101(23), 2000"
 
@@ -29,9 +30,9 @@ class PublicRecord:
     rhythm: str
     patient: str  # empty if the database names none
     tags: str
-    remote: str = ""  # its folder in its database's, as far as we know it
-    samples: str = ""  # a digest of them
-    marks: str = ""  # a digest of its annotation files, if it has any
+    remote: str  # its folder within its database's on PhysioNet, if it has one
+    samples: str  # a digest of them
+    marks: str  # a digest of its annotation files, if it has any
 
     @property
     def database(self) -> str:
@@ -41,12 +42,23 @@ class PublicRecord:
     def origin(self) -> Database:
         return _PTBXL_IN_CHALLENGE if self.path.startswith("ptbxl/HR") else DATABASES[self.database]
 
+    @property
+    def remote_path(self) -> str:
+        """From a mirror's top, without a suffix."""
+        return f"{self.origin.project}/{self.origin.folder}{self.remote}{self.path.rpartition('/')[2]}"
+
+    @property
+    def side(self) -> str:
+        return side(self.patient or self.path)
+
 
 _CC_BY, _ODC_BY = "CC BY 4.0", "ODC-By 1.0"
 _MAT, _DAT = (".mat",), (".dat",)
 _ZHENG = "Zheng, Guo and Chu, doi:10.13026/wgex-er52"
-_PTBXL = "PTB-XL, Physikalisch-Technische Bundesanstalt: Wagner et al., doi:10.13026/kfzx-aw45"
-_ALDAY = "Perez Alday et al., doi:10.1088/1361-6579/abc960"
+_WAGNER = "PTB-XL, Physikalisch-Technische Bundesanstalt: Wagner et al."
+_PTBXL = f"{_WAGNER}, doi:10.13026/x4td-x982"
+_CHALLENGE = "in the PhysioNet/CinC Challenge 2021: Reyna et al., doi:10.13026/34va-7q14"
+_ALDAY = f"Perez Alday et al., doi:10.1088/1361-6579/abc960; {_CHALLENGE}"
 _CPSC = f"China Physiological Signal Challenge 2018: {_ALDAY}"
 DATABASES = {
     "afpdb": Database(
@@ -74,7 +86,7 @@ DATABASES = {
         "challenge-2017/1.0.0",
         "training/",
         _MAT,
-        "PhysioNet/CinC Challenge 2017, donated by AliveCor: Clifford et al., Computing in Cardiology 44, 2017",
+        "PhysioNet/CinC Challenge 2017, donated by AliveCor: Clifford et al., doi:10.13026/d3hm-sf11",
         _ODC_BY,
     ),
     "cpsc2018": Database("challenge-2021/1.0.3", "training/cpsc_2018/", _MAT, _CPSC, _CC_BY),
@@ -87,7 +99,7 @@ DATABASES = {
         "ludb/1.0.1",
         "data/",
         (".dat", *(f".{lead.lower()}" for lead in STANDARD_LEADS)),  # the waves' limits in each lead
-        "Lobachevsky University: Kalyakulina et al., doi:10.1109/ACCESS.2020.3029211",
+        "Lobachevsky University: Kalyakulina et al., doi:10.13026/eegm-h675 and doi:10.1109/ACCESS.2020.3029211",
         _ODC_BY,
     ),
     "mitdb": Database(
@@ -109,7 +121,7 @@ DATABASES = {
     "ptbxl": Database("ptb-xl/1.0.1", "records500/", _DAT, _PTBXL, _CC_BY),
     "ptbxl_100hz": Database("ptb-xl/1.0.1", "records100/", _DAT, _PTBXL, _CC_BY),
 }
-_PTBXL_IN_CHALLENGE = Database("challenge-2021/1.0.3", "training/ptb-xl/", _MAT, _PTBXL, _CC_BY)  # named HR...
+_PTBXL_IN_CHALLENGE = Database("challenge-2021/1.0.3", "training/ptb-xl/", _MAT, f"{_WAGNER}; {_CHALLENGE}", _CC_BY)
 
 
 @cache
@@ -124,7 +136,7 @@ def named_records(names: Iterable[str]) -> list[PublicRecord]:
     records, wanted = public_records(), set(names)
     if unknown := sorted(wanted - {"all", *DATABASES, *records}):
         raise InputError(
-            f"{unknown[0]!r} is not in afsep's list; give all, benchmark, a record such as chapman/JS00001, "
-            f"or one of {', '.join(DATABASES)}"
+            f"{unknown[0]!r} is not in afsep's list; give all, benchmark, development, a record such as "
+            f"chapman/JS00001, or one of {', '.join(DATABASES)}"
         )
     return [record for record in records.values() if wanted & {"all", record.database, record.path}]

@@ -6,18 +6,19 @@ from pathlib import Path
 
 from afsep.errors import InputError
 from afsep.io.formats.wfdb import stored_values
+from afsep.io.refusals import refusing
 from afsep.io.units import millivolts
 from afsep.public.databases import PublicRecord, public_records
 
 
-def check_records(folder: Path, names: Iterable[str]) -> None:
+def check_records(folder: Path, names: Iterable[str], download: str = "benchmark") -> None:
     """Refuse a download in which any of these records, such as "mitdb/201", is missing or damaged."""
     records = public_records()
     if faults := [f"{name} ({why})" for name in sorted(set(names)) if (why := fault(records[name], folder / name))]:
         more = f" and {len(faults) - 5} more" if len(faults) > 5 else ""
         raise InputError(
             f"records in {folder} are missing or damaged: {', '.join(faults[:5])}{more}; "
-            f"run afsep download benchmark --out {folder}"
+            f"run afsep download {download} --out {folder}"
         )
 
 
@@ -27,8 +28,9 @@ def fault(record: PublicRecord, stem: Path) -> str:
         if not stem.with_suffix(suffix).is_file():
             return f"it lacks {stem.name}{suffix}"
     try:
-        samples, marks = digests(record, stem)
-    except (OSError, ValueError) as error:
+        with refusing(stem.with_suffix(".hea"), "WFDB"):
+            samples, marks = digests(record, stem)
+    except InputError as error:
         return str(error).partition(";")[0]
     if samples != record.samples:
         return "its samples are not the published ones"
@@ -41,7 +43,7 @@ def digests(record: PublicRecord, stem: Path) -> tuple[str, str]:
     A header's bytes do not count, since copies differ in their comments and line endings.
     """
     header, rows = stored_values(stem.with_suffix(".hea"))
-    leads = [(lead.name.lower(), lead.gain, lead.baseline, millivolts(lead.unit)) for lead in header.signals]
+    leads = [(s.name.lower(), s.gain, s.baseline, millivolts(s.unit), s.size, s.skew) for s in header.signals]
     marks = [stem.with_suffix(suffix).read_bytes() for suffix in record.origin.suffixes[1:]]
     samples = [repr((header.fs, leads)).encode(), *(row.astype("<i4").tobytes() for row in rows)]
     return _digest(samples), _digest(marks) if marks else ""

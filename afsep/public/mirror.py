@@ -1,11 +1,13 @@
-"""A copy of PhysioNet's files/ folder, on a server or a disk. Each project in it lists its files in SHA256SUMS.txt."""
+"""A copy of PhysioNet's files/ folder, on a server or a disk. Its lists say only where to look for a record."""
 
-import hashlib
 import re
+import threading
 import time
-from dataclasses import dataclass
+from collections.abc import Iterator
+from concurrent.futures import Future
+from contextlib import suppress
 from http.client import HTTPException
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from urllib.error import HTTPError
 from urllib.parse import quote
 from urllib.request import Request, urlopen
@@ -14,67 +16,91 @@ from afsep.errors import InputError
 from afsep.public.databases import Database
 from afsep.version import __version__
 
-CHECKSUMS = "SHA256SUMS.txt"
+LISTS = ("SHA256SUMS.txt", "SHA256SUMS", "RECORDS")
 PAUSES = (0.0, 0.5, 2.0)  # seconds before each attempt at a file
-SILENCE_SECONDS = 60.0  # after which a server is given up
-MOST_BYTES = 100 * 2**20  # far more than any listed file or list of checksums
+PATIENCE_SECONDS, LEAST_BYTES = 20.0, 20_000  # a transfer that brings less in that time is given up
+MOST_UNANSWERED = 12  # attempts in a row, after which the server is given up
+MOST_BYTES = 100 * 2**20  # far more than any listed file or list
 
 
-@dataclass(frozen=True)
-class RemoteFile:
-    path: str  # from the mirror's top
-    sha256: str
-
-    def matches(self, content: bytes) -> bool:
-        return hashlib.sha256(content).hexdigest() == self.sha256
+class AbsentError(InputError):
+    """The mirror says that it has no such file."""
 
 
 class Mirror:
+    """Several threads may use it at once."""
+
     def __init__(self, place: str) -> None:
         self.remote = bool(re.match(r"(?i)https?://", place))
         if not self.remote and not Path(place).is_dir():
             raise InputError(f"the mirror {place} is neither a folder nor an address that starts with http(s)://")
         self.place = place.rstrip("/")
-        self._lists: dict[str, list[tuple[str, str]]] = {}
+        self._lists: dict[str, list[str]] = {}
+        self._listing, self._unanswered = threading.Lock(), 0
 
-    def files(self, database: Database) -> dict[str, RemoteFile]:
-        """The database's files by their bare names, since the list of checksums tells in which folder each lies."""
-        if database.project not in self._lists:
-            text = self._read(f"{database.project}/{CHECKSUMS}").decode(errors="replace")
-            if not (lines := re.findall(r"(?m)^\ufeff?([0-9a-fA-F]{64}) [ *]?(?:\./)?(\S+)\s*$", text)):
-                raise InputError(f"{self.place}/{database.project}/{CHECKSUMS} is not a list of checksums")
-            self._lists[database.project] = sorted(lines, key=lambda line: -line[1].count("/"))
-        return {  # of two files with one name, the one nearer the top comes last and stays
-            PurePosixPath(path).name: RemoteFile(f"{database.project}/{path}", digest.lower())
-            for digest, path in self._lists[database.project]
-            if path.startswith(database.folder) and ".." not in path
-        }
+    def find(self, database: Database, name: str) -> str | None:
+        """A record's path from the mirror's top, without a suffix, by a list in its database's folder or above it."""
+        top = f"{database.project}/{database.folder}"
+        folders = [top[: slash.end()] for slash in re.finditer("/", top) if slash.end() > len(database.project)]
+        listed = (path for folder in reversed(folders) for file in LISTS for path in self._listed(folder, file, top))
+        with self._listing:
+            return next((path for path in listed if path.endswith(f"/{name}")), None)
 
-    def fetch(self, file: RemoteFile) -> bytes:
-        """The file's content, checked against its checksum."""
-        return self._read(file.path, file)
+    def _listed(self, folder: str, file: str, top: str) -> Iterator[str]:
+        """The records under `top` that a list names, the highest first. RECORDS may name folders with their own."""
+        if folder + file not in self._lists:
+            text = ""
+            with suppress(AbsentError):
+                text = self.fetch(folder + file).decode("utf-8-sig", "replace")
+            names = re.findall(r"(?m)(?:^|[ *])(?:\./)?([\w/-]+)(?:\.hea)?\s*$", text)
+            self._lists[folder + file] = sorted(names, key=lambda name: name.count("/"))
+        for path in (folder + name for name in self._lists[folder + file]):
+            if not path.endswith("/"):
+                yield from [path] * path.startswith(top)
+            elif (path.startswith(top) or top.startswith(path)) and path.count("/") < 8:
+                yield from self._listed(path, file, top)
 
-    def _read(self, path: str, listed: RemoteFile | None = None) -> bytes:
+    def fetch(self, path: str) -> bytes:
+        """A file's content, by its path from the mirror's top."""
         for pause in PAUSES if self.remote else PAUSES[:1]:
+            if self._unanswered >= MOST_UNANSWERED:
+                raise InputError(f"{self.place} does not answer, or too slowly")
             time.sleep(pause)
             try:
-                content = self._get(path) if self.remote else Path(self.place, path).read_bytes()
-            except HTTPError as error:
-                cause = f"the server answers {error.code} {error.reason}"
-                if error.code < 500 and error.code not in (408, 429):  # asking again would change nothing
-                    break
+                return self._get(path) if self.remote else Path(self.place, path).read_bytes()
             except (OSError, HTTPException, ValueError) as error:
                 cause = str(getattr(error, "strerror", None) or getattr(error, "reason", error))
-            else:
-                if listed is None or listed.matches(content):
-                    return content
-                cause = "it does not match its checksum"
+                status = error.code if isinstance(error, HTTPError) else None
+                cause = f"the server answers {status} {cause}" if status else cause
+                if status in (403, 404, 410) or isinstance(error, FileNotFoundError):
+                    raise AbsentError(f"cannot get {self.place}/{path}: {cause}") from None
+                if status and status < 500 and status not in (408, 429):  # asking again would change nothing
+                    break
         raise InputError(f"cannot get {self.place}/{path}: {cause}")
 
     def _get(self, path: str) -> bytes:
+        """The transfer has a thread of its own, since no timeout of a socket ends an answer that trickles."""
+        content, outcome = bytearray(), Future[None]()
         request = Request(f"{self.place}/{quote(path)}", headers={"User-Agent": f"afsep/{__version__}"})
-        with urlopen(request, timeout=SILENCE_SECONDS) as response:
-            content: bytes = response.read(MOST_BYTES)
-            if response.length or len(content) == MOST_BYTES:
+        (transfer := threading.Thread(target=_receive, args=(request, content, outcome), daemon=True)).start()
+        before = -LEAST_BYTES
+        while transfer.is_alive() and len(content) >= before + LEAST_BYTES:
+            before = len(content)
+            transfer.join(PATIENCE_SECONDS)
+        error = outcome.exception() if outcome.done() else TimeoutError("the server has stalled, or is too slow")
+        self._unanswered = self._unanswered + 1 if error and not isinstance(error, HTTPError) else 0
+        if error:
+            raise error
+        return bytes(content)
+
+
+def _receive(request: Request, content: bytearray, outcome: Future[None]) -> None:
+    try:
+        with urlopen(request, timeout=2 * PATIENCE_SECONDS) as response:
+            while len(content) < MOST_BYTES and (part := response.read1(1 << 16)):
+                content += part
+            if response.length or len(content) >= MOST_BYTES:
                 raise OSError("the download was cut short")
-        return content
+        outcome.set_result(None)
+    except Exception as error:
+        outcome.set_exception(error)
