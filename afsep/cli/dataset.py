@@ -1,9 +1,9 @@
 """`afsep dataset`."""
 
-from collections import Counter
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer import Argument, Option
@@ -11,6 +11,10 @@ from typer import Argument, Option
 from afsep.cli import options as flags
 from afsep.cli.options import Fs, Jobs, Leads, Scheduler, Seed, Units, check_workers, split_names, wrong_call
 from afsep.cli.terminal import complain, progress_bar, say
+from afsep.errors import InputError
+
+if TYPE_CHECKING:
+    from afsep.cohort.catalogue import Entry
 
 SIMULATED = 40  # patients, when no records are given
 
@@ -40,6 +44,9 @@ def dataset(
     sources: Annotated[
         Path | None, Option(metavar="CSV", help="A table of sources of your own: file, fs, patient, label, record.")
     ] = None,
+    split: Annotated[
+        str, Option(metavar="all|development", help="With development, leave out the benchmark's test patients.")
+    ] = "all",
     blocks: flags.Blocks = None,
     rank: flags.Rank = None,
     discard: flags.Discard = None,
@@ -81,40 +88,32 @@ def dataset(
         check_method(next(iter(methods), "auto"), replace(options, **taken))  # refuses what no method takes
     if rhythm is not None and rhythm.lower() not in ("af", "sinus"):
         raise typer.BadParameter(f"--rhythm must be af or sinus, not {rhythm!r}")
+    if split not in ("all", "development"):
+        raise typer.BadParameter(f"--split must be all or development, not {split!r}")
     check_workers(jobs, scheduler)
     context.with_resource(guarded(out, complain, new=True))
     running: dict[str, Any] = {"jobs": jobs, "scheduler": scheduler}
     reading: dict[str, Any] = {"fs": fs, "leads": split_names(leads), "units": units}
     tables = own_sources(sources, **reading) if sources else []
     if records:
-        entries = catalogue(records, (rhythm or "").lower())
+        entries = catalogue(records, (rhythm or "").lower(), complain)
+        entries = _without_test_patients(entries) if split == "development" else entries
         cases = record_cases(entries, **reading)
-        given = {case.record for case in cases}
-        for notice in notices(entries, cases):
+        for notice in [*notices(entries, cases), *_unclear_notes(entries)]:
             complain(notice)
         cases += copies_of(cases, [copies] * len(cases), seed)
         if count := sum(entry.rhythm != "noise" for entry in entries) if mixtures is None else mixtures:
             donors = pairing.find_donors(entries, tell=complain, **running, **reading)
             cases += pairing.mixture_cases(donors, pairing.recorded_noise(entries), count, seed, complain)
     else:
-        given = set()
         cases = building.simulated_cases((0 if sources else SIMULATED) if mixtures is None else mixtures, seed)
-    about, pieces, own, causes = {}, None, {case.record for case in cases} - given, Counter[str]()
-
-    def tell(line: str) -> None:
-        """A refusal's advice is about the user's files, and does not fit a mixture that was made here."""
-        record, _, refusal = line.partition(": ")
-        if record in own:
-            causes[refusal.partition(";")[0]] += 1
-        else:
-            complain(line)
-
+    about, pieces = {}, None
     if cases or not tables:
         with progress_bar("Separating", len(cases)) as advance:
-            made = building.build_dataset(cases, methods, seed, options=options, tell=tell, advance=advance, **running)
+            made = building.build_dataset(
+                cases, methods, seed, options=options, tell=complain, advance=advance, **running
+            )
         tables, about, pieces = [made.sources, *tables], made.about, made.pieces
-    for cause, times in causes.most_common():
-        complain(f"{times} of the {len(own)} mixtures and copies that afsep made could not be used ({cause})")
     made = building.assemble(tables, about, pieces)
     save_dataset(made, out)
     say(f"{out}: {len(made.sources)} sources")
@@ -126,3 +125,25 @@ def dataset(
         say(f"  and {len(made.pieces)} pieces of known rhythm, for a detector: {counts}")
     if records and {entry.name for entry in entries} & set(about.get("refused", ())):
         raise typer.Exit(1)
+
+
+def _without_test_patients(entries: list["Entry"]) -> list["Entry"]:
+    """The index of an older download has no column `side`, but its patients are afsep's own."""
+    from afsep.public.held_out import test_patients
+
+    tested = {entry.patient for entry in entries if entry.side == "test"} | test_patients()
+    if not (kept := [entry for entry in entries if entry.patient not in tested]):
+        raise InputError("all of these records are of test patients; run afsep download development for others")
+    complain(f"{len(entries) - len(kept)} of {len(entries)} records are of test patients, and were left out")
+    return kept
+
+
+def _unclear_notes(entries: list["Entry"]) -> list[str]:
+    from afsep.io.annotations import read_annotations
+    from afsep.training.datasets.records import is_annotated
+
+    notices = []
+    for file in (entry.path.with_suffix(".atr") for entry in entries if is_annotated(entry)):
+        with suppress(InputError):  # the record is refused for that
+            notices += read_annotations(file, 1).remarks
+    return notices

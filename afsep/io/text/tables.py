@@ -15,7 +15,7 @@ from afsep.errors import InputError
 from afsep.io.atomic import atomic_file
 from afsep.io.text import cells
 from afsep.io.text.encoding import check_size, decode
-from afsep.io.text.names import NAME_COLUMN, one_spelling
+from afsep.io.text.names import NAME_COLUMN, PATIENT_COLUMN, is_cut_short, one_spelling
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,8 +40,8 @@ def write_table(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
 def read_table(path: str | os.PathLike[str], *, required: Sequence[str] = ()) -> pd.DataFrame:
     """Read a table as trimmed strings ("" where empty), in any encoding and dialect; the index is each row's line.
 
-    The `required` columns are matched in any case, and tell the header from title rows above it. Names that differ
-    only in case or spacing get one spelling, in the columns that `NAME_COLUMN` matches.
+    The `required` columns are matched in any case, and tell the header from title rows above it. Names that are
+    `folded` alike get one spelling, in the columns that `NAME_COLUMN` or `PATIENT_COLUMN` matches.
     """
     import pandas as pd
 
@@ -60,6 +60,13 @@ def read_table(path: str | os.PathLike[str], *, required: Sequence[str] = ()) ->
             raise InputError(f"line {line} of {file.name} has more cells than the header; quote cells that hold commas")
     columns = {name: [row[n] if n < len(row) else "" for row in body.values()] for n, name in enumerate(names) if name}
     columns |= {name: one_spelling(column) for name, column in columns.items() if NAME_COLUMN.fullmatch(name)}
+    patients = [name for name in columns if PATIENT_COLUMN.fullmatch(name)]
+    spelled = one_spelling(cell for name in patients for cell in columns[name])
+    if cut := next(filter(is_cut_short, spelled), None):
+        raise InputError(
+            f"a spreadsheet has cut the patient {cut} of {file.name} short; type it again, in a column of text"
+        )
+    columns |= {name: spelled[n * len(body) : (n + 1) * len(body)] for n, name in enumerate(patients)}
     return pd.DataFrame(columns, index=pd.Index(list(body), name="line", dtype=int), dtype=str)
 
 

@@ -113,7 +113,7 @@ def test_the_user_s_rate_is_not_blamed_for_a_mixture(tmp_path, capsys, monkeypat
     monkeypatch.setattr(building, "simulated_cases", lambda *_: [good, replace(bad, load=partial(replace, hum))])
     assert main(["dataset", "--method", "pca", "--out", str(tmp_path / "set")]) == 0
     said = capsys.readouterr().err
-    assert "1 of the 2 mixtures and copies that afsep made could not be used (no heartbeats found)" in said
+    assert "simulated-1: no heartbeats found; afsep made this one itself" in said
     assert "--fs" not in said
 
 
