@@ -13,7 +13,7 @@ from afsep.ecg.beats.annotated import with_annotated
 from afsep.ecg.beats.detection import detect_beats, qrs_envelopes
 from afsep.ecg.beats.intervals import beat_limits, tq_intervals, widen_gaps
 from afsep.ecg.beats.shapes import by_frequency, group_beats
-from afsep.ecg.filters import bridge, clean_band, remove_mains, remove_spikes, resample
+from afsep.ecg.filters import SPIKES_FS, bridge, clean_band, remove_mains, remove_spikes, resample
 from afsep.ecg.independent import independent_leads, reference_lead
 from afsep.ecg.quality import detached, step_size
 from afsep.ecg.segments import covered, runs
@@ -98,6 +98,8 @@ def prepare(
         notes.append("There seem to be beats that the annotations lack: these may remain in the atrial signal.")
     if spikes >= min(3, len(found)):  # a stray click is not worth a warning
         notes.append("Pacing spikes, or clicks like them, were removed before the analysis.")
+        if fs < SPIKES_FS:
+            notes.append("At this sampling rate, some pacing spikes may remain as beats: check the heart rate.")
 
     live = np.flatnonzero(~gone)
     rows, restore, lawful = independent_leads(x[live], [names[row] for row in live], step_size(signals))

@@ -3,6 +3,7 @@ import pytest
 from scipy import ndimage, signal
 
 from afsep.ecg.filters import band, bridge, clean_band, remove_mains, remove_spikes, resample, smooth
+from afsep.ecg.prepare import prepare
 from afsep.ecg.segments import find_peaks
 from afsep.simulate import simulate
 
@@ -57,6 +58,19 @@ def test_spikes_are_counted_and_bridged(fs):
     repaired, count = remove_spikes(paced, fs)
     assert count == len(at)
     assert abs(repaired - x).max() < 0.06
+
+
+@pytest.mark.parametrize("fs", [100, 128, 200])
+@pytest.mark.parametrize("delays", [[0.22, 0.05], [0.3], [0.16]])
+def test_spikes_at_a_low_rate_are_no_beats(fs, delays):
+    mixture = simulate(2, fs=3200, seconds=10, rhythm="sinus", rate_bpm=70)
+    x = mixture.recording.signals[[1, 6]]
+    assert remove_spikes(resample(x, 3200, fs), fs)[1] == 0
+    at = (mixture.beats[:, None] - np.round(3200 * np.array(delays)).astype(int)).ravel()
+    x[:, at[at > 320]] += [[40], [-25]]
+    ecg = prepare(resample(x, 3200, fs), fs, ["II", "V1"])
+    np.testing.assert_allclose(ecg.beats / 500, mixture.beats / 3200, atol=0.06)
+    assert any("check the heart rate" in note for note in ecg.notes)
 
 
 def test_a_notch_in_a_small_qrs_is_no_spike():

@@ -8,11 +8,14 @@ from scipy import fft, ndimage
 
 from afsep.arrays import Floats, Ints, Mask
 from afsep.ecg.filters import design, kernels
-from afsep.ecg.segments import covered, runs, windows
+from afsep.ecg.segments import covered, find_peaks, runs, windows
 from afsep.ecg.statistics import median, quantile
 
 MAINS = (50, 60)  # Hz
-SPIKES_FS = 240  # Hz: at a lower rate, a pacing spike is as wide as a QRS
+SPIKES_FS = 240  # Hz: at a lower rate, a pacing spike is as wide as a QRS, and only its flat spectrum tells it from one
+FLAT_HZ = np.arange(4, 33, 4)  # the power is compared at these frequencies, which every recorder passes
+FLATNESS = 0.5  # the least of those powers over the largest. Real QRS complexes reach 0.4, and most spikes have 0.8
+LEAST_FLAT = 3  # peaks in a piece, since one odd beat may be flat by chance
 PAD_SECONDS = 2.0  # reflected at each end, for a recursive filter's transient to die in
 
 
@@ -51,7 +54,8 @@ def remove_mains(x: Floats, fs: float) -> Floats:
 def remove_spikes(x: Floats, fs: float) -> tuple[Floats, int]:
     """Bridge pacing spikes: excursions of a few milliseconds, steeper than any QRS. Also gives their number."""
     if fs < SPIKES_FS:
-        return x, 0
+        spikes = covered(_flat_peaks(x, fs)[:, None] + [-round(0.03 * fs), round(0.03 * fs) + 1], x.shape[1])
+        return (bridge(x, spikes), len(runs(spikes))) if spikes.any() else (x, 0)
     step = max(1, round(0.002 * fs))
     excess = _off_median(x, 6 * step + 1)
     large = excess > np.maximum(0.1, 12 * quantile(excess, 0.9))[:, None]
@@ -106,6 +110,17 @@ def _rows(x: Floats) -> Floats:
 def _both_ways(sections: Floats, x: Floats, fs: float, padtype: str) -> Floats:
     pad = min(round(PAD_SECONDS * fs), x.shape[-1] - 1)
     return kernels.forward_backward(sections, _rows(x), pad, {"even": False, "odd": True}[padtype]).reshape(x.shape)
+
+
+def _flat_peaks(x: Floats, fs: float) -> Ints:
+    """The sharp peaks that have the spectrum of an impulse, over the 160 ms around them."""
+    bend, reach = np.pad(np.linalg.norm(np.diff(x, 2), axis=0), 1), round(0.08 * fs)
+    at = find_peaks(bend, max(0.1, 6 * float(quantile(bend, 0.75))), reach)
+    cuts = windows(x, at, reach, reach + 1)
+    cuts -= np.linspace(cuts[..., :2].mean(-1), cuts[..., -2:].mean(-1), 2 * reach + 1, axis=-1)
+    power = (abs(cuts @ np.exp(2j * np.pi / fs * np.outer(np.arange(2 * reach + 1), FLAT_HZ))) ** 2).sum(1)
+    flat = at[power.min(1) > FLATNESS * power.max(1)]
+    return flat if len(flat) >= LEAST_FLAT else flat[:0]
 
 
 def _off_median(x: Floats, size: int) -> Floats:
