@@ -26,10 +26,14 @@ NOISE_HZ = (20.0, 40.0)  # muscle and amplifier noise show here, and f-waves har
 NOISE_MV = 0.02  # RMS of the median lead; white noise of 75 µV at 500 Hz has as much
 GAUSSIAN_MEDIAN = 0.6745  # of |x|, in standard deviations
 
-BANDS_HZ = np.array([(1.0, 3.0), (3.0, 15.0), NOISE_HZ])  # movement; f-waves and tremor; noise
+WAVES_HZ = (3.0, 15.0)  # f-waves and tremor
+BANDS_HZ = np.array([(1.0, 3.0), WAVES_HZ, NOISE_HZ])  # movement, those waves, and noise
 LEAD_MV = np.array([0.1, 0.06, 0.02])  # RMS of a disturbed lead, in any one of them
-LEAD_RATIO = np.array([5.0, 6.0, 4.0])  # and that over the median lead's; V1's f-waves reach about 4
+LEAD_RATIO = np.array([5.0, 6.0, 4.0])  # and that over the median lead's; V1's f-waves seldom pass 4
 RESIDUE_SHARE = 0.2  # and over that of its own P and T waves, of which the mean beats leave a part
+SPILL = np.array([0.6, 0.0, 0.4])  # and over that of its own waves, since coarse ones spill into the other two bands
+AWAY_FROM_ATRIA = {*LIMB_LEADS, "V3", "V4", "V5", "V6"}  # only another lead can have far larger f-waves than the rest
+SHARED, BY_CHANCE = 0.1, 0.04  # the share of such waves' power that other leads predict; and more for each of those
 
 SEARCHED_HZ, PEAK_WIDTH_HZ = (3.0, 12.0), 1.4  # for the limb leads' peak; a tremor wanders by about that width
 SLOWEST_TREMOR_HZ = 3.3  # movement peaks at the lower edge of the search
@@ -65,7 +69,14 @@ def find_disturbances(ecg: Ecg, expansion: Floats) -> Disturbances:
     noise = fft.irfft(transform * _within(frequencies, *NOISE_HZ), size)[:, np.flatnonzero(known)]
     noisy = _typical(median(abs(noise))) / GAUSSIAN_MEDIAN > NOISE_MV
     limits = np.maximum(LEAD_MV, LEAD_RATIO * _typical(_levels(frequencies, spectra)))
-    disturbed = np.flatnonzero((_levels(frequencies, expansion @ spectra) > np.maximum(limits, residue)).any(1))
+    levels = _levels(frequencies, expansion @ spectra)
+    loud = levels > np.maximum(np.maximum(limits, residue), SPILL * levels[:, [1]])
+    for row in np.flatnonzero(loud[:, 1]):
+        own = int(abs(expansion[row]).argmax())
+        loud[row, 1] = ecg.leads[own] in AWAY_FROM_ATRIA or not _shared(
+            spectra[:, _within(frequencies, *WAVES_HZ)], own
+        )
+    disturbed = np.flatnonzero(loud.any(1))
     tremor = _has_tremor(ecg.leads, frequencies, spectra)
     return Disturbances(tremor, bool(noisy), tuple(disturbed.tolist()), _hum_hz(frequencies, spectra))
 
@@ -84,6 +95,13 @@ def _between_beats(ecg: Ecg) -> tuple[Floats, Mask]:
     known &= (ecg.valid & ~covered(ecg.limits[:, :2] + [-QRS_MARGIN, QRS_MARGIN], ecg.n_samples))[at]
     known &= (at > beats[0]) & (at < beats[-1]) | ecg.tq[at]  # an unseen beat may lie just beyond either end
     return rest, known
+
+
+def _shared(spectra: np.ndarray, row: int) -> bool:
+    """Whether the other leads show this one's waves too. Those of the atria reach them, and an electrode's do not."""
+    own, others = spectra[row], np.delete(spectra, row, axis=0).T
+    predicted = others @ np.linalg.lstsq(others, own)[0]
+    return bool(np.vdot(predicted, predicted).real > (SHARED + BY_CHANCE * others.shape[1]) * np.vdot(own, own).real)
 
 
 def _typical(levels: Floats) -> Floats:

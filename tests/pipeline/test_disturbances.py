@@ -4,6 +4,8 @@ import pytest
 
 import afsep
 from afsep.attenuation.artefacts import electrode_patterns
+from afsep.ecg.disturbances import find_disturbances
+from afsep.ecg.prepare import prepare
 from afsep.leads import STANDARD_LEADS
 from afsep.pipeline.caveats import of_finding
 from afsep.simulate import simulate
@@ -32,6 +34,15 @@ def in_lead(row, wave):
 @pytest.mark.parametrize("mixture", [SINUS, AF, simulate(2, atrial_mv=0.15), simulate(3, rhythm="flutter")])
 def test_atrial_waves_of_any_size_are_no_disturbance(mixture):
     assert not named(run(mixture.recording.signals).warnings)
+
+
+@pytest.mark.parametrize("rows", [range(12), [0, 1, V1], [1, V1]])
+@pytest.mark.parametrize("millivolts", [0.1, 0.25])
+def test_coarse_waves_in_v1_are_no_loose_electrode(rows, millivolts):
+    for seed in range(5, 9):
+        signals = simulate(seed, atrial_mv=millivolts, noise_mv=0.002).recording.signals[list(rows)]
+        ecg = prepare(signals, 500, [STANDARD_LEADS[row] for row in rows])
+        assert not find_disturbances(ecg, ecg.expansion).leads
 
 
 @pytest.mark.parametrize(("mixture", "limb"), [(SINUS, 0), (SINUS, 2), (AF, 1)])
