@@ -34,11 +34,24 @@ def record_cases(entries: Sequence[Entry], **reading: Any) -> list[Case]:
         if runs is None and entry.rhythm != "noise":
             load = partial(excerpt, entry, reading)
             cases.append(case(entry.name, load=load, rhythm=entry.rhythm, atria=_atria(entry.rhythm, entry.tags)))
-        for run in _excerpts(runs or []):
-            load = partial(excerpt, entry, reading, run.start, run.stop)
-            name, atria = f"{entry.name}@{run.start:.0f}s", _atria(run.rhythm)
-            cases.append(case(name, load=load, rhythm=run.rhythm, atria=atria, start=run.start))
+        cases += run_cases(entry, runs or [], **reading)
     return cases
+
+
+def run_cases(entry: Entry, runs: Sequence[Run], **reading: Any) -> list[Case]:
+    """Excerpts from the record's runs of known rhythm."""
+    return [
+        Case(
+            f"{entry.name}@{run.start:.0f}s",
+            entry.database,
+            entry.patient,
+            partial(excerpt, entry, reading, run.start, run.stop),
+            rhythm=run.rhythm,
+            atria=_atria(run.rhythm),
+            start=run.start,
+        )
+        for run in _excerpts(runs)
+    ]
 
 
 def notices(entries: Sequence[Entry], cases: Sequence[Case]) -> list[str]:

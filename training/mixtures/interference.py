@@ -16,8 +16,18 @@ from afsep.training.mixtures.noise import ELECTRODES, LIMBS
 
 RMS_MV = (0.01, 0.16)  # in the worst lead
 ANY_HZ, ATRIAL_HZ, AT_ATRIAL_RATES = (0.8, 45.0), (3.5, 9.5), 0.45  # the last is the share that lies where f-waves do
+
+
+def shivering(rng: Rng, n: int) -> Floats:
+    """Noise in a band, independent at every electrode."""
+    hz, spread = log_uniform(rng, 3.5, 14), log_uniform(rng, 1.05, 2.5)
+    sizes = np.exp(rng.normal(0, rng.uniform(0, 0.5), (ELECTRODES, 1)))
+    potentials = sizes * coloured(rng, ELECTRODES, n, hz / spread, hz * spread) * noise.envelope(rng, n, 0.3)
+    return _scaled(rng, from_electrodes(potentials) if rng.random() < 0.8 else potentials[:8])
+
+
 # The disturbances that real records are known for, and how often each is taken in place of one of the family.
-KNOWN = {noise.tremor: 0.17, noise.broadband: 0.13, noise.movement: 0.07, noise.periodic: 0.05}
+KNOWN = {shivering: 0.2, noise.tremor: 0.17, noise.broadband: 0.13, noise.movement: 0.06, noise.periodic: 0.04}
 
 
 def any_disturbance(rng: Rng, n: int) -> Floats:

@@ -1,5 +1,6 @@
 """What the shipped detector learns from, and is tested on."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -8,17 +9,19 @@ import numpy as np
 from afsep.cohort.catalogue import Entry
 from afsep.public.held_out import test_patients
 from afsep.training.datasets import copies, pairing, records
+from afsep.training.datasets.annotations import Run
 from afsep.training.datasets.cases import Case
 from afsep.training.mixtures.interference import sweep
 from afsep.training.mixtures.noise import Tracks
 
 FEW_LEADS = ("afpdb", "aftdb", "cinc2017", "iafdb", "mitdb")  # the databases whose records have one to three
-MIXTURES, TEST_MIXTURES = 2400, 300
+ONSETS, ONSETS_SECONDS = "afpdb", 1800.0  # the Holter records around onsets of AF, and the length of those without AF
+MIXTURES, TEST_MIXTURES = 1000, 200
 # More mixtures, of what real records seldom show: flutter at any ratio, irregular beats with
 # P waves, and beats with no atrial activity at all.
-PIECE_MIXTURES, SCARCE = 1400, {"flutter": 0.35, "P waves": 0.25, "nothing": 0.4}
+PIECE_MIXTURES, SCARCE = 900, {"flutter": 0.35, "P waves": 0.25, "nothing": 0.4}
 # Copies of a record of 12 leads, and of one of few. The scarcer a rhythm, the more.
-COPIES = {"none": (4, 1), "af": (8, 3), "flutter": (25, 2), "": (0, 0)}
+COPIES = {"none": (3, 0.7), "af": (8, 2.5), "flutter": (20, 2), "": (0, 0)}
 
 
 def detector_cases(
@@ -26,11 +29,16 @@ def detector_cases(
 ) -> list[Case]:
     """No case joins a test patient to another. A `size` under 1 takes that share of each kind."""
     rng = np.random.default_rng(seed)
-    real = [case for case in records.record_cases(entries) if rng.random() < size**0.5]
+    real = records.record_cases([entry for entry in entries if entry.database != ONSETS])
+    real += [case for entry in entries if entry.database == ONSETS for case in records.run_cases(entry, _runs(entry))]
+    real = [case for case in real if rng.random() < size**0.5]
     resting = [case for case in real if case.database not in FEW_LEADS and case.patient in test_patients()]
     counts = [COPIES[case.atria][case.database in FEW_LEADS] * (case.patient not in test_patients()) for case in real]
-    cases = [*real, *copies.copies_of(real, rng.binomial(counts, size**0.5).tolist(), seed)]
-    cases += copies.copies_of(resting, [1] * len(resting), seed + 1) + copies.under(sweep, resting, seed)
+    counts = (size**0.5 * np.array(counts) + rng.random(len(real))).astype(int).tolist()
+    sinus = [case for case in real if case.rhythm == "sinus" and case.atria and case.database not in FEW_LEADS]
+    fast = copies.tachycardias([case for case in sinus if case.patient not in test_patients()], seed)
+    cases = [*real, *copies.copies_of(real, counts, seed, tracks), *fast]
+    cases += copies.copies_of(resting, [1] * len(resting), seed + 1, tracks) + copies.under(sweep, resting, seed)
     for tested, count in ((False, MIXTURES), (True, TEST_MIXTURES)):
         own = [(entry, donor) for entry, donor in donors if (entry.patient in test_patients()) == tested]
         mixtures = pairing.mixture_cases(own, tracks, round(size * count), seed)
@@ -39,3 +47,9 @@ def detector_cases(
             mixtures = pairing.mixture_cases(own, tracks, round(size * PIECE_MIXTURES), seed, shares=SCARCE)
             cases += [replace(case, record=f"piece-{case.record}") for case in mixtures]
     return cases
+
+
+def _runs(entry: Entry) -> list[Run]:
+    """What the tags say of a record of `ONSETS`: that it holds no AF, or a stretch that is model-labelled as AF."""
+    stretches = [Run(float(start), float(stop), "af") for start, stop in re.findall(r"AFIB (\d+)-(\d+)", entry.tags)]
+    return [Run(0.0, ONSETS_SECONDS, "other")] if entry.tags == "no AF" else stretches
