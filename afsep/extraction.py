@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
@@ -81,8 +81,8 @@ def extract(
     statement, record = Statement(rhythm, annotations, start, stop), as_record(recording_or_path)
     given = apply(statement, record, recording_or_path)
     loaded = load_method(method, attenuate)
-    result = run(record, loaded, selector, options, detector=detector, given=given, min_episode=min_episode)
-    return _as_extraction(result)
+    result = run(record, loaded, selector, options, detector=detector, given=given, min_episode=min_episode, lazy=True)
+    return Extraction.of(vars(result))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -105,7 +105,7 @@ class Extraction(Result):
             if isinstance(at, bool) or not isinstance(at, Integral) or not 0 <= int(at) < len(chosen):
                 raise InputError(f"choose this extraction's sources, or positions 0 to {len(chosen) - 1}; not {item!r}")
             chosen[int(at)] = True
-        return _as_extraction(with_selection(self, self.pieces, chosen))
+        return Extraction.of(vars(with_selection(self, self.pieces, chosen)))
 
     def plot(
         self,
@@ -129,7 +129,3 @@ class Extraction(Result):
         from afsep.report.overview import notebook_html
 
         return notebook_html(self)
-
-
-def _as_extraction(result: Result) -> Extraction:
-    return Extraction(**{field.name: getattr(result, field.name) for field in fields(result)})

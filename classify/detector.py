@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import ndimage
 from scipy.special import expit
 
 from afsep.arrays import Arrays, Floats
@@ -19,7 +18,6 @@ from afsep.errors import InputError
 from afsep.plugins import Plugin, is_plugin_name
 
 SECOND = "flutter_"
-SUSTAINED_SECONDS = 120.0
 
 
 class Verdict(NamedTuple):
@@ -66,11 +64,3 @@ def rhythms(detector: Model, x: Floats) -> Floats:
     found = probabilities(first, detector.calibration)
     flutter = probabilities(second, second["calibration"]) if second else np.zeros(len(x))
     return np.column_stack([found * (1 - flutter), found * flutter])
-
-
-def record_confidence(confidences: Sequence[float], piece_seconds: float) -> float:
-    """The highest running median over two minutes, so that an episode counts and a moment's noise does not."""
-    size = round(SUSTAINED_SECONDS / piece_seconds) | 1
-    if len(confidences) <= size:
-        return float(np.median(confidences))
-    return float(ndimage.median_filter(confidences, size, mode="reflect").max())

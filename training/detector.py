@@ -20,6 +20,7 @@ from afsep.constants import THRESHOLD
 from afsep.errors import InputError
 from afsep.io.atomic import atomic_file
 from afsep.training.datasets.store import Dataset
+from afsep.training.fitting import log_loss
 from afsep.training.plan import Plan
 from afsep.training.splits import patients_of
 from afsep.training.tracking import dataset_input, track
@@ -91,8 +92,7 @@ def train_detector(
         about["fitted"] = {"pieces": len(fitted), "patients": len(patients_of(fitted)), **counts}
         about["scores"] = detector_scores(model, test)
         save_model(model := replace(model, about=model.about | about, front_end=dataset.front_end), draft)
-        for epoch, loss in enumerate(model.about["loss"], 1):
-            run.metrics({"loss": loss}, epoch)
+        log_loss(run, model)
         run.metrics({f"{origin}/{name}": x for origin, row in about["scores"].items() for name, x in row.items()})
         run.file(draft)
         logged(run.model(model, register))

@@ -4,7 +4,7 @@ import os
 import warnings
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -17,16 +17,18 @@ from afsep.classify.selectors import Selector, load_selector
 from afsep.complexity import intervals
 from afsep.complexity.fits import GAMMA, equal_windows, lead_rank, published_fit, whole_beats
 from afsep.constants import FS, RATE, STEP, THRESHOLD
+from afsep.ecg.beats.annotated import SAME_BEAT_SECONDS
 from afsep.ecg.filters import resample
 from afsep.ecg.pieces import Frame
+from afsep.ecg.prepare import Ecg
 from afsep.pipeline.assembly import Piece
 from afsep.pipeline.given import Given, Statement, apply
-from afsep.pipeline.headline import headline_caveats
 from afsep.pipeline.intervals import locate
-from afsep.pipeline.loop import as_record, run
+from afsep.pipeline.loop import HOLTER_SECONDS, as_record, run
 from afsep.pipeline.result import NOT_FOUND, Result
 from afsep.pipeline.stages import Candidates
-from afsep.pipeline.walk import Prepared, each_piece, walk
+from afsep.pipeline.walk import Prepared
+from afsep.pipeline.waves import Shelf
 from afsep.recording import Record, Recording
 from afsep.separation import METHODS
 from afsep.separation.base import Options, Segment, Separation
@@ -34,7 +36,6 @@ from afsep.separation.base import Options, Segment, Separation
 INDICES = ("published", "median", "df_hz", "amplitude_mv", "organisation", "sample_entropy", "ndi")
 SHARES = ("organisation", "ndi")  # the indices that cannot exceed 1
 MIN_BEATS = 3  # with a rank, for a median
-SAME_BEAT_SECONDS = 0.15  # two pieces may place one beat so far apart
 ENOUGH_SECONDS = 30.0  # of f-waves; docs/complexity.md gives the repeatability by length
 TOO_SHORT = f"Under {ENOUGH_SECONDS:g} s of f-waves: on so little, the rank and the organisation repeat poorly."
 
@@ -99,7 +100,7 @@ def measure_complexity(
     """The complexity indices of an ECG, from the episodes in which `extract` finds fibrillatory activity.
 
     Args:
-        selector: What tells the atrial block of the published index, as in `extract`.
+        selector: What picks the atrial sources, as in `extract`, and the atrial block of the published index.
         gamma: CAGL's final γ. A smaller one gives higher ranks: compare only indices made with the same.
         seed: Seeds the random start of the published index.
         detector, rhythm, annotations, start, stop: They decide the episodes, as in `extract`.
@@ -120,17 +121,25 @@ def run_complexity(
     """`measure_complexity` on an open record. `progress` is called with the share that is done."""
     Options(gamma=gamma, seed=seed)  # checks them
     judge = load_selector(selector)
+    shelf = Shelf(on_disk=given.span[1] - given.span[0] > HOLTER_SECONDS * record.fs)
     result = run(
-        record, "auto", "default", Options(), lambda share: progress(share / 2), detector=detector, given=given
+        record,
+        "auto",
+        selector,
+        Options(),
+        lambda share: progress(share / 2),
+        detector=detector,
+        given=given,
+        fixed_lead=True,
+        note=lambda piece: shelf.keep((piece.frame, piece.ecg, piece.context.parts.estimate)),
     )
-    result = _in_fixed_lead(result)
-    (first, last), each = given.span, walk(record, METHODS["auto"].piece_seconds, None, given.span, given.beats)
     episodes = result.episodes[["start_s", "stop_s"]].to_numpy()
     beats = _Beats(result, intervals.beat_groups(result.beats / record.fs, episodes), gamma)
     with threadpool_limits(1), warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # a sweep's steps need not settle
-        for stop in each_piece(each, beats.add) if result.found else ():
-            progress((1 + (stop - first) / (last - first)) / 2)
+        for done, kept in enumerate(result.notes if result.found else (), 1):
+            beats.add(*kept())
+            progress((1 + done / len(result.notes)) / 2)
         published = beats.longest.atrial_rank(gamma, seed, judge) if beats.longest else None
     ranks = pd.DataFrame(beats.ranks, columns=["time_s", "rank"], dtype=float)
     indices, seconds = _indices(beats, ranks.dropna(), published), float(np.diff(episodes).sum())
@@ -148,15 +157,6 @@ def run_complexity(
         doubts=result.doubts,
         rhythm=result.rhythm,
     )
-
-
-def _in_fixed_lead(result: Result) -> Result:
-    """V1 or its stand-in, unless that is at fault. Indices from each record's clearest lead would not be comparable."""
-    if result.lead_fault:
-        return result
-    moved = [caveat.text for caveat in headline_caveats(result.reference_lead, result.usual_lead, "")]
-    warned = [warning for warning in result.warnings if warning not in moved]
-    return replace(result, reference_lead=result.usual_lead, warnings=warned)
 
 
 @dataclass(frozen=True, eq=False)
@@ -196,15 +196,14 @@ class _Beats:
         self.products: dict[tuple[str, ...], dict[int, Floats]] = defaultdict(dict)  # X X' in TQ, by leads and group
         self.last_tq = -1.0
 
-    def add(self, prepared: Prepared) -> int:
-        """Take in one piece, less the beats that it shares with the last. Returns where it stops."""
-        frame, ecg = prepared.frame, prepared.ecg
-        for beat in (_Beat(prepared, *limits) for limits in whole_beats(ecg).tolist()):
+    def add(self, frame: Frame, ecg: Ecg, estimate: Floats) -> None:
+        """Take in one piece with the attenuation's `estimate` of it, less the beats that it shares with the last."""
+        for beat in (_Beat(Prepared(frame, ecg), *limits) for limits in whole_beats(ecg).tolist()):
             if self._counts(beat.span[0]) and (self.longest is None or beat.tq > self.longest.tq):
                 self.longest = beat
         weights = frame.expansion[self.result.leads.index(self.result.reference_lead)]
         if np.isfinite(weights).all():
-            waves = weights @ prepared.context.parts.estimate
+            waves = weights @ estimate
             for start, stop in equal_windows(ecg).tolist():
                 if self._counts(time := _seconds(frame, start), self.ranks[-1][0] if self.ranks else -1.0):
                     lead = waves[start // STEP : stop // STEP]
@@ -215,7 +214,6 @@ class _Beats:
                 x = ecg.signals[:, start:stop] - ecg.signals[:, start:stop].mean(axis=1, keepdims=True)
                 sums, self.last_tq = self.products[ecg.leads], time
                 sums[group] = sums.get(group, 0.0) + x @ x.T
-        return frame.stop
 
     def _counts(self, time: float, last: float = -1.0) -> bool:
         return time > last + SAME_BEAT_SECONDS and bool(self.result.in_episode(np.array([time]))[0])

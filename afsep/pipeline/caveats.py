@@ -35,7 +35,6 @@ PLAIN_MV, PLAIN_SC = 0.03, 0.4  # waves between the beats that are so large and 
 LEAST_EXPLAINED = 0.3
 TELLING_SHARE = 0.5  # of the time behind a finding: a fault of less leaves enough else to go by
 LISTED_SHARE = 0.02  # of a record: a stray piece of a Holter is not worth a sentence
-LONGEST_STRAY_SECONDS = 60.0  # in all; more fibrillatory time without an episode wants a look
 
 Key = TypeVar("Key")
 
@@ -46,6 +45,7 @@ class Caveat(NamedTuple):
     passing: bool = False  # whether any Holter has moments of it, which are not worth a sentence
 
 
+NO_FINDING = Caveat(f"The result is: {NOT_FOUND}. No DF is reported.")
 ONLY_LIKELIEST = Caveat("This method found no source that is likely to be atrial: the result is only its likeliest.")
 SAMPLED_SOURCES = Caveat("The record is long: only a sample of its candidate sources is kept.")
 _IRREGULAR = Caveat("The beats are irregular and no P waves show, as in AF: its f-waves may be too fine to find.", True)
@@ -165,16 +165,15 @@ def of_record(record: Record, asked: int, analysable: int) -> list[Caveat]:
     return caveats
 
 
-def of_no_finding(seconds: Floats, confidences: Floats) -> list[Caveat]:
-    """`seconds` and `confidences` are the pieces'."""
-    caveats = [Caveat(f"The result is: {NOT_FOUND}. No DF is reported.")]
-    if stray := seconds[confidences >= THRESHOLD].sum():
-        text = (
-            f"{stray:.0f} s in all ({percent(stray / seconds.sum())} of the time) look fibrillatory, "
-            "too briefly for an episode: see the confidence over time."
-        )
-        caveats.append(Caveat(text, stray > LONGEST_STRAY_SECONDS))
-    return caveats
+def of_short_runs(seconds: Floats, min_episode: float, doubt: bool) -> list[Caveat]:
+    """`seconds` are the lengths of the runs that are too short for an episode."""
+    if not len(seconds):
+        return []
+    runs = "is 1 short run of AF or flutter, which lasts"
+    if len(seconds) > 1:
+        runs = f"are {len(seconds)} short runs of AF or flutter, and the longest lasts"
+    text = f"There {runs} {np.floor(seconds.max()):.0f} s. An episode needs {min_episode:g} s (--min-episode)."
+    return [Caveat(text, doubt)]
 
 
 def of_finding(measures: pd.DataFrame, lead: str, spectrum: pd.Series, burden: float, flutter: bool) -> list[Caveat]:

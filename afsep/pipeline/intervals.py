@@ -36,3 +36,12 @@ def overlaps(some: Ints, others: Ints) -> Ints:
     parts = intersection(some, others)
     owners = np.searchsorted(some[:, 0], parts[:, 0], "right") - 1
     return np.bincount(owners, np.diff(parts).ravel(), len(some)).astype(int)
+
+
+def without_overlap(spans: Ints) -> tuple[Ints, Ints]:
+    """Where two spans overlap, each keeps its own half. Returns those that are left with something, and their rows."""
+    starts, stops = spans.T.copy()
+    borders = np.maximum.accumulate((starts[1:] + stops[:-1]) // 2)
+    starts[1:], stops[:-1] = np.maximum(starts[1:], borders), np.minimum(stops[:-1], borders)
+    kept = np.flatnonzero(stops > starts)
+    return np.column_stack([starts, stops])[kept], kept

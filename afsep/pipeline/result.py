@@ -1,9 +1,9 @@
 """What the pipeline found in one record, as plain data. `afsep.Extraction` adds what draws and edits it."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, fields
+from functools import cache, cached_property
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from afsep.classify.explanation import Explanation, explain
 from afsep.classify.features import FEATURES
 from afsep.classify.modelfile import Model
 from afsep.classify.rules import Rule
+from afsep.measures.heart_rate import heart_rate
 from afsep.measures.timeline import over_time
 from afsep.pipeline.assembly import Piece
 from afsep.pipeline.episodes import Episodes
@@ -27,6 +28,7 @@ GIVEN = {
     "flutter": "atrial flutter, as given",
     "none": "neither fibrillation nor flutter, as given",
 }
+LATER = ("atrial", "sources", "pieces", "notes", "spectrum", "gains")  # the fields that need every piece separated
 
 
 def percent(share: float) -> str:
@@ -91,12 +93,38 @@ class Result:
     span: tuple[int, int]  # (start, stop) sample indices of the part that was to be analysed
     given_episodes: Episodes | None  # if the user stated the rhythm
     analysable: Ints  # (start, stop) sample indices
-    piece_limits: Ints  # the same of each piece, without overlap
+    piece_limits: Ints  # the same of each piece or window that the detector judged, without overlap
     piece_confidences: Floats
     piece_flutter: Floats  # the share of each confidence that is for flutter
     pieces: list[Piece] | None  # None if the record was too long to keep them all
+    notes: list[Any]  # see `loop.run`
     by_user: bool = False
     selector: Model | Rule | None = None  # None if it was a user's own object
+
+    def completed_by(self, finish: Callable[[], "Result"]) -> Self:
+        """This result without the fields that are `LATER`. Whoever first reads one of them has `finish` called."""
+        return self.of({name: value for name, value in vars(self).items() if name not in LATER} | {"_finish": cache(finish)})
+
+    @classmethod
+    def of(cls, values: dict[str, Any]) -> Self:
+        """From the `vars` of a result, which leaves what is to come later as it is."""
+        result = object.__new__(cls)
+        vars(result).update(values)
+        return result
+
+    def _later(self, name: str) -> Any:
+        if name not in LATER or "_finish" not in vars(self):
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}", name=name, obj=self)
+        whole = vars(self)["_finish"]()
+        vars(self).update({name: getattr(whole, name) for name in LATER})
+        vars(self).pop("_finish", None)
+        return getattr(whole, name)
+
+    if not TYPE_CHECKING:  # or the type checker would take any name
+        __getattr__ = _later
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @property
     def found(self) -> bool:
@@ -118,9 +146,8 @@ class Result:
         """The flutter waves for each beat in that episode, on average: 4.0 at 4:1. NaN without flutter."""
         spans = self._flutter[["start_s", "stop_s"]].to_numpy()[-1:]
         beats = self.beats[locate(self.beats / self.fs, spans) >= 0]
-        stretches = locate(beats.astype(float), self.analysable)
-        rr = 1000 * np.diff(beats)[np.diff(stretches) == 0] / self.fs  # no interval spans a gap
-        return float(np.round(rr.mean() / self.cycle_length_ms, 1)) if len(rr) else np.nan
+        bpm = heart_rate(beats, locate(beats.astype(float), self.analysable), self.fs)["heart_rate_bpm"]
+        return float(np.round(60_000 / bpm / self.cycle_length_ms, 1))
 
     @cached_property
     def _flutter(self) -> pd.DataFrame:
@@ -185,7 +212,7 @@ class Result:
         return locate(seconds, self.episodes[["start_s", "stop_s"]].to_numpy()) >= 0
 
     def __repr__(self) -> str:
-        chosen = sum(source.selected for source in self.sources)
-        return (
-            f"<Extraction: {self.finding}; confidence {self.confidence:.2f}; {chosen} of {len(self.sources)} sources>"
-        )
+        words = f"{self.finding}; confidence {self.confidence:.2f}"
+        if "sources" in vars(self):  # printing a result is no reason to separate all of a Holter
+            words += f"; {sum(source.selected for source in self.sources)} of {len(self.sources)} sources"
+        return f"<Extraction: {words}>"

@@ -1,4 +1,6 @@
 import dataclasses
+import pickle
+from itertools import product
 
 import numpy as np
 import pytest
@@ -7,21 +9,38 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import afsep
-from afsep.classify.detector import record_confidence
 from afsep.ecg.segments import covered
-from afsep.pipeline import episodes
+from afsep.io import write
+from afsep.pipeline import loop
+from afsep.pipeline.episodes import Episodes, Looks, find_runs, likeliest_path, long_enough
 from afsep.pipeline.intervals import intersection, overlaps, union
 from afsep.results.annotations import annotation_file
+from afsep.separation.base import Options
 from afsep.simulate import simulate
 
-PIECE = 14.0
-LEAST, BRIDGED = int(episodes.SHORTEST_SECONDS / PIECE) + 1, int(episodes.BRIDGED_SECONDS / PIECE)  # in pieces
 FS, ONSET, GAP = 250, 60, (100, 110)
+RUN = (40, 52)
 
 
-def episodes_of(confidences):
-    starts = PIECE * np.arange(len(confidences))
-    return episodes.find_episodes(starts, starts + PIECE, np.array(confidences, float)) / PIECE
+def runs_of(confidences, flutter=None, seconds=3, beats=None):
+    """The (start, stop, rhythm) of the path through looks of so many seconds. There is a beat every half second."""
+    limits = 100 * seconds * (np.arange(len(confidences))[:, None] + [0, 1])
+    looks = Looks(limits, np.array(confidences), np.array(flutter or [0.1] * len(limits)))
+    runs = find_runs(looks, np.arange(0, limits[-1, 1], 50) if beats is None else beats, 100)
+    return [(*own, rhythm) for own, rhythm in zip((runs.limits / 100).tolist(), runs.rhythms, strict=True)]
+
+
+@pytest.fixture(scope="module")
+def paroxysm():
+    """One `RUN` of AF in 92 s of sinus rhythm."""
+    lengths = (("sinus", RUN[0]), ("af", RUN[1] - RUN[0]), ("sinus", 40))
+    parts = [simulate(1, fs=125, seconds=s, rhythm=r, df_hz=6.0, atrial_mv=0.06, noise_mv=0.003) for r, s in lengths]
+    return afsep.Recording(np.hstack([part.recording.signals[[1, 6]] for part in parts]), 125, ["II", "V1"])
+
+
+@pytest.fixture(scope="module")
+def brief(paroxysm):
+    return afsep.extract(paroxysm)
 
 
 @pytest.fixture(scope="module")
@@ -38,7 +57,7 @@ def test_an_episode_starts_with_the_f_waves_and_not_with_the_irregular_beats(hol
     assert list(holter.episodes) == ["start_s", "stop_s", "confidence", "df_hz", "amplitude_mv", "rhythm"]
     ((start, stop, confidence, df, amplitude, rhythm),) = holter.episodes.to_numpy()
     assert rhythm == "af"
-    assert (start, stop) == (pytest.approx(ONSET, abs=PIECE / 2), 150)
+    assert (start, stop) == (pytest.approx(ONSET, abs=3), 150)
     assert (df, amplitude) == (pytest.approx(6.5, abs=0.5), pytest.approx(0.06, rel=0.3))
     assert min(confidence, holter.confidence) >= 0.5
     assert holter.timeline["df_hz"][holter.timeline["time_s"] < start].isna().all()
@@ -79,24 +98,99 @@ def test_a_result_cannot_be_changed(holter, name):
         setattr(holter, name, 0)
 
 
-def test_a_short_break_is_bridged_and_a_stray_piece_is_no_episode():
-    run, rest = [1] * LEAST, [0] * (BRIDGED + 1)
-    first = 2 * LEAST + BRIDGED
-    second = first + 2 * len(rest) + 1
-    found = episodes_of([*run, *[0] * BRIDGED, *run, *rest, 1, *rest, *run])
-    assert found.tolist() == [[0, first], [second, second + LEAST]]
+@given(st.lists(st.lists(st.integers(-5, 5), min_size=3, max_size=3), min_size=1, max_size=5), st.integers(0, 6))
+def test_no_path_scores_more_than_the_likeliest(rows, cost):
+    scores = np.array(rows, float)
+
+    def total(path):
+        return scores[np.arange(len(scores)), path].sum() - cost * np.count_nonzero(np.diff(path))
+
+    assert total(likeliest_path(scores, cost)) == max(map(total, product(range(3), repeat=len(scores))))
 
 
-def test_an_episode_reaches_into_a_piece_by_its_confidence():
-    assert episodes_of([0, 0.25, *[1] * LEAST, 0.75, 0]).tolist() == [[1.75, LEAST + 2.75]]
+def test_a_sure_run_is_kept_and_a_moment_of_doubt_changes_nothing():
+    assert runs_of([*[0.01] * 5, 0.99, 0.99, *[0.01] * 5]) == [(15, 21, "af")]
+    assert runs_of([*[0.01] * 5, 0.6, *[0.01] * 5]) == []
+    assert runs_of([*[0.99] * 5, 0.4, *[0.99] * 5]) == [(0, 33, "af")]
 
 
-@given(st.lists(st.sampled_from([0, 0.3, 0.5, 0.7, 1]), min_size=1, max_size=30))
-def test_a_record_that_is_found_has_episodes_in_order_inside_it(confidences):
-    confidences = confidences if record_confidence(confidences, PIECE) >= 0.5 else [1 - c for c in confidences]
-    found = episodes_of(confidences)
-    assert np.diff(found).sum() > 0
-    assert (np.diff([0, *found.ravel(), len(confidences)]) >= 0).all()
+def test_the_ends_lie_at_beats_however_irregular_those_are():
+    beats = np.cumsum(np.random.default_rng(0).integers(30, 120, 60))
+    ((start, stop, _),) = runs_of([*[0.01] * 4, *[0.99] * 4, *[0.01] * 4], beats=beats)
+    assert np.isin(np.round([100 * start, 100 * stop]), beats).all()
+    assert (start, stop) == pytest.approx((12, 24), abs=0.6)
+    assert runs_of([0.3] * 12, beats=beats) == []
+
+
+def test_an_episode_is_cut_where_af_turns_into_flutter_but_not_for_one_piece():
+    flutter = [0.1] * 3 + [0.9] + [0.1] * 6 + [0.9] * 10
+    assert runs_of([0.99] * 20, flutter, seconds=14) == [(0, 140, "af"), (140, 280, "flutter")]
+    assert runs_of([0.55], [0.51]) == [(0, 3, "flutter")]
+
+
+@pytest.mark.parametrize(("gap", "count"), [(10, 1), (40, 2)])
+def test_an_episode_goes_on_through_a_short_loss_of_signal_only(gap, count):
+    looks = Looks(np.array([[0, 30], [30 + gap, 60 + gap]]), np.full(2, 0.99), np.zeros(2))
+    assert len(find_runs(looks, np.r_[0:30, 30 + gap : 60 + gap], 1).limits) == count
+
+
+def test_a_short_run_is_an_episode_only_if_the_record_cannot_show_its_length():
+    def long(limits, seconds):
+        return long_enough(Episodes(np.array(limits), ["af"] * len(limits)), np.array([[0, seconds]]), 30).tolist()
+
+    assert long([[0, 20], [50, 70], [70, 85], [90, 119]], 200) == [False, True, True, False]
+    assert (long([[10, 30]], 30), long([[20, 30]], 30), long([[5, 25]], 30)) == ([True], [False], [False])
+
+
+def test_a_short_run_is_listed_and_doubted_and_keeps_its_waves(paroxysm, brief):
+    ((start, stop, _, df, amplitude, rhythm),) = brief.short_runs.to_numpy()
+    assert (start, stop) == pytest.approx(RUN, abs=2.5)
+    assert np.isin(np.round([start * 125, stop * 125]), brief.beats).all()
+    assert (df, amplitude, rhythm) == (pytest.approx(6, abs=0.6), pytest.approx(0.06, rel=0.3), "af")
+    assert (brief.found, brief.burden) == (False, 0)
+    assert brief.confidence < 0.5
+    assert any("1 short run" in doubt for doubt in brief.doubts)
+
+    counted = afsep.extract(paroxysm, min_episode=5, start=20, stop=70)
+    assert (len(counted.episodes), len(counted.short_runs), counted.settings["min_episode"]) == (1, 0, 5)
+    assert counted.episodes["amplitude_mv"][0] == pytest.approx(0.06, rel=0.3)
+    other = afsep.extract(paroxysm, min_episode=5, start=20, stop=70, method="abs")
+    assert (other.confidence, other.detected.to_dict()) == (counted.confidence, counted.detected.to_dict())
+
+
+def test_what_waits_is_separated_when_asked_for_and_is_the_same(paroxysm, monkeypatch):
+    monkeypatch.setattr(loop, "HOLTER_SECONDS", 60)
+    lazy = afsep.extract(paroxysm)
+    eager = loop.run(paroxysm, "auto", "default", Options())
+    assert "sources" not in repr(lazy)
+    assert (lazy.warnings, lazy.analysable.tolist()) == (eager.warnings, eager.analysable.tolist())
+    assert lazy.short_runs.equals(eager.short_runs)
+    copy = pickle.loads(pickle.dumps(lazy))
+    assert copy.atrial.tobytes() == eager.atrial.tobytes()
+    assert [source.gain for source in lazy.sources] == [source.gain for source in eager.sources]
+    assert lazy.spectrum.equals(eager.spectrum)
+    assert lazy.rebuild(source for source in lazy.sources if source.selected).atrial.tobytes() == eager.atrial.tobytes()
+
+
+def test_a_quiet_holter_is_separated_only_once_and_needs_its_file_no_more(paroxysm, monkeypatch, tmp_path):
+    calls, analyse = [], loop.analyse
+    monkeypatch.setattr(loop, "analyse", lambda *given: calls.append(1) or analyse(*given))
+    monkeypatch.setattr(loop, "HOLTER_SECONDS", 20)
+    monkeypatch.setattr(loop, "KEPT_SECONDS", 20)  # so that the pieces wait on disk
+    files = write(afsep.Recording(paroxysm.signals[:, : 38 * 125], 125, paroxysm.leads), tmp_path / "quiet", "wfdb")
+    result = afsep.extract(files[0])
+    assert len(calls) == 1
+    for file in files:
+        file.unlink()
+    assert np.isfinite(result.atrial).all()
+    assert result.sources
+    assert len(calls) == 3
+
+
+@pytest.mark.parametrize("seconds", [-1, "30", None, True, np.nan])
+def test_a_wrong_least_length_is_refused(paroxysm, seconds):
+    with pytest.raises(afsep.InputError, match="min_episode"):
+        afsep.extract(paroxysm, min_episode=seconds)
 
 
 @given(*2 * [st.lists(st.tuples(st.integers(0, 40), st.integers(0, 40)), max_size=6)])

@@ -5,7 +5,6 @@ import pytest
 
 import afsep
 from afsep.ecg.beats.rhythm import IRREGULAR, REGULAR, unrest
-from afsep.pipeline.episodes import with_rhythms
 from afsep.simulate import simulate
 from afsep.simulate.mixture import twelve_leads
 from afsep.training.mixtures.interference import sweep
@@ -88,13 +87,6 @@ def test_bigeminy_is_not_irregular_and_af_is():
     rng = np.random.default_rng(0)
     assert unrest(np.cumsum(np.tile([300, 550], 8))) < REGULAR
     assert unrest(np.cumsum(rng.uniform(250, 550, 16))) > IRREGULAR
-
-
-def test_an_episode_is_cut_where_af_turns_into_flutter_but_not_for_one_piece():
-    pieces = np.column_stack([np.arange(20), np.arange(1, 21)]) * 100
-    flutter = np.array([0.1] * 3 + [0.9] + [0.1] * 6 + [0.9] * 10)
-    episodes = with_rhythms(np.array([[50, 2000]]), pieces, np.ones(20), flutter)
-    assert (episodes.limits.tolist(), episodes.rhythms) == ([[50, 1000], [1000, 2000]], ["af", "flutter"])
 
 
 def test_a_few_samples_less_do_not_move_the_confidence(data):
