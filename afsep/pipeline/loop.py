@@ -153,7 +153,7 @@ def run(
             return concluded(passes.waves(plan))
         plan = list(plan)
         # The first piece is always separated, so that a fault of the selector shows at once.
-        needed = union(np.vstack([wanted, surveyed.limits[:1]]))
+        needed = union(np.vstack([wanted, surveyed.limits[0, 0] + np.array([0, 1])]))
         waiting = {part for part in parts if not part.done and not _meets(part.start, part.stop, needed)} & set(plan)
         unread = union(np.vstack([NO_INTERVALS, *(part[:2] for part in waiting)]))
         result = concluded(passes.waves(part for part in plan if part not in waiting), unread=unread)
@@ -207,7 +207,9 @@ class _Passes:
         """The parts to separate, in order. Those in which the times `atrial` begin or end give way to new ones."""
         span, fs = self.given.span, self.record.fs
         cuts = cuts_at(atrial if self.stages.method.attenuated else NO_INTERVALS, span, fs)
-        crossed = {part for part in parts if np.searchsorted(cuts, part.start, "right") < np.searchsorted(cuts, part.stop)}
+        crossed = {
+            part for part in parts if np.searchsorted(cuts, part.start, "right") < np.searchsorted(cuts, part.stop)
+        }
         lacking = union(np.vstack([NO_INTERVALS, *(part[:2] for part in crossed)])) if parts else np.array([span])
         new = (excerpt for own in between_cuts(lacking, cuts, fs) for excerpt in self._read(self.seconds, own))
         fresh = (Part(*_span(excerpt), self.shelf.keep(excerpt)) for excerpt in new)

@@ -103,7 +103,9 @@ class Result:
 
     def completed_by(self, finish: Callable[[], "Result"]) -> Self:
         """This result without the fields that are `LATER`. Whoever first reads one of them has `finish` called."""
-        return self.of({name: value for name, value in vars(self).items() if name not in LATER} | {"_finish": cache(finish)})
+        return self.of(
+            {name: value for name, value in vars(self).items() if name not in LATER} | {"_finish": cache(finish)}
+        )
 
     @classmethod
     def of(cls, values: dict[str, Any]) -> Self:

@@ -5,6 +5,7 @@ It judges each piece once. Where the rhythm may change, it looks again, through 
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -100,7 +101,7 @@ def put_together(marks: Sequence[Marks], windows: dict[int, list[Look]]) -> Surv
         looks = windows.get(at) or [(*piece, marks[at].verdict)]
         centres = np.array([(start + stop) // 2 for start, stop, _ in looks])
         borders = np.array([piece[0], *(centres[1:] + centres[:-1]) // 2, piece[1]]).clip(*piece)
-        spans += list(zip(borders[:-1], borders[1:], strict=True))
+        spans += pairwise(borders)
         verdicts += [(verdict.confidence, verdict.flutter) for *_, verdict in looks]
     said = np.diff(spans).ravel() > 0
     confidences, flutter = np.array(verdicts)[said].T

@@ -11,7 +11,7 @@ from scipy import ndimage
 from afsep.arrays import Floats, Ints
 from afsep.classify.features.record_features import Context
 from afsep.classify.features.wave_features import log_ratio, mean_power, unit
-from afsep.constants import RATE, STEP
+from afsep.constants import RATE
 from afsep.ecg.statistics import median, quantile
 
 WINDOWS = {"near": (16, 1), "usual": (24, 2), "far": (38, 14)}  # samples at `RATE` before the QRS onset: from, to

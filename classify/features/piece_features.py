@@ -57,13 +57,18 @@ def describe_piece(context: Context) -> Floats:
     return np.nan_to_num(np.array(values, float))
 
 
+def limb_share(axes: Floats, leads: tuple[str, ...]) -> Floats:
+    """How much of each unit vector over the leads the limb electrodes alone could make. Few leads cannot tell."""
+    limbs = electrode_patterns(leads)[:, :3] if len(leads) > 3 else np.zeros((len(leads), 1))
+    return ((axes @ limbs @ np.linalg.pinv(limbs)) ** 2).sum(-1)
+
+
 def _of_estimate(context: Context, main: Floats, powers: Floats) -> list[Floats | float]:
     """`main` is the estimate's main axis, and `powers` are those along its axes, from the least."""
     ecg, parts, kept = context.ecg, context.parts, context.parts.estimate
     trace, by_lead = main @ kept, log_ratio(mean_power(kept), mean_power(parts.narrow))
     seconds = (kept**2).sum(0)[: max(len(trace) // int(RATE), 1) * int(RATE)]
     seconds = seconds.reshape(max(len(trace) // int(RATE), 1), -1).mean(1)
-    limbs = electrode_patterns(ecg.leads)[:, :3] if len(ecg.leads) > 3 else np.zeros((len(kept), 1))
     spectrum = abs(fft.rfft(trace, 2 * len(trace))) ** 2
     echoes = fft.irfft(spectrum)[: len(trace)]
     st = ~context.qrs & ~context.tq
@@ -73,7 +78,7 @@ def _of_estimate(context: Context, main: Floats, powers: Floats) -> list[Floats 
         by_lead.min(),
         log_ratio(seconds.min(), seconds.mean()),
         log_ratio(powers[:-1].sum().clip(0), powers[-1]),
-        ((main @ limbs @ np.linalg.pinv(limbs)) ** 2).sum(),
+        limb_share(main, ecg.leads),
         abs(main[ecg.reference]),
         np.sort(spectrum)[-6:].sum() / (spectrum.sum() + 1e-30),
         echoes[int(RATE) : int(1.34 * RATE)].max(initial=0) / (echoes[0] + 1e-30),

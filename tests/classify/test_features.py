@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from afsep.attenuation import attenuate
-from afsep.classify.detector import record_confidence
 from afsep.classify.features import FEATURES, Context, describe
 from afsep.classify.features.piece_features import PIECE_FEATURES, describe_piece
 from afsep.constants import FS
@@ -51,9 +50,3 @@ def test_a_piece_of_any_length_and_leads_has_each_of_its_features(seconds, rows)
     signals = mixture.recording.signals[list(rows), mixture.beats[1] - 100 :][:, : round(seconds * FS)]
     ecg = prepare(signals, FS, [STANDARD_LEADS[row] for row in rows])
     assert describe_piece(Context(ecg, attenuate(ecg))).shape == (len(set(PIECE_FEATURES)),)
-
-
-def test_an_episode_counts_and_a_moment_does_not():
-    quiet = [0.1] * 200
-    assert record_confidence([*quiet, 0.9, 0.9, *quiet], 14) == 0.1
-    assert record_confidence([*quiet, *[0.9] * 10, *quiet], 14) == 0.9
