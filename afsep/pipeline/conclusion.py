@@ -177,7 +177,7 @@ def with_selection(result: Result, pieces: list[Piece], selected: Mask) -> Resul
 
 def _analysable(waves: Waves, survey: Survey, unread: Ints) -> Ints:
     """Where the atrial signal is known, or will be once the `unread` times have been separated."""
-    known = [start + runs_of(np.isfinite(waves.atrial[:, start:stop]).any(0)) for start, stop in waves.limits]
+    known = [start + runs_of(np.isfinite(waves.atrial[:, start:stop]).sum(0) > 0) for start, stop in waves.limits]
     frames = [mark.frame for mark in survey.marks] if len(unread) else []
     between_gaps = [np.r_[frame.start, frame.start + frame.gaps.ravel(), frame.stop].reshape(-1, 2) for frame in frames]
     return union(np.vstack([*known, intersection(union(np.vstack([NO_INTERVALS, *between_gaps])), unread)]))

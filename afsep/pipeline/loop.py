@@ -148,13 +148,12 @@ def run(
             fixed_lead=fixed_lead,
             selector=stages.selector if isinstance(stages.selector, Model | Rule) else None,
         )
-        plan = passes.plan(parts, atrial)
         if not (lazy and passes.can_wait):
-            return concluded(passes.waves(plan))
-        plan = list(plan)
+            return concluded(passes.waves(passes.plan(parts, atrial)))
+        plan = list(passes.plan(parts, atrial))
         # The first piece is always separated, so that a fault of the selector shows at once.
         needed = union(np.vstack([wanted, surveyed.limits[0, 0] + np.array([0, 1])]))
-        waiting = {part for part in parts if not part.done and not _meets(part.start, part.stop, needed)} & set(plan)
+        waiting = {part for part in set(parts) & set(plan) if not (part.done or _meets(part.start, part.stop, needed))}
         unread = union(np.vstack([NO_INTERVALS, *(part[:2] for part in waiting)]))
         result = concluded(passes.waves(part for part in plan if part not in waiting), unread=unread)
 

@@ -96,13 +96,13 @@ def look_closely(network: Network, detector: Model, excerpt: Excerpt) -> list[Lo
 def put_together(marks: Sequence[Marks], windows: dict[int, list[Look]]) -> Survey:
     """`windows` has those of each piece that got a closer look, by its position in `marks`."""
     limits, kept = without_overlap(np.array([(mark.frame.start, mark.frame.stop) for mark in marks]))
-    spans, verdicts = [], []
+    spans, verdicts = list[tuple[int, int]](), []
     for at, piece in zip(kept.tolist(), limits.tolist(), strict=True):
-        looks = windows.get(at) or [(*piece, marks[at].verdict)]
-        centres = np.array([(start + stop) // 2 for start, stop, _ in looks])
+        own = windows.get(at) or [(*piece, marks[at].verdict)]
+        centres = np.array([(start + stop) // 2 for start, stop, _ in own])
         borders = np.array([piece[0], *(centres[1:] + centres[:-1]) // 2, piece[1]]).clip(*piece)
         spans += pairwise(borders)
-        verdicts += [(verdict.confidence, verdict.flutter) for *_, verdict in looks]
+        verdicts += [(verdict.confidence, verdict.flutter) for *_, verdict in own]
     said = np.diff(spans).ravel() > 0
     confidences, flutter = np.array(verdicts)[said].T
     marks = [marks[at] for at in kept]
