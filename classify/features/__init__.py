@@ -11,7 +11,13 @@ import numpy as np
 import pandas as pd
 
 from afsep.arrays import Floats
-from afsep.classify.features import evidence_features, lead_features, record_features, wave_features
+from afsep.classify.features import (
+    evidence_features,
+    interference_features,
+    lead_features,
+    record_features,
+    wave_features,
+)
 from afsep.classify.features.record_features import Context
 from afsep.classify.features.wave_features import log_ratio
 from afsep.constants import FS, RATE
@@ -22,12 +28,12 @@ from afsep.separation.base import Segment
 
 __all__ = ["FEATURES", "FEATURES_VERSION", "PUBLISHED", "Context", "describe"]
 
-FEATURES_VERSION = 2
+FEATURES_VERSION = 3
 PUBLISHED = ("sc", "kurtosis", "nmse_tq")
 OWN = ("log_kurtosis", "log_nmse_tq", "amplitude", "v1_amplitude", "block_rank", "duration", "n_sources")
 FEATURES = (
     *(*INDICES, *OWN, *wave_features.NAMES, *lead_features.NAMES, *record_features.WHOLE, *record_features.LOCAL),
-    *(*evidence_features.WHOLE, *evidence_features.LOCAL),
+    *(*evidence_features.WHOLE, *evidence_features.LOCAL, *interference_features.NAMES),
 )
 Columns = dict[str, Floats]
 _NUMBERS = pd.Index(["fs", *FEATURES])
@@ -71,6 +77,7 @@ def _of_directions(context: Context, axes: Floats, filters: Floats) -> Columns:
         lead_features.of_axes(axes.T, filters, context.ecg.leads, context.beat_axes)
         | record_features.of_traces(context, filters)
         | evidence_features.of_traces(context, filters, axes)
+        | interference_features.of_traces(context, filters, axes)
     )
     return {name: values[place] for name, values in columns.items()}
 

@@ -16,10 +16,7 @@ NAMES = (
 
 def of_axes(axes: Floats, filters: Floats, leads: Sequence[str], beat_axes: Floats) -> dict[str, Floats]:
     """The `NAMES` for each unit column of `axes`, given the rows that unmix them, and the QRS's and T wave's axes."""
-    standard = np.array([axes[leads.index(lead)] if lead in leads else 0 * axes[0] for lead in INDEPENDENT_LEADS])
-    limbs = [row for row, lead in enumerate(leads) if lead in LIMB_LEADS]
-    if len(limbs) == 2:
-        standard[:2] = np.linalg.solve([LIMB_LEADS[leads[row]] for row in limbs], axes[limbs])
+    standard = on_standard_leads(axes, leads)
     patterns = electrode_patterns(leads)
     values = [
         *abs(standard),
@@ -31,3 +28,12 @@ def of_axes(axes: Floats, filters: Floats, leads: Sequence[str], beat_axes: Floa
         np.full(axes.shape[1], min(len(leads), 8.0)),
     ]
     return dict(zip(NAMES, values, strict=True))
+
+
+def on_standard_leads(axes: Floats, leads: Sequence[str]) -> Floats:
+    """Columns of weights on `leads`, as weights on I, II and V1 to V6. A lead that cannot be known gets 0."""
+    standard = np.array([axes[leads.index(lead)] if lead in leads else 0 * axes[0] for lead in INDEPENDENT_LEADS])
+    limbs = [row for row, lead in enumerate(leads) if lead in LIMB_LEADS]
+    if len(limbs) == 2:
+        standard[:2] = np.linalg.solve([LIMB_LEADS[leads[row]] for row in limbs], axes[limbs])
+    return standard

@@ -12,6 +12,8 @@ from afsep.training.datasets.cases import Case
 from afsep.training.mixtures.noise import Tracks
 
 MIXTURES, TEST_MIXTURES = 2400, 300
+# Flutter and other steady waves look most like a machine's, so there are many of them.
+SHARES = {"f-waves": 0.68, "organised": 0.08, "flutter": 0.16, "P waves": 0.05, "nothing": 0.03}
 REAL = {"sinus": 0.06, "af": 0.05}  # the shares of the test patients' real records and excerpts that are scored too
 
 
@@ -23,6 +25,6 @@ def selector_cases(
     cases = [case for case in records.record_cases(tested) if rng.random() < size * REAL.get(case.rhythm, 0)]
     for side, count in ((False, MIXTURES), (True, TEST_MIXTURES)):
         own = [(entry, donor) for entry, donor in donors if (entry.patient in test_patients()) == side]
-        mixtures = pairing.mixture_cases(own, tracks, round(size * count), seed)
+        mixtures = pairing.mixture_cases(own, tracks, round(size * count), seed, shares=SHARES)
         cases += [replace(case, record="test-" * side + case.record) for case in mixtures]
     return [replace(case, atria="") for case in cases]  # the detector's pieces have a data set of their own
