@@ -92,8 +92,7 @@ class Extraction(Result):
     def rebuild(self, selected: Iterable[int | Source]) -> "Extraction":
         """A new extraction from your own choice among `sources`: the sources themselves, or their positions.
 
-        Nothing is decomposed again, and no probability changes. A segment whose choice you leave alone stays as it
-        is; in the others, your sources are taken whole.
+        Nothing is decomposed again, and no probability changes.
         """
         if self.pieces is None:
             raise InputError("the record is too long to keep every source; extract the part that you want to edit")

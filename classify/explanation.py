@@ -2,7 +2,7 @@
 
 A feature's effect is its part of the difference between the source's log-odds and those of a source whose features all
 have their training medians. The parts add up to that difference. For the CNN, the effect of a frequency band or of
-the source's size is how far the log-odds fall without it.
+the source's size is how far the log-odds fall without it. Only the effects that agree with the choice are reasons.
 """
 
 from dataclasses import dataclass
@@ -12,16 +12,19 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from afsep.arrays import Arrays, Floats, Ints
+from afsep.arrays import Arrays, Floats, Ints, Mask
 from afsep.classify.cnn.network import is_sized
 from afsep.classify.cnn.windows import lacking_parts
-from afsep.classify.features.labels import label
+from afsep.classify.features.labels import LABELS, PLAIN, label
 from afsep.classify.modelfile import Model
 from afsep.classify.rules import Rule
 from afsep.classify.scaling import feature_matrix, normal_scores
 
 SHOWN = 3  # reasons for a source
 USUAL = 0.25  # a normal score within this of 0 is neither high nor low
+PLAIN_WEIGHT = (
+    4.0  # a reason that a reader can check in the traces goes before others of up to so many times its effect
+)
 PATH_STEPS = 8
 
 
@@ -29,7 +32,7 @@ class Reason(NamedTuple):
     feature: str
     words: str  # such as "high spectral concentration (SC)"
     value: float  # NaN for a band of the waveform
-    effect: float  # on the log-odds of being atrial
+    effect: float  # on the log-odds of being kept
 
     def __str__(self) -> str:
         return f"{'for' if self.effect > 0 else 'against'}: {self.words}"
@@ -46,11 +49,11 @@ class Explanation:
         return self.criterion or "; ".join(map(str, self.reasons))
 
 
-def explain(selector: object, sources: pd.DataFrame, probabilities: Floats) -> list[Explanation]:
-    """For each row of `sources`, given what the selector answered."""
+def explain(selector: object, sources: pd.DataFrame, kept: Mask) -> list[Explanation]:
+    """For each row of `sources`, given whether the selector kept it."""
     if isinstance(selector, Rule):
-        rows = zip(sources.to_dict("records"), probabilities, strict=True)
-        return [Explanation(criterion=selector.criterion(row, picked=p == 1)) for row, p in rows]
+        rows = zip(sources.to_dict("records"), kept.tolist(), strict=True)
+        return [Explanation(criterion=selector.criterion(row, picked)) for row, picked in rows]
     if not isinstance(selector, Model) or not len(sources):
         return [Explanation()] * len(sources)
     if selector.features:
@@ -61,17 +64,29 @@ def explain(selector: object, sources: pd.DataFrame, probabilities: Floats) -> l
         table = selector.calibration[0] * np.transpose([whole - selector.scores(rest) for rest in parts.values()])
         names, values, levels = tuple(parts), sources.reindex(columns=list(parts)).to_numpy(float), np.nan * table
 
-    def reason(row: int, column: int) -> Reason:
-        name = names[column]
-        return Reason(name, _words(name, levels[row, column]), float(values[row, column]), float(table[row, column]))
+    def reasons(row: int) -> tuple[Reason, ...]:
+        agreeing = table[row] * (1 if kept[row] else -1)
+        plain = {at: words for at, name in enumerate(names) if (words := _plain(name, levels[row, at], kept[row]))}
+        ranks = agreeing * np.where(np.isin(np.arange(len(names)), list(plain)), PLAIN_WEIGHT, 1)
+        shown = sorted(np.argsort(-ranks, kind="stable")[:SHOWN].tolist(), key=lambda at: -agreeing[at])
+        return tuple(
+            Reason(names[at], plain.get(at) or _words(names[at], levels[row, at]), values[row, at], table[row, at])
+            for at in shown
+            if agreeing[at] > 0
+        )
 
-    strongest = np.argsort(-abs(table), axis=1, kind="stable")[:, :SHOWN]
-    return [Explanation(tuple(reason(row, at) for at in own if table[row, at])) for row, own in enumerate(strongest)]
+    return [Explanation(reasons(row)) for row in range(len(sources))]
+
+
+def _plain(name: str, level: float, kept: bool) -> str:
+    """What a cardiologist would say of a feature at this level, if that speaks for the choice."""
+    sign, against, for_keeping = PLAIN.get(name, (0, "", ""))
+    return for_keeping if kept and sign * level < -USUAL else against if not kept and sign * level > USUAL else ""
 
 
 def _words(name: str, level: float) -> str:
     if np.isnan(level):
-        return "the source's size" if name == "amplitude" else f"the waveform at {name}"
+        return label(name) if name in LABELS else f"the waveform at {name}"
     return f"{'high' if level > USUAL else 'low' if level < -USUAL else 'middling'} {label(name)}"
 
 

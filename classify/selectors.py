@@ -65,15 +65,19 @@ class OwnSelector:
         return sources.copy()
 
 
+def deciding(selector: Selector, attenuated: bool) -> Selector:
+    """The answer that makes the choice: after the attenuation a model's `keep`, and otherwise the selector itself."""
+    return selector.keep if attenuated and isinstance(selector, Model) and selector.keep else selector
+
+
 def keeping(selector: Selector, sources: pd.DataFrame, probabilities: Floats, attenuated: Mask | bool) -> Floats:
     """The one rule, which training and extraction share: a source is kept, whole, where this is 0.5 or more.
 
     After the attenuation it is a model's probability that the f-waves are better with the source. For raw sources,
     and for a selector that gives one answer alone, it is the selector's `probabilities`.
     """
-    if isinstance(selector, Model) and selector.keep and np.any(attenuated):
-        return np.where(attenuated, selector.keep.probabilities(sources), probabilities)
-    return probabilities
+    answer = deciding(selector, bool(np.any(attenuated)))
+    return probabilities if answer is selector else np.where(attenuated, answer.probabilities(sources), probabilities)
 
 
 def load_selector(given: Any) -> Selector:

@@ -28,13 +28,17 @@ class Piece:
     def n_sources(self) -> int:
         return sum(len(segment.sources) for segment in self.separation.segments)
 
+    def joined(self, gains: Floats | Mask) -> Floats:
+        """The sources times their gains, on the `Ecg`'s leads and samples. NaN where no segment reaches."""
+        segments = self.separation.segments
+        choices = by_segment(gains, segments)
+        parts = [(segment.start, segment.project(own)) for segment, own in zip(segments, choices, strict=True)]
+        return join(parts, max(segment.stop for segment in segments))
+
     def atrial(self, gains: Floats | Mask) -> Floats:
         """(the record's leads, the frame's samples) from the sources' gains, counted across the segments."""
-        frame, segments, x = self.frame, self.separation.segments, self.separation.residual
-        if x is None:
-            choices = by_segment(gains, segments)
-            parts = [(segment.start, segment.project(own)) for segment, own in zip(segments, choices, strict=True)]
-            x = join(parts, max(segment.stop for segment in segments))
+        frame, residual = self.frame, self.separation.residual
+        x = self.joined(gains) if residual is None else residual
         n = frame.stop - frame.start
         reached = np.take(np.isfinite(x[0]), (np.arange(n) * FS / frame.fs).astype(int), mode="clip")
         leads = frame.expansion @ resample(np.nan_to_num(x), FS, frame.fs, n)

@@ -20,6 +20,7 @@ from afsep.pipeline.episodes import Episodes, Looks, find_runs, long_enough, rec
 from afsep.pipeline.explained import explained
 from afsep.pipeline.given import Given, against_detector
 from afsep.pipeline.headline import headline_caveats, headline_lead
+from afsep.pipeline.interference import of_removed
 from afsep.pipeline.intervals import NO_INTERVALS, intersection, length, overlaps, union, without_overlap
 from afsep.pipeline.measuring import Measured, measure
 from afsep.pipeline.result import Result
@@ -82,6 +83,7 @@ def conclude(
 
     if len(found):
         of_finding = caveats.of_finding(measured.table, lead, spectrum, burden, "flutter" in episodes.rhythms)
+        of_finding += of_removed(waves.removed, _weights(waves.limits, found), record.leads)
         of_finding += caveats.of_left_out(left.drop(unsound), lead)
     else:
         of_finding = [caveats.NO_FINDING] * (given.episodes is None)
@@ -141,14 +143,8 @@ def conclude(
 
 
 def with_selection(result: Result, pieces: list[Piece], selected: Mask) -> Result:
-    """The result with a user's choice of its sources. Its episodes are where those lie, unless they were given.
-
-    A segment whose choice is not changed stays as it is. In the others, the chosen sources are taken whole.
-    """
-    before = np.array([source.gain for source in result.sources])
-    counts = [len(segment.sources) for piece in pieces for segment in piece.separation.segments]
-    segments = np.repeat(np.arange(len(counts)), counts)
-    gains = np.where(np.isin(segments, segments[selected != (before > 0)]), selected, before)
+    """The result with a user's choice of its sources. Its episodes are where those lie, unless they were given."""
+    gains = selected.astype(float)
     choices = np.split(gains, np.cumsum([piece.n_sources for piece in pieces])[:-1])
     atrial = assemble(result.atrial.shape, pieces, choices)
     sources = [replace(s, selected=gain > 0, gain=gain) for s, gain in zip(result.sources, gains.tolist(), strict=True)]

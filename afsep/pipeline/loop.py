@@ -20,7 +20,7 @@ from afsep.classify.detector import load_detector
 from afsep.classify.modelfile import Model
 from afsep.classify.registry import fetch
 from afsep.classify.rules import Rule
-from afsep.classify.selectors import Selector, load_selector, model_name
+from afsep.classify.selectors import Selector, deciding, load_selector, model_name
 from afsep.constants import THRESHOLD
 from afsep.ecg.pieces import Excerpt, excerpts
 from afsep.errors import InputError
@@ -71,7 +71,7 @@ class Stages:
     def separate(self, pieces: Iterable[Prepared | InputError]) -> Outcomes:
         def one(piece: Prepared) -> Separated:
             selection = analyse(piece, self.method, self.options, self.selector)
-            return Separated.of(selection, self.note and self.note(piece))
+            return Separated.of(selection, self.note and self.note(selection.candidates.prepared))
 
         return list(outcomes(pieces, one))
 
@@ -146,7 +146,9 @@ def run(
             wanted=wanted,
             min_episode=min_episode,
             fixed_lead=fixed_lead,
-            selector=stages.selector if isinstance(stages.selector, Model | Rule) else None,
+            selector=answer
+            if isinstance(answer := deciding(stages.selector, method.attenuated), Model | Rule)
+            else None,
         )
         if not (lazy and passes.can_wait):
             return concluded(passes.waves(passes.plan(parts, atrial)))

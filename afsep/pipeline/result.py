@@ -53,10 +53,11 @@ class Source:
     weights: Floats = field(repr=False)  # in the record's lead order; NaN for a lead that was left out
     rank: int | None  # of its block, if it is one
     indices: dict[str, float]  # df (Hz), sc, kurtosis, v1_power (mV²), nmse_tq
-    probability: float  # the selector's, of being atrial
+    probability: float  # the selector's, of being mostly atrial
     selected: bool  # whether it is part of `Extraction.atrial`
-    gain: float = 1.0  # how much of it is: 1 if it is whole, less if it was kept in part, and 0 if it is not selected
+    gain: float = 1.0  # 1 if it is selected, else 0
     features: Floats = field(default_factory=lambda: np.zeros(0), repr=False)  # the `FEATURES`, for `explain`
+    suggested: bool = field(default=True, repr=False)  # the selector's own choice, which `rebuild` leaves as it is
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -208,7 +209,7 @@ class Result:
         asked = list(self.sources if sources is None else sources)
         table = pd.DataFrame(np.reshape([source.features for source in asked], (-1, len(FEATURES))), columns=FEATURES)
         table = table.assign(signal=[source.signal for source in asked], fs=[source.fs for source in asked])
-        return explain(self.selector, table, np.array([source.probability for source in asked]))
+        return explain(self.selector, table, np.array([source.suggested for source in asked]))
 
     def in_episode(self, seconds: Floats) -> Mask:
         return locate(seconds, self.episodes[["start_s", "stop_s"]].to_numpy()) >= 0

@@ -15,6 +15,7 @@ from afsep.arrays import Floats, Ints
 from afsep.io.atomic import temporary_space
 from afsep.pipeline.assembly import OverlapAdd, Piece
 from afsep.pipeline.caveats import Caveat
+from afsep.pipeline.interference import Removed
 from afsep.pipeline.intervals import intersection, union, without_overlap
 from afsep.pipeline.result import Source
 from afsep.pipeline.stages import Selection
@@ -35,12 +36,13 @@ class Separated:
     sources: list[Source]
     powers: Floats  # (2, the record's leads): of the true atrial waves as the network judges it, and of its estimate
     caveats: list[Caveat]
+    removed: Removed | None
     note: Any  # the caller's
 
     @classmethod
     def of(cls, selection: Selection, note: Any) -> "Separated":
-        piece = selection.candidates.piece
-        return cls(piece, selection.gains, selection.sources(), selection.powers(), selection.caveats(), note)
+        told = selection.sources(), selection.powers(), selection.caveats(), selection.removed
+        return cls(selection.candidates.piece, selection.gains, *told, note)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,11 +54,12 @@ class Waves:
     limits: Ints  # of the pieces, without overlap. The rest has an entry for each of these.
     powers: Floats
     caveats: list[list[Caveat]]
+    removed: list[Removed | None]
 
 
 def join(separated: Iterable[Separated], shape: tuple[int, int], keep_every: int) -> Waves:
     """The pieces come in order. The sources of one in `keep_every` are kept."""
-    atrial, sources, pieces, spans, powers, caveats, notes = OverlapAdd(*shape), [], [], [], [], [], []
+    atrial, sources, pieces, spans, told, notes = OverlapAdd(*shape), [], [], [], [], []
     for number, item in enumerate(separated):
         frame = item.piece.frame
         atrial.add(frame.start, item.piece.atrial(item.gains))
@@ -65,12 +68,12 @@ def join(separated: Iterable[Separated], shape: tuple[int, int], keep_every: int
         if keep_every == 1 and item.piece.separation.residual is None:
             pieces.append(item.piece)
         spans.append((frame.start, frame.stop))
-        powers.append(item.powers)
-        caveats.append(item.caveats)
+        told.append((item.powers, item.caveats, item.removed))
         notes.append(item.note)
     limits, kept = without_overlap(np.array(spans))
-    whole, told = pieces if keep_every == 1 else None, [caveats[at] for at in kept]
-    return Waves(atrial.finish(), sources, whole, notes, limits, np.nan_to_num(powers)[kept], told)
+    powers, caveats, removed = map(list, zip(*(told[at] for at in kept), strict=True))
+    whole = pieces if keep_every == 1 else None
+    return Waves(atrial.finish(), sources, whole, notes, limits, np.nan_to_num(powers), caveats, removed)
 
 
 def cuts_at(runs: Ints, span: tuple[int, int], fs: float) -> list[int]:

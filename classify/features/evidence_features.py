@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft
 
 from afsep.arrays import Floats, Ints
-from afsep.attenuation.artefacts import electrode_patterns
+from afsep.classify.features.piece_features import limb_share
 from afsep.classify.features.record_features import WAVES, Context, along
 from afsep.classify.features.wave_features import log_ratio, mean_power, unit, within
 from afsep.constants import RATE
@@ -36,7 +36,6 @@ def of_traces(context: Context, filters: Floats, axes: Floats) -> dict[str, Floa
     df = np.nan_to_num(dominant_frequency(f, power), nan=3.0)
     drawn, recorded = np.split(between_beats(np.vstack([estimate, filters @ context.recorded]), context.tq), 2)
     lines = np.sort(abs(fft.rfft(within(trace, *WAVES))) ** 2)
-    limbs = electrode_patterns(ecg.leads)[:, :3] if len(ecg.leads) > 3 else np.zeros((len(x), 1))
     kept_power, whole_power = mean_power(kept), mean_power(x)
     by_lead, seconds = log_ratio(kept_power, whole_power), np.array_split(kept, max(int(x.shape[1] // RATE), 1), 1)
     common = [
@@ -57,7 +56,7 @@ def of_traces(context: Context, filters: Floats, axes: Floats) -> dict[str, Floa
         (unit(drawn) * unit(recorded)).sum(1),
         log_ratio((recorded**2).sum(1), (drawn**2).sum(1)),
         lines[:, -LINE_BINS:].sum(1) / (lines.sum(1) + 1e-30),
-        ((axes @ limbs @ np.linalg.pinv(limbs)) ** 2).sum(1),
+        limb_share(axes, ecg.leads),
         *np.outer(np.array(common, float), np.ones(len(filters))),
     ]
     return dict(zip(WHOLE, values, strict=True))

@@ -1,5 +1,6 @@
 """Each feature in plain words: a phrase that can follow "high" or "low". docs/features.md lists them."""
 
+from afsep.classify.features.interference_features import PAIRS
 from afsep.classify.features.wave_features import BANDS
 from afsep.leads import INDEPENDENT_LEADS
 
@@ -59,8 +60,8 @@ OF_DIRECTION = {
     "line_share": "share of power in narrow spectral lines, in its direction",
     "kept": "share that the attenuation keeps in its direction",
     "kept_agreement": "correlation of what the attenuation keeps with its input",
-    "kept_df": "DF of what the attenuation keeps in its direction",
-    "kept_sc": "SC of what the attenuation keeps in its direction",
+    "kept_df": "DF of its wave over the whole piece",
+    "kept_sc": "SC of its wave over the whole piece",
     "tq_agreement": "correlation of the kept waves with the recorded TQ intervals",
     "tq_recorded": "power of the recorded TQ intervals, against the kept waves",
 }
@@ -96,7 +97,54 @@ OF_RECORD = {
     "white_p_wave": "evidence of P waves over all whitened leads",
     "best_white_p_wave": "evidence of P waves in the best whitened lead",
 }
-LABELS = OF_SOURCE | OF_WEIGHTS | OF_DIRECTION | OF_SEGMENT | OF_RECORD
+OF_COUPLING = {
+    **{f"coupled_{lead}": f"share of its wave in the recorded lead {lead}" for lead in INDEPENDENT_LEADS},
+    **{f"coupled_{a}_{b}": f"agreement of its wave in the recorded leads {a} and {b}" for a, b in PAIRS},
+    "jumps": "share of its wave that jumps between neighbouring chest leads",
+    "jump_amplitude": "amplitude of its jumps between neighbouring chest leads",
+    "jump_agreement": "likeness to the record's largest jump between chest leads",
+    "record_jumps": "amplitude of the record's jumps between chest leads",
+    "record_jumps_alike": "variety of the record's jumps between chest leads",
+    "rest_jumps": "size of the other waves' jumps between chest leads, against its own",
+    "off_beat_axes": "distance of its direction from the directions of the beats",
+    "coupled_amplitude": "amplitude of its wave in the recording",
+    "coupled_share": "share of its wave in the recording without the beats",
+    "coupled_kept": "share of its wave that the attenuation keeps",
+    "coupled_bend": "difference between its direction and that of its wave in the recording",
+    "coupled_alone": "share of its wave that no mixture of the recorded leads shows",
+    "turning": "delay of its wave from lead to lead",
+    "band_coupling": "difference in direction between its slow and its fast part",
+    "one_line": "share of its wave at one exact frequency",
+    "long_repeats": "repetition of its wave after two to three seconds",
+    "beat_lock": "locking of the beats to its wave",
+    "like_rest": "spectral likeness to the record's other waves",
+    "rest_amplitude": "amplitude of the record's other waves",
+    "rest_sc": "SC of the record's other waves",
+    "off_rest_df": "distance of its DF from that of the record's other waves",
+}
+LABELS = OF_SOURCE | OF_WEIGHTS | OF_DIRECTION | OF_SEGMENT | OF_RECORD | OF_COUPLING
+
+# The features that a reader can check in the traces. Each has 1 if a high value speaks against a source and -1 if a
+# low one does; the words for dropping it; and the words for keeping it.
+PLAIN = {
+    "jumps": (1, "its size jumps from one chest lead to the next", "it changes smoothly across the chest leads"),
+    "jump_amplitude": (1, "it differs much between neighbouring chest leads", "neighbouring chest leads agree on it"),
+    "off_beat_axes": (1, "it has a direction that this heart does not give", "it has one of this heart's directions"),
+    "turning": (-1, "it reaches all leads at the same instant", "it turns from lead to lead, as a wave front does"),
+    "one_line": (1, "it keeps one exact rate, as a machine does", "its rate varies, as that of f-waves does"),
+    "long_repeats": (1, "it repeats exactly for seconds, as a machine does", "it does not repeat like a machine"),
+    "beat_lock": (-1, "it is out of step with the beats", "the beats keep step with it, as in flutter"),
+    "like_rest": (-1, "its rate is unlike that of the other waves", "it has the same rate as the other waves"),
+    "one_electrode": (1, "it comes from a single electrode", "it reaches several electrodes"),
+    "limb_share": (1, "it comes from the limb electrodes, as a tremor does", "it is not a tremor of the limbs"),
+    "on_V1": (-1, "it is hardly in V1, which lies over the atria", "it is large in V1, which lies over the atria"),
+    "qrs_level": (1, "it is largest during the QRS, like a rest of the beats", "it does not grow during the QRS"),
+    "spikiness": (1, "it comes in spikes", "it is a continuous wave"),
+    "wander": (1, "it comes with baseline wander, as movement does", "it comes with little baseline wander"),
+    "hiss": (1, "it comes with muscle noise", "it comes with little muscle noise"),
+    "kept": (-1, "the attenuation took most of it for noise", "the attenuation took it for atrial"),
+    "coupled_kept": (-1, "most of this wave was attenuated as noise", "little of this wave was attenuated as noise"),
+}
 
 
 def label(name: str) -> str:
