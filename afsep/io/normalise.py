@@ -98,7 +98,7 @@ def _with_strips_as_leads(channels: list[Channel], notes: list[str]) -> list[Cha
     """A digitised page may hold a lead twice: in its column, and at full length as 'II rhythm' or 'long II'."""
     changed, names = list(channels), [standard_name(channel.name) for channel in channels]
     for row, channel in enumerate(channels):
-        is_strip = channel.is_voltage and _STRIP.search(channel.name)
+        is_strip = channel.is_voltage and not channel.is_lead and _STRIP.search(channel.name)
         if is_strip and (lead := standard_name(_STRIP.sub(" ", channel.name))):
             changed[row] = replace(channel, name=lead)
             if lead in names:

@@ -16,6 +16,7 @@ from afsep.leads import is_electrogram, is_other_signal, judged, standard_name
 Reader = Callable[[int, int], Floats]
 MAX_UNNAMED = 256  # a plain table or matrix with more channels than this holds many ECGs, or none
 RAW = "steps"  # the unit of a converter's output whose scale is not known, and must not be guessed
+OWN = "Atrial signal, format version"  # starts the comment in a result of afsep, all of whose channels are leads
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Channel:
     unit: str = ""
     is_other: bool = False  # known to be no lead, whatever its name
     unread: str = ""  # why its samples were not read, if they were not
+    is_lead: bool = False  # known to be one, whatever its name
 
     @property
     def is_ecg(self) -> bool:
@@ -37,14 +39,14 @@ class Channel:
     def is_voltage(self) -> bool:
         """Whether this can be a lead: neither its name nor its unit says that it is something else."""
         other_unit = self.unit not in ("", RAW) and millivolts(self.unit) is None
-        return self.is_ecg or not (self.is_other or other_unit or is_other_signal(self.name))
+        return self.is_lead or self.is_ecg or not (self.is_other or other_unit or is_other_signal(self.name))
 
 
 def with_other_signals_marked(channels: Sequence[Channel]) -> list[Channel]:
     """In a sleep study or an EEG, the channels that are called ECG are the only leads. Electrograms stay."""
     names = judged([channel.name for channel in channels])
     channels = [replace(channel, name=name) for channel, name in zip(channels, names, strict=True)]
-    leads = [channel for channel in channels if channel.is_ecg]
+    leads = [channel for channel in channels if channel.is_ecg or channel.is_lead]
     if not leads or any(standard_name(channel.name) for channel in leads):
         return list(channels)
     return [c if c in leads or is_electrogram(c.name) else replace(c, is_other=True) for c in channels]

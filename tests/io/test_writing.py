@@ -10,6 +10,7 @@ from pymatreader import read_mat
 from afsep import InputError, Recording
 from afsep.io import chunks, open_record, read, write
 from afsep.io.formats.arrays import mat
+from afsep.io.stored import OWN
 
 COMMENT = 'afsep 1\n{"fs": 250, "note": "a,=1;é"}' + " long" * 100
 
@@ -128,3 +129,15 @@ def test_hours_of_edf_at_an_odd_rate_keep_exact_time(tmp_path, fs):
 def test_unknown_format(tmp_path):
     with pytest.raises(InputError, match="wfdb, csv, edf, mat"):
         write(waves(), tmp_path / "r", "xlsx")
+
+
+@pytest.mark.parametrize("format", ["wfdb", "csv", "edf", "mat"])
+@pytest.mark.parametrize(
+    "leads",
+    [("=sum()", 'a "q" z', "right"), ("time", "ms", "fs=300"), ("ekg", "a,b;c", "2024-01-02"), ("II", "long II", "id")],
+)
+def test_a_result_is_read_back_whatever_its_leads_are_called(tmp_path, format, leads):
+    signals = np.random.default_rng(0).normal(0, 0.05, (3, 500))
+    back = read(write(Recording(signals, 250, leads), tmp_path / "atrial", format, comment=f"{OWN} 1")[0])
+    assert (back.leads, back.fs) == (leads, 250)
+    np.testing.assert_allclose(back.signals, signals, atol=1e-4)

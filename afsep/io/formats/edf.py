@@ -22,7 +22,7 @@ from afsep.errors import InputError
 from afsep.io.atomic import atomic_file
 from afsep.io.chunks import chunks, peaks
 from afsep.io.formats.frames import at_one_rate
-from afsep.io.stored import Channel, Stored, check_length, read_values, shifted, with_gaps
+from afsep.io.stored import OWN, Channel, Stored, check_length, read_values, shifted, with_gaps
 from afsep.io.text.encoding import decode, head, one_line
 from afsep.leads import standard_name
 from afsep.recording import Record
@@ -61,7 +61,8 @@ def load(path: Path) -> Stored:
     def log(first: int, last: int) -> list[bytes]:
         return [row.tobytes() for row in records(first, last)[:, edges[logs[0]] : edges[logs[0] + 1]]]
 
-    channels = [Channel(_text(signals[row].label), _text(signals[row].physical_dimension)) for row in rows]
+    is_own = bool(logs) and OWN.encode() in log(0, 1)[0]
+    channels = [Channel(_text(signals[n].label), _text(signals[n].physical_dimension), is_lead=is_own) for n in rows]
     stored = at_one_rate(read_frames, n_records, 1 / duration, channels, [sizes[row] for row in rows])
     size, notes = stored.n_samples // n_records, list(stored.notes)
     if any(channel.is_voltage and not _has_range(signals[row]) for row, channel in zip(rows, channels, strict=True)):

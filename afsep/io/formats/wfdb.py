@@ -89,7 +89,7 @@ def load(path: Path) -> Stored:
     if header.segments:
         return _multi_segment(header)
     whole = _segment(path, header, 0, header.n_frames)
-    stored = _stored(whole.physical, whole.n_frames, header.fs, header.signals, whole.notes())
+    stored = _stored(whole.physical, whole.n_frames, header, header.signals, whole.notes())
     return _with_one_gain(stored, header.signals) or stored
 
 
@@ -100,8 +100,8 @@ def stored_values(path: Path) -> tuple[Header, list[Ints]]:
     return header, whole.digital(0, whole.n_frames)
 
 
-def _stored(read: FrameReader, n_frames: int, fs: float | None, signals: list[Signal], notes: list[str]) -> Stored:
-    channels = [Channel(signal.name, signal.unit) for signal in signals]
+def _stored(read: FrameReader, n_frames: int, header: Header, signals: list[Signal], notes: list[str]) -> Stored:
+    fs, channels = header.fs, [Channel(signal.name, signal.unit, is_lead=header.is_own) for signal in signals]
     stored = at_one_rate(read, n_frames, fs or DEFAULT_FS, channels, [signal.size for signal in signals])
     stored = replace(stored, notes=list(dict.fromkeys([*notes, *stored.notes])))
     return stored if fs else replace(stored, fs=None, default_fs=stored.fs)
@@ -232,7 +232,7 @@ def _multi_segment(header: Header) -> Stored:
         return [row.ravel() for row in rows.values()]
 
     notes = [*header.notes, *(note for part in segments for note in part.notes())]
-    return _stored(read_frames, position, next(iter(rates), None), list(signals.values()), notes)
+    return _stored(read_frames, position, replace(header, fs=next(iter(rates), None)), list(signals.values()), notes)
 
 
 def _keys(header: Header) -> list[tuple[str, int]]:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
 
 from afsep.errors import InputError
+from afsep.io.stored import OWN
 from afsep.io.text.encoding import check_size, decode
 
 _NUMBER = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?"
@@ -47,6 +48,7 @@ class Header:
     segments: list[tuple[Path | None, int]]
     notes: list[str]
     has_more_in_last_file: bool = False  # lines beyond the announced signals name the last signal file
+    is_own: bool = False  # a result of afsep
 
 
 def read_header(path: Path) -> Header:
@@ -72,7 +74,7 @@ def read_header(path: Path) -> Header:
     if re.search(r"(?im)^#.*\b(un|not )calibrated", text):
         notes.append("A comment in the header says that amplitudes are not calibrated.")
     has_more = bool(surplus) and surplus[0][1].split()[0] == rest[-1][1].split()[0]
-    return Header(fs, n_frames, [_signal(path, *line) for line in rest], [], notes, has_more)
+    return Header(fs, n_frames, [_signal(path, *line) for line in rest], [], notes, has_more, f"\n# {OWN}" in text)
 
 
 def _with_first_lines_parted(lines: list[tuple[int, str]]) -> tuple[list[tuple[int, str]], list[str]]:

@@ -31,7 +31,7 @@ class _Ticks:
 
 def is_time(channel: Channel) -> bool:
     name = channel.name.lower()
-    is_signal = standard_name(name) or is_electrogram(name)  # 'T 1-2' is a pair of poles
+    is_signal = channel.is_lead or standard_name(name) or is_electrogram(name)  # 'T 1-2' is a pair of poles
     return not is_signal and bool(_TIME.search(name) or name in SECONDS or channel.unit.lower() in SECONDS)
 
 
@@ -55,7 +55,7 @@ def without_clocks(stored: Stored) -> Stored:
     # R calls the columns of any matrix V1, V2 and so on.
     from_r = [channel.name for channel in stored.channels[:7]] == [f"V{n}" for n in range(1, 8)]
     for row, channel in enumerate(stored.channels):
-        if channel.is_other:
+        if channel.is_other or channel.is_lead:
             continue
         if is_rate(channel) and np.nanmin(head[row], initial=np.inf) == np.nanmax(head[row], initial=0):
             rates.append(row)
@@ -83,7 +83,7 @@ def without_clocks(stored: Stored) -> Stored:
 
 def _marked_if_digital(channel: Channel, values: Floats) -> Channel:
     """A digital line is either 0 or one other value. A column without a name may be a lead that came off."""
-    if not channel.name or channel.is_ecg or is_electrogram(channel.name):
+    if not channel.name or channel.is_lead or channel.is_ecg or is_electrogram(channel.name):
         return channel
     levels = np.unique(values)
     return replace(channel, is_other=True) if len(levels) == 2 and levels[0] == 0 else channel

@@ -11,7 +11,7 @@ from afsep.errors import InputError
 from afsep.io.formats.arrays import labchart
 from afsep.io.formats.arrays.matrix import Array, from_matrix
 from afsep.io.gains import Gain, stated_gain
-from afsep.io.stored import MAX_UNNAMED, Channel, Exams, Stored
+from afsep.io.stored import MAX_UNNAMED, OWN, Channel, Exams, Stored
 from afsep.io.text.clocks import RATE, is_rising, is_time, without_clocks
 from afsep.io.text.csv_header import looks_like_leads, named_channel, split_names
 from afsep.io.text.encoding import one_line
@@ -72,7 +72,8 @@ def from_variables(variables: Mapping[str, Any]) -> Stored | Exams:
     count, n_samples = sum(len(part.channels) for part in parts), parts[0].n_samples
     units = _listed(texts, _UNITS, _are_units, count) or _listed(texts, _UNITS, _are_units, 1) * count
     pairs = zip(names or [""] * count, units or [""] * count, strict=True)
-    channels = [Channel(name, unit or named_channel(name).unit) for name, unit in pairs]
+    is_own = "".join(texts.get("comment", [])).startswith(OWN)
+    channels = [Channel(name, unit or named_channel(name).unit, is_lead=is_own) for name, unit in pairs]
     for name, clock in clocks.items():
         if clock.n_samples == n_samples:
             parts.append(clock)

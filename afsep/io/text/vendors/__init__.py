@@ -6,10 +6,10 @@ To add a vendor, write such a module and list it here. The rows under the header
 from pathlib import Path
 
 from afsep.io.text.encoding import decode
-from afsep.io.text.vendors import apple_watch, biopac, cardiolab, labchart, labsystem, opensignals, polar, shimmer
+from afsep.io.text.vendors import apple_watch, biopac, cardiolab, labchart, labsystem, opensignals, own, polar, shimmer
 from afsep.io.text.vendors.layout import Layout
 
-VENDORS = (labsystem, cardiolab, labchart, biopac, opensignals, shimmer, polar, apple_watch)
+VENDORS = (own, labsystem, cardiolab, labchart, biopac, opensignals, shimmer, polar, apple_watch)
 
 
 def layout_of(path: Path, start: bytes) -> Layout | None:
