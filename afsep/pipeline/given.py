@@ -140,7 +140,7 @@ def _checked_beats(
 def against_detector(given: Episodes, detected: Episodes, analysable: Ints) -> tuple[Episodes, list[Caveat]]:
     """The given episodes less those without any signal; and where the detector would have said otherwise."""
     kept = overlaps(given.limits, analysable) > 0
-    given = Episodes(given.limits[kept], [rhythm for rhythm, keep in zip(given.rhythms, kept, strict=True) if keep])
+    given = given.where(kept)
     caveats = [Caveat("The rhythm was given, and not detected. The confidence is still the detector's.")]
     if lost := int((~kept).sum()):
         caveats.append(Caveat(f"The given episodes without any analysable signal were left out: {lost}."))
