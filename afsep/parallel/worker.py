@@ -19,11 +19,12 @@ import traceback
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import lru_cache
 from importlib import import_module
 from typing import IO, Any
 
 from afsep.errors import InputError
+from afsep.plugins import forget_edited
 
 IDLE_SECONDS = 20.0  # a worker stays warm for so long; then a user's cluster has its memory back
 START_SECONDS = 120.0  # starting Python and importing do not count against a call's time limit
@@ -32,6 +33,7 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 
 _idle: dict["Worker", threading.Timer] = {}
 _parent: IO[bytes] | None = None
+_unpickled = lru_cache(maxsize=1)(pickle.loads)
 _sending = threading.Lock()  # the heartbeat shares the child's pipe
 
 
@@ -121,7 +123,7 @@ class Worker:
     def retire(self) -> None:
         """End it, unless it has been taken meanwhile."""
         if _idle.pop(self, None):
-            self.kill()
+            self._end()
 
     def call(
         self, function: Function, request: bytes, time_limit: float, progress: Callable[[float], None] | None = None
@@ -148,6 +150,20 @@ class Worker:
             patience = time_limit
 
     def kill(self) -> None:
+        """Stop a call, with every process that it has started, even one that has left the worker's group."""
+        import psutil
+
+        started: list[psutil.Process] = []
+        with suppress(psutil.Error):
+            started = psutil.Process(self._process.pid).children(recursive=True) if self._process.poll() is None else []
+        self._end()
+        for process in started:
+            with suppress(psutil.Error):
+                process.kill()
+
+    def _end(self) -> None:
+        if self._process.poll() is None:
+            _end_group(self._process.pid)
         self._process.kill()
         self._process.wait()
 
@@ -157,7 +173,15 @@ class Worker:
             while True:
                 if (message := pickle.load(self._process.stdout))[0] != "heartbeat":
                     self._messages.put(message)
+        _end_group(self._process.pid)
         self._messages.put(("ended", self._process.wait()))
+
+
+def _end_group(worker: int) -> None:
+    """A worker leads a group of processes, which holds whatever a user's code has started in it."""
+    if os.name == "posix":
+        with suppress(OSError):
+            os.killpg(worker, signal.SIGKILL)
 
 
 def serve() -> None:
@@ -177,12 +201,18 @@ def serve() -> None:
             import_module(module)
     gc.freeze()
     gc.enable()
-    unpickled, held = lru_cache(maxsize=1)(pickle.loads), b""
+    held = b""
     with suppress(EOFError, OSError, pickle.UnpicklingError):
         while True:
             function, request = pickle.load(inbox)
             held = function or held
-            _tell("result", _answer(partial(unpickled, held), request))
+            _tell("result", _answer(held, request))
+    _leave()
+
+
+def _leave() -> None:
+    """The parent is gone, perhaps killed: leave no orphan at work."""
+    _end_group(os.getpid())
     os._exit(0)
 
 
@@ -192,7 +222,7 @@ def _beat() -> None:
             time.sleep(HEARTBEAT_SECONDS)
             _tell("heartbeat", None)
     finally:
-        os._exit(0)  # the parent is gone, perhaps killed: leave no orphan at work
+        _leave()
 
 
 def _tell(kind: str, content: object) -> None:
@@ -201,12 +231,14 @@ def _tell(kind: str, content: object) -> None:
             _send(_parent, (kind, content))
 
 
-def _answer(load: Callable[[], Callable[[Any], Any]], request: bytes) -> bytes:
+def _answer(pickled: bytes, request: bytes) -> bytes:
     try:
         folder, item = pickle.loads(request)
         with suppress(OSError):  # another machine may not have it
             os.chdir(folder)
-        function = load()  # only now, since it may name a user's module in that folder
+        if forget_edited():
+            _unpickled.cache_clear()
+        function = _unpickled(pickled)  # only now, since it may name a user's module in that folder
         _tell("started", None)
         return pickle.dumps(function(item))
     except Exception as error:

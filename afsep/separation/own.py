@@ -9,6 +9,9 @@ from afsep.plugins import Plugin, PluginError
 from afsep.separation.base import Options, Segment, Separation
 
 MOST_SOURCES = 256
+# The atrial signal is a part of what a method is given. Its RMS over that of the whole tells a wrong unit.
+LARGEST_SHARE, SMALLEST_SHARE = 5.0, 0.002
+LEAST_MV = 0.01  # RMS; the attenuation leaves next to nothing of sinus rhythm, and that is no yardstick
 
 
 def separate(function: Plugin, ecg: Ecg, options: Options) -> Separation:
@@ -17,7 +20,8 @@ def separate(function: Plugin, ecg: Ecg, options: Options) -> Separation:
         given = function.target(ecg.signals.copy(), FS)
     n_leads, n_samples = ecg.signals.shape
     if not isinstance(given, tuple):
-        return Separation(residual=_checked(function, "an atrial signal", given, (n_leads, n_samples)))
+        atrial = _checked(function, "an atrial signal", given, (n_leads, n_samples))
+        return Separation(residual=atrial, notes=_check_unit(function, atrial, ecg.signals))
     if len(given) != 2:
         raise PluginError(f"the method {function.name!r} returned {len(given)} values; return (mixing, sources)")
     count = len(given[1]) if getattr(given[1], "ndim", 0) == 2 else 1
@@ -28,7 +32,20 @@ def separate(function: Plugin, ecg: Ecg, options: Options) -> Separation:
         )
     sources = _checked(function, "sources", given[1], (count, n_samples))
     mixing = _checked(function, "a mixing matrix", given[0], (n_leads, count))
-    return Separation([Segment(0, n_samples, FS, sources, mixing)])
+    notes = _check_unit(function, mixing @ sources, ecg.signals)
+    return Separation([Segment(0, n_samples, FS, sources, mixing)], notes=notes)
+
+
+def _check_unit(function: Plugin, output: Floats, signals: Floats) -> tuple[str, ...]:
+    """Refuse µV. Volts get only a warning, since a method may rightly find next to nothing."""
+    returned, given = (float(np.sqrt(np.mean(x**2))) for x in (output, signals))
+    if not returned <= LARGEST_SHARE * max(given, LEAST_MV):
+        raise PluginError(
+            f"the method {function.name!r} returned an RMS of {returned:.3g}, far larger than the {given:.3g} mV "
+            "that it was given; return mV, not µV, and scale the mixing matrix to match the sources"
+        )
+    tiny = f"The method {function.name!r} returned far less than it was given: check that it returns mV, not volts."
+    return (tiny,) if 0 < returned < SMALLEST_SHARE * given else ()
 
 
 def _checked(function: Plugin, what: str, given: object, shape: tuple[int, int]) -> Floats:
