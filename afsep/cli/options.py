@@ -10,6 +10,8 @@ import typer
 from typer import Argument, Option
 
 from afsep.errors import InputError
+from afsep.parallel import Failure, parallel_map
+from afsep.plugins import is_plugin_name, resolve
 
 
 def _positive(value: float) -> float:
@@ -65,6 +67,10 @@ Annotations = Annotated[
         metavar="EXT|FILE",
         help="Take the rhythms and beats from the WFDB annotation file with this extension beside each input.",
     ),
+]
+MinEpisode = Annotated[
+    float | None,
+    Option(parser=_seconds, metavar="SECONDS", help="The shortest run of AF or flutter that is an episode: 30 s."),
 ]
 Start = Annotated[
     float | None, Option(parser=_seconds, metavar="TIME", help="Analyse from here on: seconds, M:SS or H:MM:SS.")
@@ -122,6 +128,18 @@ def check_workers(jobs: int, scheduler: str | None) -> None:
     """Refuse --jobs together with --scheduler."""
     if jobs > 1 and scheduler is not None:
         raise typer.BadParameter("give --jobs or --scheduler, not both: a cluster runs as many jobs as it has threads")
+
+
+def check_own_code(timeout: float, *options: str) -> None:
+    """Import the user's modules that these options name in a worker first, where one that hangs can be stopped."""
+    names = dict.fromkeys(word.strip() for option in options for word in re.split("[,+=]", option))
+    for name, outcome in parallel_map(_imports, filter(is_plugin_name, names), time_limit=timeout):
+        if isinstance(outcome, Failure) and not outcome.refused:  # an import that fails is named where it is needed
+            raise InputError(f"cannot import {name}: {outcome.message}; mend the module, or raise --timeout")
+
+
+def _imports(name: str) -> None:
+    resolve(name)
 
 
 def check_annotations(annotations: str | None, n_records: int) -> None:

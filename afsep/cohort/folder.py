@@ -11,8 +11,9 @@ from itertools import count
 from pathlib import Path
 
 from afsep.cohort.job import Job, identify
-from afsep.io.atomic import atomic_file, atomic_files, locked, prepare, sweep
+from afsep.io.atomic import atomic_file, atomic_files
 from afsep.io.discovery import main_file
+from afsep.io.guard import guarded, set_aside
 from afsep.report.cohort import cohort_page
 from afsep.results.document import (
     NewerFormatError,
@@ -72,10 +73,14 @@ class Cohort:
                 candidates = (f"{stem}-{n}" for n in numbers.setdefault(stem, count(2)))
                 names[path] = next(name for name in candidates if _folded(name) not in taken)
                 taken.add(_folded(names[path]))
-        self.entries |= {names[path]: Entry(names[path], path) for path in inputs}
+        self.entries |= {names[path]: self._standing(Entry(names[path], path)) for path in inputs}
         with atomic_file(self.folder / LEDGER) as draft:
             draft.write_bytes(self._ledger(self._written))
         return [Job(Path(path), self.folder.absolute() / names[path]) for path in inputs]
+
+    def enter(self, entry: Entry) -> None:
+        """What a run made of one input."""
+        self.entries[entry.name] = entry if entry.result else self._standing(entry)
 
     def save(self) -> None:
         """Write the tables and the index page."""
@@ -89,6 +94,15 @@ class Cohort:
             for name in texts:
                 self._set_aside(name)
         self._written = written
+
+    def _standing(self, entry: Entry) -> Entry:
+        """For an entry without a result, the earlier one of the same input, if that was reviewed or this is refused."""
+        known = self.entries.get(entry.name)
+        if entry.problem == "refused" or (known and known.reviewed):
+            earlier = self._stored(entry.name)
+            if earlier and earlier["input"] == identify(Path(entry.input)):
+                return Entry(entry.name, entry.input, result=earlier)
+        return entry
 
     def _stored(self, name: str) -> dict | None:
         with suppress(NewerFormatError):  # refused when its turn comes
@@ -113,9 +127,7 @@ class Cohort:
         """A file that is not as afsep left it holds someone's work."""
         path = self.folder / name
         if path.is_file() and digest([path]) != self._written.get(name):
-            copies = (path.with_stem(f"{path.stem}-kept{n}") for n in count(1))
-            kept = path.rename(next(copy for copy in copies if not copy.exists()))
-            self._notify(f"{path} had other content than afsep left there; it is kept as {kept.name}")
+            self._notify(f"{path} had other content than afsep left there; it is kept as {set_aside(path).name}")
 
     def _ledger(self, written: dict[str, str]) -> bytes:
         entries = self.entries.values()
@@ -130,12 +142,8 @@ class Cohort:
 @contextmanager
 def open_cohort(folder: Path, notify: Callable[[str], None]) -> Iterator[Cohort]:
     """The cohort in `folder`, for this run alone: another run waits for its turn."""
-    with locked(folder, lambda: notify(f"waiting for another run that writes to {folder}")):
-        prepare(folder)
-        try:
-            yield Cohort(folder, notify)
-        finally:
-            sweep(folder)  # of workers that were killed
+    with guarded(folder, notify):
+        yield Cohort(folder, notify)
 
 
 def _absolute(path: Path) -> str:

@@ -7,18 +7,17 @@ from typing import Any
 
 from afsep.constants import THRESHOLD
 from afsep.report.page import render
-from afsep.results.summary import UNCERTAIN, Entry, is_uncertain
+from afsep.results.summary import Entry
 
 DIGESTS = {f"{role}_sha256": f"{role}'s file" for role in ("method", "selector", "detector")}
 DIGESTS["models_sha256"] = "models"
 
 
 def cohort_page(entries: Sequence[Entry]) -> str:
-    rows = [entry.row() for entry in entries if entry.result]
-    usual = _usual([row["settings"] or {} for row in rows])
+    rows = [_row(entry) for entry in entries if entry.result]
+    usual = _usual([row["settings"] for row in rows])
     for row in rows:
-        row["unusual"] = _differences(row["settings"] or {}, usual)
-        row["doubts"] = why_doubtful(row["confidence"], row["doubts"])
+        row["unusual"] = _differences(row["settings"], usual)
     return render(
         "cohort.html",
         title=f"{len(entries)} record{'s' * (len(entries) != 1)}",
@@ -30,9 +29,11 @@ def cohort_page(entries: Sequence[Entry]) -> str:
     )
 
 
-def why_doubtful(confidence: float, doubts: Sequence[str]) -> list[str]:
-    """A sentence for each reason; none if the record is not doubtful."""
-    return [f"The confidence is between {UNCERTAIN[0]:g} and {UNCERTAIN[1]:g}."] * is_uncertain(confidence) + [*doubts]
+def _row(entry: Entry) -> dict[str, Any]:
+    """A review is named beside the rhythm, so its annotations do not count as other settings."""
+    row = entry.row() | {"doubts": entry.reasons, "given": entry.given}
+    settings = {key: value for key, value in row["settings"].items() if not (entry.reviewed and key == "annotations")}
+    return row | {"settings": settings}
 
 
 def _usual(settings: Sequence[dict[str, Any]]) -> dict[str, Any]:

@@ -14,8 +14,8 @@ from matplotlib.ticker import MaxNLocator
 
 from afsep.complexity.index import ENOUGH_SECONDS
 from afsep.complexity.study import is_binary, paired_differences, roc_curve
-from afsep.report.cohort import why_doubtful
 from afsep.report.page import ATRIAL, BLUE, GREY, INK, figure_image, write_page
+from afsep.results.summary import why_doubtful
 
 NAMES = {  # of each index, and of its axis
     "published": ("Published index", "Rank"),

@@ -9,7 +9,7 @@ from afsep.errors import InputError
 from afsep.measures.spectra import ATRIAL_BAND
 from afsep.pipeline.result import Result
 from afsep.report.page import ATRIAL, GREY, INK, render
-from afsep.report.record import headline
+from afsep.report.record import headline, overruled
 from afsep.report.strip import TOP_HZ, Strip, lead_rows, least_reach, reach, spectrum, strip, typical_strip
 from afsep.report.traces import enlarged
 
@@ -42,7 +42,8 @@ def plot_overview(
     tops = 0.75 + np.cumsum([0, *(height + (0.35 if n % 2 else 0.15) for n, height in enumerate(heights))])
     figure = pyplot.figure(figsize=(TRACE_INCHES + 3.8, tops[-1] + 0.25))
     finding, (width, total) = extraction.finding, figure.get_size_inches()
-    figure.suptitle(f"{finding[0].upper()}{finding[1:]} (confidence {extraction.confidence:.2f})", y=1 - 0.1 / total)
+    said = f"the detector: {words}" if (words := overruled(extraction)) else f"confidence {extraction.confidence:.2f}"
+    figure.suptitle(f"{finding[0].upper()}{finding[1:]} ({said})", y=1 - 0.1 / total)
 
     def panel(left: float, top: float, wide: float, high: float, **options: Any) -> "Axes":
         return figure.add_axes((left / width, 1 - (top + high) / total, wide / width, high / total), **options)

@@ -4,12 +4,14 @@ import base64
 import io
 import math
 import os
+from contextlib import suppress
 from functools import cache
 from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from jinja2 import Environment, FileSystemBytecodeCache, FileSystemLoader, StrictUndefined
+from jinja2.bccache import Bucket
 from markupsafe import Markup
 
 from afsep.version import __version__
@@ -65,10 +67,24 @@ def stamp(seconds: float) -> str:
     return f"{minutes // 60}:{minutes % 60:02}:{rest:02}"
 
 
+class _Compiled(FileSystemBytecodeCache):
+    """Compiling a report's templates takes as long as filling them. The cache may be damaged or read-only."""
+
+    def load_bytecode(self, bucket: Bucket) -> None:
+        with suppress(Exception):
+            super().load_bytecode(bucket)
+
+    def dump_bytecode(self, bucket: Bucket) -> None:
+        with suppress(OSError):
+            os.makedirs(self.directory, exist_ok=True)
+            super().dump_bytecode(bucket)
+
+
 @cache
 def _environment() -> Environment:
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).with_name("templates")),
+        bytecode_cache=_Compiled(str(Path(__file__).with_name("__pycache__")), f"{__version__}-%s.jinja"),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from afsep.constants import THRESHOLD
 from afsep.ecg.segments import runs
@@ -14,7 +15,8 @@ from afsep.report.page import render
 from afsep.report.sources import source_segments
 from afsep.report.strip import TOP_HZ, WHOLE_SECONDS, Strip, reach, spectrum, typical_strip
 from afsep.report.svg import Chart
-from afsep.results.summary import is_uncertain
+from afsep.results.document import detected
+from afsep.results.summary import detector_said, is_uncertain
 from afsep.results.tables import TREND_SECONDS
 
 MAX_EPISODES = 100  # with more, the longest are listed
@@ -25,6 +27,7 @@ def record_page(extraction: Result, name: str, settings: Mapping[str, Any]) -> s
     """The page. Its size does not grow with the record's length."""
     shown = typical_strip(extraction)
     rows = traces.drawn_rows(extraction, shown)
+    whole = extraction.burden >= 1 and len(extraction.episodes) == 1
     return render(
         "record.html",
         title=name,
@@ -34,7 +37,8 @@ def record_page(extraction: Result, name: str, settings: Mapping[str, Any]) -> s
         spectrum=_spectrum_chart(extraction) if extraction.found else None,
         trend_seconds=TREND_SECONDS,
         timeline=_timeline_charts(extraction, shown),
-        episodes=_episodes(extraction),
+        episodes=[] if whole else _listed(extraction, extraction.episodes),
+        short_runs=_listed(extraction, extraction.short_runs),
         segments=source_segments(extraction, shown),
         **headline(extraction, shown),
     )
@@ -46,10 +50,16 @@ def headline(extraction: Result, shown: Strip) -> dict[str, Any]:
         "extraction": extraction,
         "duration": (extraction.span[1] - extraction.span[0]) / extraction.fs,
         "measures": extraction.measures.loc[extraction.reference_lead],
-        "uncertain": is_uncertain(extraction.confidence),
+        "uncertain": is_uncertain(extraction.confidence) and extraction.given_episodes is None,
+        "detector": overruled(extraction),
         "percent": percent,
         "shown": shown,
     }
+
+
+def overruled(extraction: Result) -> str:
+    """What the detector said, if the rhythm was given."""
+    return "" if extraction.given_episodes is None else detector_said(extraction.confidence, detected(extraction))
 
 
 def _spectrum_chart(extraction: Result) -> Chart:
@@ -73,7 +83,7 @@ def _timeline_charts(extraction: Result, shown: Strip) -> list[Chart]:
     charts = [
         Chart(span, (2.5, 14), "Dominant frequency, Hz"),
         Chart(span, (0, 1.2 * reach(amplitude, 20)), "Amplitude, µV RMS"),
-        Chart(span, (-0.05, 1.3), "Confidence"),
+        Chart(span, (-0.05, 1.3), "Detector's confidence"),
     ]
     for chart in charts:
         traces.shade_episodes(chart, extraction, unit=scale).bands(lost, "shade")
@@ -85,11 +95,9 @@ def _timeline_charts(extraction: Result, shown: Strip) -> list[Chart]:
     return charts if extraction.found else charts[2:]
 
 
-def _episodes(extraction: Result) -> list[dict[str, Any]]:
-    """The longest, in order of time and numbered among all. None if one fills the record."""
-    if extraction.burden >= 1 and len(extraction.episodes) == 1:
-        return []
-    rows = [row | {"number": n} for n, row in enumerate(extraction.episodes.to_dict("records"), 1)]
+def _listed(extraction: Result, table: pd.DataFrame) -> list[dict[str, Any]]:
+    """The longest episodes or runs, in order of time and numbered among all."""
+    rows = [row | {"number": n} for n, row in enumerate(table.to_dict("records"), 1)]
     longest = sorted(rows, key=lambda row: row["start_s"] - row["stop_s"])[:MAX_EPISODES]
     for place, row in enumerate(longest):
         row["edges"] = traces.edges(extraction, row["start_s"], row["stop_s"]) if place < MAX_DRAWN_EPISODES else []

@@ -23,9 +23,9 @@ from afsep.pipeline.intervals import NO_INTERVALS, union
 from afsep.recording import Record
 from afsep.report.page import write_page
 from afsep.report.strip import DRAWING_RATE, for_display, lead_rows, with_margins
-from afsep.results.document import Document
+from afsep.results.document import REVIEW_MARK, Document, is_given
+from afsep.results.summary import detector_said
 
-MARK = '<meta name="afsep-page" content="review">'
 EXTENSION = "rev"  # of the exported annotation file
 CHUNK_SECONDS = 60
 ECG_STEP_MV, ATRIAL_STEP_MV = 0.005, 0.001
@@ -60,13 +60,12 @@ def write_review_page(
         ranges.append([np.fmin.reduce(ecg, 1), np.fmax.reduce(ecg, 1), np.fmax.reduce(abs(waves), 1)])
         progress(1 / len(starts))
 
-    episodes = [
-        {"start": round(each["start_s"] * fs), "stop": round(each["stop_s"] * fs), "rhythm": each.get("rhythm", "af")}
-        for each in _episodes(result)
-    ]
+    episodes, detected = _in_samples(_episodes(result), fs), result.get("detected", {})
+    detector = detector_said(result["confidence"], detected) if is_given(result) else ""
     timeline = result["timeline"]
     data = {
         "id": hashlib.sha256(json.dumps([result["input"], span, episodes]).encode()).hexdigest()[:16],
+        "ecg": hashlib.sha256(json.dumps([result["input"], span]).encode()).hexdigest()[:16],
         "file": f"{Path(result['input']['file']).stem}.{EXTENSION}",
         "fs": fs,
         "length": record.n_samples,
@@ -75,12 +74,15 @@ def write_review_page(
         | {"steps": [ECG_STEP_MV, ATRIAL_STEP_MV]},
         "leads": [_lane(lead, each) for lead, each in zip(leads, np.transpose(ranges), strict=True)],
         "episodes": episodes,
+        "hints": _in_samples(detected.get("episodes", []) if detector else result.get("short_runs", []), fs),
         "gaps": union(np.vstack(gaps).clip(*span)).tolist(),
         "beatSteps": np.diff(np.array(result["beats"], int), prepend=0).tolist(),
         "confidence": _changes(timeline["time_s"], timeline.get("confidence", [])),
     }
     context = {"result": result, "leads": leads, "extension": EXTENSION, "data": data, "chunks": chunks}
-    write_page(path, "review/page.html", title=f"Review of {result['record']}", mark=MARK, **context)
+    write_page(
+        path, "review/page.html", title=f"Review of {result['record']}", mark=REVIEW_MARK, detector=detector, **context
+    )
     return leads
 
 
@@ -114,6 +116,13 @@ def _chunk(x: Floats, skip: int) -> Floats:
 def _episodes(result: Document) -> list[Document]:
     """Results of afsep 0.1 have none: their finding is of the whole record."""
     return result.get("episodes", [{"start_s": 0.0, "stop_s": result["duration_s"]}] * result["found"])
+
+
+def _in_samples(episodes: list[Document], fs: float) -> list[Document]:
+    return [
+        {"start": round(each["start_s"] * fs), "stop": round(each["stop_s"] * fs), "rhythm": each.get("rhythm", "af")}
+        for each in episodes
+    ]
 
 
 def _lane(lead: str, ranges: Floats) -> dict[str, Any]:

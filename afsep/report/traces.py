@@ -10,7 +10,7 @@ from afsep.report.strip import Strip, least_reach, reach, strip
 from afsep.report.svg import Chart
 
 MAX_LEADS = 32
-EDGE_SECONDS = 10.0  # on either side of an onset or an end, which can be off by several seconds
+EDGE_SECONDS = 10.0  # on either side of an onset or an end
 P_WAVE_MV = 0.25  # without atrial waves to show, the rows are scaled for P waves
 
 
@@ -60,10 +60,11 @@ def enlarged(extraction: Result, shown: Strip, row: int, edge: float | None = No
 
 def shade_episodes(chart: Chart, extraction: Result, zero: float = 0.0, unit: float = 1.0) -> Chart:
     """The chart's times count from `zero` seconds, in units of so many seconds."""
-    limits = (extraction.episodes[["start_s", "stop_s"]].to_numpy(float) - zero) / unit
-    near = (limits[:, 1] > chart.x[0]) & (limits[:, 0] < chart.x[1])
-    for rhythm in ("af", "flutter"):
-        chart.bands(limits[near & (extraction.episodes["rhythm"] == rhythm).to_numpy()], f"episode {rhythm}")
+    for kind, table in (("episode", extraction.episodes), ("run", extraction.short_runs)):
+        limits = (table[["start_s", "stop_s"]].to_numpy(float) - zero) / unit
+        near = (limits[:, 1] > chart.x[0]) & (limits[:, 0] < chart.x[1])
+        for rhythm in ("af", "flutter"):
+            chart.bands(limits[near & (table["rhythm"] == rhythm).to_numpy()], f"{kind} {rhythm}")
     return chart
 
 

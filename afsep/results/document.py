@@ -15,7 +15,8 @@ from afsep.version import __version__
 if TYPE_CHECKING:
     from afsep.pipeline.result import Result
 
-RESULT, REPORT = "result.json", "report.html"
+RESULT, REPORT, REVIEW = "result.json", "report.html", "review.html"
+REVIEW_MARK = '<meta name="afsep-page" content="review">'
 VERSION = 2
 OF_RHYTHM = ("rhythm", "cycle_length_ms", "conduction_ratio")
 STORED_MEASURES = (*LEAD_MEASURES, "tq_explained")
@@ -36,7 +37,8 @@ _SHAPE = {
     "reference_lead": str,
     "measures": dict,
 }
-_LATER = {"burden": float, "episodes": list, "doubts": list, "overall": dict}  # version 1 lacks some or all
+# Earlier releases lack some or all of these.
+_LATER = {"burden": float, "episodes": list, "doubts": list, "overall": dict, "short_runs": list, "detected": dict}
 
 
 class NewerFormatError(InputError):
@@ -66,6 +68,9 @@ def describe(extraction: "Result", origin: Document, files: Iterable[Path]) -> D
         "confidence": float(extraction.confidence),
         "burden": extraction.burden,
         "episodes": extraction.episodes.to_dict("records"),
+        "short_runs": extraction.short_runs.to_dict("records"),
+        "reviewed": extraction.given_episodes is not None and "rhythm" not in extraction.settings,
+        "detected": detected(extraction),
         "warnings": extraction.warnings,
         "doubts": extraction.doubts,
         "duration_s": extraction.atrial.shape[1] / extraction.fs,
@@ -87,6 +92,28 @@ def describe(extraction: "Result", origin: Document, files: Iterable[Path]) -> D
         "beats": extraction.beats.tolist(),
         "tq_intervals": extraction.tq_intervals.tolist(),
     }
+
+
+def detected(extraction: "Result") -> Document:
+    """What the detector found, whether or not the rhythm was given."""
+    from afsep.pipeline.result import main_rhythm
+
+    episodes = extraction.detected
+    return {
+        "rhythm": main_rhythm(episodes),
+        "burden": extraction.detected_burden,
+        "episodes": episodes.to_dict("records"),
+    }
+
+
+def is_reviewed(result: Document) -> bool:
+    """Whether its episodes are those of an annotation file. Release 0.2 says so only in its finding's words."""
+    return bool(result.get("reviewed", ", as given" in result["finding"] and "rhythm" not in result["settings"]))
+
+
+def is_given(result: Document) -> bool:
+    """Whether its rhythm is a person's word, and not the detector's."""
+    return is_reviewed(result) or "rhythm" in result["settings"]
 
 
 def heading(kind: str, version: int) -> Document:
@@ -134,7 +161,7 @@ def read_result(folder: Path) -> Document | None:
 
 
 def brief(result: Document) -> Document:
-    """A result without its long parts: with the number of episodes, and as `measures` those of the reference lead.
+    """A result without its long parts: with numbers for episodes and runs, and the reference lead's `measures`.
 
     What an older version lacks is None. Where it has no doubts, any warning on its finding is one, as it was then.
     """
@@ -144,7 +171,9 @@ def brief(result: Document) -> Document:
         "by_lead": {lead: tuple(map(result["measures"][lead].get, STORED_MEASURES)) for lead in _ecg_leads(result)},
         "overall": result.get("overall", {}),
         **{key: result.get(key) for key in (*OF_RHYTHM, "analysed_s")},
-        "episodes": len(result["episodes"]) if "episodes" in result else None,
+        **{key: len(result[key]) if key in result else None for key in ("episodes", "short_runs")},
+        "reviewed": is_reviewed(result),
+        "detected": {key: value for key, value in result.get("detected", {}).items() if key != "episodes"},
         "burden": result.get("burden"),
         "doubts": result.get("doubts", result["warnings"] if result["found"] else []),
     }

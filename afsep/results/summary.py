@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from afsep.io.text.cells import as_text
 from afsep.measures.names import FIRST_MEASURES, OVERALL_MEASURES
-from afsep.results.document import OF_RHYTHM, VERSION, Document
+from afsep.results.document import OF_RHYTHM, VERSION, Document, is_given
 
 LATER_MEASURES = ("df_low_hz", "df_high_hz", "amplitude_low_mv", "amplitude_high_mv", "peak_to_peak_mv")
 UNCERTAIN = (0.2, 0.8)  # confidences
@@ -21,6 +21,19 @@ def is_uncertain(confidence: float) -> bool:
 def is_doubtful(confidence: float, doubts: Sequence[str]) -> bool:
     """Whether a person should look at a record: the confidence is middling, or a warning is a doubt."""
     return is_uncertain(confidence) or bool(doubts)
+
+
+def why_doubtful(confidence: float, doubts: Sequence[str]) -> list[str]:
+    """A sentence for each reason; none if the record is not doubtful."""
+    return [f"The confidence is between {UNCERTAIN[0]:g} and {UNCERTAIN[1]:g}."] * is_uncertain(confidence) + [*doubts]
+
+
+def detector_said(confidence: float, detected: Document) -> str:
+    """The detector's own result, to stand beside a rhythm that was given. Older results hold only its confidence."""
+    words = {"af": "AF", "flutter": "flutter", "none": "neither AF nor flutter"}.get(detected.get("rhythm", ""))
+    if detected.get("burden"):
+        words = f"{words}, burden {detected['burden']:.1%}"
+    return f"{words}, confidence {confidence:.2f}" if words else f"confidence {confidence:.2f}"
 
 
 @dataclass(frozen=True)
@@ -43,7 +56,22 @@ class Entry:
 
     @property
     def doubtful(self) -> bool:
-        return bool(self.result and is_doubtful(self.result["confidence"], self.result["doubts"]))
+        return bool(self.reasons)
+
+    @property
+    def given(self) -> bool:
+        return bool(self.result and is_given(self.result))
+
+    @property
+    def reviewed(self) -> bool:
+        return bool(self.result and self.result.get("reviewed"))
+
+    @property
+    def reasons(self) -> list[str]:
+        """Why it is doubtful. A given rhythm does not rest on the confidence."""
+        if not self.result:
+            return []
+        return self.result["doubts"] if self.given else why_doubtful(self.result["confidence"], self.result["doubts"])
 
     def row(self) -> Document:
         """Its columns, with None where nothing is known."""
@@ -70,6 +98,8 @@ class Entry:
             **{stage: result.get("settings", {}).get(stage) for stage in ("selector", "detector")},
             **{measure: result.get("measures", {}).get(measure) for measure in LATER_MEASURES},
             **{measure: result.get("overall", {}).get(measure) for measure in OVERALL_MEASURES},
+            **{key: result.get(key) for key in ("short_runs", "reviewed")},
+            **{f"detected_{key}": result.get("detected", {}).get(key) for key in ("rhythm", "burden")},
         }
 
 

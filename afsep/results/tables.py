@@ -18,7 +18,7 @@ _OF_RECORD = ("found", "rhythm", "doubtful")
 
 def measures_csv(entries: Sequence[Entry]) -> str:
     """A record in which nothing was found has its rows too, with empty measures; one that was not analysed has none."""
-    columns = ("record", "lead", "channel", "headline", *_OF_RECORD, *STORED_MEASURES, "version")
+    columns = ("record", "lead", "channel", "headline", *_OF_RECORD, *STORED_MEASURES, "version", "reviewed")
     return as_csv(columns, (row for entry in entries for row in _lead_rows(entry)))
 
 
@@ -32,6 +32,7 @@ def _lead_rows(entry: Entry) -> Iterator[Document]:
         return
     summary = entry.row()
     shared = {"record": entry.name, "version": VERSION} | {column: summary[column] for column in _OF_RECORD}
+    shared["reviewed"] = entry.reviewed
     for channel, values in entry.result["by_lead"].items():
         names = {"lead": _standard(channel), "channel": channel, "headline": channel == summary["lead"]}
         yield shared | names | dict(zip(STORED_MEASURES, values, strict=True))

@@ -43,3 +43,18 @@ def test_rows_with_other_settings_say_how_they_differ_and_all_is_printed(show, p
     ]
     assert "2 of the 27 results" in page.inner_text(".warnings")
     assert len(printed(page)) > 1
+
+
+def test_the_counts_and_the_burden_follow_the_reviewer_and_the_detector_stands_apart(show):
+    added, cleared = (done(name, p, annotations="rev") for name, p in (("added", 0.3), ("cleared", 0.9)))
+    added.result.update(reviewed=True, found=True, episodes=1, burden=0.1, detected={"rhythm": "none", "burden": 0.0})
+    cleared.result.update(reviewed=True, found=False, episodes=0, burden=0.0, detected={"rhythm": "af", "burden": 0.5})
+    (brief := done("brief", 0.1)).result.update(episodes=0, burden=0.0, short_runs=2)
+    page = show(cohort_page([added, cleared, brief]))
+    assert page.locator(".finding dd").all_inner_texts() == ["1 1 of them reviewed", "2 1 of them reviewed"]
+    assert [" ".join(text.split()[:-3]) for text in page.locator("tbody tr").all_inner_texts()] == [
+        "added AF reviewed 1 10.0 0.30 it found neither",
+        "cleared Neither reviewed 0 0.0 0.90 it found AF, 50.0%",
+        "brief Neither 0 2 shorter runs 0.0 0.10",
+    ]
+    assert page.locator("mark, .warnings, td b").count() == 0

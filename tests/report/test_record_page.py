@@ -129,7 +129,7 @@ def test_hours_of_signal_give_a_small_page_with_a_timeline(holter, show):
     assert page.locator("#timeline b").all_inner_texts() == [
         "Dominant frequency, Hz",
         "Amplitude, µV RMS",
-        "Confidence",
+        "Detector's confidence",
     ]
     assert page.eval_on_selector("#timeline path.atrial", "path => path.getBBox().x") == pytest.approx(WIDTH / 2, abs=5)
     band = page.eval_on_selector("#timeline path.episode", "path => [path.getBBox().x, path.getBBox().width]")
@@ -165,6 +165,23 @@ def test_each_rhythm_is_named_and_shaded_and_the_detector_and_selector_are_told_
         assert words in card
     assert page.locator("#episodes td.text").all_inner_texts() == ["AF", "Flutter"]
     assert page.eval_on_selector("#timeline path.flutter", "path => path.getBBox().x") == WIDTH / 5
+
+
+def test_shorter_runs_are_listed_and_drawn_apart_from_the_episodes(holter, show):
+    long = replace(holter(20, [(100, 200)]), short_runs=holter(20, [(40, 48)]).episodes)
+    page = show(record_page(long, "a", long.settings))
+    assert all(words in page.inner_text(".finding") for words in ("50% in 1 episode", "Runs under 30 s\n1 "))
+    assert page.locator("#runs td").all_inner_texts()[:5] == ["1", "AF", "0:00:40", "0:00:48", "8 s"]
+    assert page.eval_on_selector("#timeline path.run", "path => path.getBBox().x") == WIDTH / 5
+    assert page.locator("#run-1 path.run").count() == 4
+
+
+def test_a_given_rhythm_is_the_headline_and_the_confidence_is_the_detectors(mixture, show, certain):
+    given = replace(afsep.extract(mixture.recording, rhythm="af", detector=certain["none"]), confidence=0.3)
+    page = show(record_page(given, "a", given.settings))
+    assert page.inner_text(".finding h2") == "Atrial fibrillation, as given"
+    assert "onfidence" not in page.inner_text(".finding dl")
+    assert "The detector's own result: neither AF nor flutter, confidence 0.30." in page.inner_text("#detector")
 
 
 def test_the_strip_of_a_long_record_avoids_gaps(holter):

@@ -26,6 +26,7 @@ def folder(tmp_path_factory):
     assert main(["extract", str(folder / "holter.hea"), "--out", str(folder / "results")]) == 0
     result = json.loads((file := folder / "results/holter/result.json").read_text("utf-8"))
     result["episodes"] = [{"start_s": start, "stop_s": stop, "rhythm": "af"} for start, stop in EPISODES]
+    result["short_runs"] = [{"start_s": 57, "stop_s": 63, "rhythm": "flutter"}]
     file.write_text(json.dumps(result | {"record": "</script><b>"}), "utf-8")
     assert main(["review", str(file.parent)]) == 0
     return folder
@@ -103,7 +104,9 @@ def test_the_page_holds_the_whole_record_in_its_place_and_goes_where_one_clicks(
     assert tab.input_value("#time").startswith("0:01:30")
     tab.click("#rows tr:first-child [data-edge=stop]")
     assert tab.input_value("#time") == "0:00:50.0"
-    tab.keyboard.press("n")
+    for edge in ("0:00:57.0", "0:01:03.0", "0:01:10.0"):
+        tab.keyboard.press("n")
+        assert tab.input_value("#time") == edge
     drag(tab, 73, 68)
     tab.mouse.wheel(0, tab.locator("#ecg").bounding_box()["width"])
     tab.wait_for_function(f"() => Math.abs(ecg.from / {FS} - 80) < 0.1")
@@ -161,6 +164,12 @@ def test_a_real_holters_burden_and_measures_follow_the_exported_corrections(tab,
     assert 100 * after["burden"] == pytest.approx(shown_burden(tab), abs=0.5)
     assert after["burden"] < before["burden"] - 0.05
     assert after["measures"]["V1"]["amplitude_mv"] != before["measures"]["V1"]["amplitude_mv"]
+    assert not (out / "review.html").exists()
+    assert main(["review", str(out)]) == 0
+    tab.goto((out / "review.html").as_uri())
+    assert "The detector's own result: " in tab.inner_text("#finding")
+    assert tab.locator("#hints tr").count() == len(after["detected"]["episodes"])
+    assert tab.inner_text("#state") == ""
     tab.goto((out / "report.html").as_uri())
     assert tab.locator("#episodes td.text").all_inner_texts() == ["AF", "Flutter"]
     tab.click("text=All records")
@@ -179,6 +188,35 @@ def test_a_wrong_time_changes_nothing_and_an_episode_gives_way_to_one_moved_over
     tab.select_option("#rhythm", "flutter")
     enter(tab, "#stop", "80")
     assert export(tab, folder) == {0: "(AFL", 80: "(AFIB", 120: "(N"}
+
+
+def test_no_key_changes_what_cannot_be_seen(tab, folder):
+    for key in ("Backspace", "Delete", "e", "s"):
+        tab.click("#rows tr:first-child")
+        for pressed in ("End", key):
+            tab.keyboard.press(pressed)
+        assert "Click an episode" in tab.inner_text("#fault")
+    tab.click("#rows tr:first-child")
+    tab.set_viewport_size({"width": 1280, "height": 200})
+    tab.evaluate("scrollTo(0, document.body.scrollHeight)")
+    tab.keyboard.press("Delete")
+    assert tab.is_disabled("#undo")
+    for key in ("Delete", "End", "u"):
+        tab.keyboard.press(key)
+    assert tab.input_value("#time") == "0:00:20.0"
+    assert export(tab, folder) == {0: "(N", 20: "(AFIB", 50: "(N", 70: "(AFIB", 120: "(N"}
+
+
+def test_a_shorter_run_counts_once_accepted_and_unexported_work_outlasts_its_page(tab, folder, tmp_path):
+    before = shown_burden(tab)
+    tab.click("text=Make it an episode")
+    assert shown_burden(tab) == pytest.approx(before + 5, abs=0.3)
+    later = shutil.copytree(folder / "results/holter", tmp_path / "later")
+    (later / "result.json").write_text(json.dumps(json.loads((later / "result.json").read_bytes()) | {"episodes": []}))
+    assert main(["review", str(later), "--ecg", str(folder / "holter.hea")]) == 0
+    tab.goto((later / "review.html").as_uri())
+    assert (tab.inner_text("#state"), tab.inner_text("#hints td:last-child")) == ("Not yet exported", "counted")
+    assert export(tab, folder).items() >= {20: "(AFIB", 57: "(AFL", 63: "(N"}.items()
 
 
 def test_the_ecg_must_be_the_one_that_was_analysed_and_no_other_file_is_replaced(folder, tmp_path, capsys):

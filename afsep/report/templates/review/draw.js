@@ -72,6 +72,10 @@ class Chart {
     for (const { start, stop, rhythm } of list) this.box(start, stop, SHADES[rhythm], alpha);
     for (const [start, stop] of record.gaps) this.box(start, stop, colour("grey"), 0.25);
   }
+
+  hints() {
+    for (const { start, stop } of record.hints) this.box(start, stop, "#eab020", 1, this.height - 7, 6);
+  }
 }
 
 class Timeline extends Chart {
@@ -87,6 +91,7 @@ class Timeline extends Chart {
     this.shade(list, 0.22);
     this.pen.drawImage(back.canvas, 0, 0, this.width, TIMELINE + AXIS);
     for (const { start, stop, rhythm } of list) this.box(start, stop, SHADES[rhythm], 1, 0, 5);
+    this.hints();
     const left = this.x(view.from), size = Math.max(this.x(view.to) - left, 2);
     Object.assign(this.pen, { strokeStyle: colour("amber"), lineWidth: 2 }).strokeRect(left, 1, size, TIMELINE - 2);
   }
@@ -126,6 +131,7 @@ class Ecg extends Chart {
     this.lane(chunks, view.alone, [[1, colour("atrial"), 1.2]], lane);
     this.text(`Atrial signal in ${name} · grid ${1000 * step} µV`, 6, top + 15, colour("ink"));
     list.forEach((episode, n) => episode.stop >= this.from && episode.start <= this.to && this.bar(episode, n, chosen));
+    this.hints();
     this.upright(view.cursor, colour("blue"), 1.5);
     this.axis();
   }

@@ -7,6 +7,7 @@ class Episodes {
 
   constructor() {
     this.key = `${Episodes.FORMAT}/${record.id}`;
+    this.spareKey = `${Episodes.FORMAT}/unexported/${record.ecg}`; // for the page of a later result of this ECG
     this.kept = true;
     this.load();
   }
@@ -15,7 +16,7 @@ class Episodes {
     this.list = this.exported = record.episodes;
     this.earlier = [];
     try {
-      const stored = JSON.parse(localStorage.getItem(this.key));
+      const stored = JSON.parse(localStorage.getItem(this.spareKey) ?? localStorage.getItem(this.key));
       const sound = ({ start, stop, rhythm }) => Number.isInteger(start) && stop > start && rhythm in RHYTHMS;
       if (stored && ![...stored.list, ...stored.exported].every(sound)) throw new TypeError("damaged");
       if (stored) ({ list: this.list, exported: this.exported } = stored);
@@ -26,22 +27,28 @@ class Episodes {
 
   save() {
     try {
-      if (this.kept) localStorage.setItem(this.key, JSON.stringify({ list: this.list, exported: this.exported }));
+      if (!this.kept) return;
+      const text = JSON.stringify({ list: this.list, exported: this.exported });
+      same(this.list, this.exported) ? localStorage.removeItem(this.spareKey) : localStorage.setItem(this.spareKey, text);
+      localStorage.setItem(this.key, text);
     } catch {
       this.kept = false;
     }
   }
 
-  change(list) {
+  // `at` is a time at which the change can be seen.
+  change(list, at) {
     if (same(list, this.list)) return;
-    this.earlier.push(this.list);
+    this.earlier.push({ list: this.list, at });
     this.list = list;
     this.save();
   }
 
   undo() {
-    this.list = this.earlier.pop() ?? this.list;
+    const { list, at } = this.earlier.pop();
+    this.list = list;
     this.save();
+    return at;
   }
 }
 

@@ -10,8 +10,14 @@ let listed = null; // the episodes that the table shows
 let drawing = 0;
 
 const current = () => draft ?? episodes.list;
-const chosen = () => (inside === null ? undefined : episodeAt(current(), inside));
-const edges = () => episodes.list.flatMap(({ start, stop }) => [start, stop]);
+const edges = () => [...episodes.list, ...record.hints].flatMap(({ start, stop }) => [start, stop]).sort((a, b) => a - b);
+const bringIntoView = (time) => (time < view.from || time > view.to ? goTo(time) : show());
+
+// An episode counts as chosen only while the ECG shows some of it, so that nothing is changed unseen.
+function chosen() {
+  const episode = inside === null ? undefined : episodeAt(current(), inside);
+  return episode && episode.start < view.to && episode.stop > view.from ? episode : undefined;
+}
 
 // Shows the ECG from a time on. The cursor stays on the screen.
 function scrollFrom(from) {
@@ -39,9 +45,9 @@ function edit(changes, old = chosen()) {
   if (Number.isNaN(start + stop)) return show("Give a time as 1:05:30, from the record's beginning.");
   if (Math.max(start, stop) > span[1] + fs || Math.min(start, stop) < span[0] - fs) return show(outside());
   if (to <= from) return show("An episode must end after its onset.");
-  episodes.change(placed(episodes.list, old, { start: from, stop: to, rhythm }));
   inside = from;
-  show();
+  episodes.change(placed(episodes.list, old, { start: from, stop: to, rhythm }), view.cursor);
+  bringIntoView("start" in changes ? from : "stop" in changes ? to : view.cursor);
 }
 
 const outside = () => `The ECG here runs from ${stamp(span[0])} to ${stamp(span[1])}.`;
@@ -49,14 +55,13 @@ const outside = () => `The ECG here runs from ${stamp(span[0])} to ${stamp(span[
 function addOrSplit() {
   const { list } = episodes, start = Math.min(view.cursor, span[1] - 1), under = episodeAt(list, start);
   const stop = under?.stop ?? Math.min(Math.round(start + ADDED), list.find((each) => each.start > start)?.start ?? span[1]);
-  episodes.change(placed(under ? placed(list, under, { ...under, stop: start }) : list, null, { rhythm: "af", ...under, start, stop }));
   inside = start;
-  show();
+  change(placed(under ? placed(list, under, { ...under, stop: start }) : list, null, { rhythm: "af", ...under, start, stop }));
 }
 
-function change(list) {
-  episodes.change(list);
-  show();
+function change(list, at = view.cursor) {
+  episodes.change(list, at);
+  bringIntoView(at);
 }
 
 async function show(fault = "") {
@@ -92,6 +97,9 @@ function showEpisodes() {
   const list = (listed = episodes.list), corrected = !same(list, record.episodes);
   const summary = (each) => `${(100 * burden(each)).toFixed(1)}% in ${each.length} episode${each.length === 1 ? "" : "s"}`;
   const link = (time, edge) => `<td><button data-edge="${edge}">${stamp(time)}</button></td>`;
+  const cells = ({ start, stop, rhythm }) =>
+    `<td class="text">${RHYTHMS[rhythm]}</td>${link(start, "start")}${link(stop, "stop")}<td>${stamp(stop - start, 0)}</td>`;
+  const covered = ({ start, stop, rhythm }) => list.some((each) => each.start <= start && stop <= each.stop && each.rhythm === rhythm);
   byId("burden").textContent = `Burden ${summary(list)}`;
   byId("before").textContent = corrected ? `(${summary(record.episodes)} before the corrections)` : "";
   byId("state").textContent = !same(list, episodes.exported) ? "Not yet exported" : corrected ? "Exported" : "";
@@ -99,8 +107,10 @@ function showEpisodes() {
   byId("undo").disabled = !episodes.earlier.length;
   byId("reset").disabled = !corrected;
   byId("rows").innerHTML = list
-    .map((each, n) => `<tr><td>${n + 1}</td><td class="text">${RHYTHMS[each.rhythm]}</td>${link(each.start, "start")}
-      ${link(each.stop, "stop")}<td>${stamp(each.stop - each.start, 0)}</td><td class="text">${found.has(describe(each)) ? "" : "yes"}</td></tr>`)
+    .map((each, n) => `<tr><td>${n + 1}</td>${cells(each)}<td class="text">${found.has(describe(each)) ? "" : "yes"}</td></tr>`)
+    .join("");
+  byId("hints").innerHTML = record.hints
+    .map((each) => `<tr>${cells(each)}<td>${covered(each) ? "counted" : "<button data-accept>Make it an episode</button>"}</td></tr>`)
     .join("");
 }
 
@@ -125,15 +135,16 @@ const clicks = {
   "stop-here": () => edit({ stop: view.cursor }),
   remove: () => change(episodes.list.toSpliced(episodes.list.indexOf(chosen()), 1)),
   add: addOrSplit,
-  undo: () => (episodes.undo(), show()),
+  undo: () => bringIntoView(episodes.undo()),
   reset: () => confirm("Go back to the episodes of the result? Undo brings yours back.") && change(record.episodes),
   export: download,
 };
 for (const [id, action] of Object.entries(clicks)) byId(id).onclick = action;
-byId("rows").onclick = ({ target }) => {
-  const episode = episodes.list[target.closest("tr").sectionRowIndex];
+byId("rows").onclick = byId("hints").onclick = ({ target, currentTarget }) => {
+  const episode = (currentTarget.id === "rows" ? episodes.list : record.hints)[target.closest("tr").sectionRowIndex];
   inside = episode.start;
   goTo(episode[target.dataset.edge ?? "start"]);
+  if ("accept" in target.dataset) edit(episode, null);
   overview.canvas.scrollIntoView({ block: "nearest" });
 };
 byId("time").onchange = ({ target }) => {
@@ -155,12 +166,15 @@ addEventListener("keydown", (event) => {
   const key = event.ctrlKey || event.metaKey ? undo && "u" : pressed;
   if (!(key in moves || key in buttons)) return;
   event.preventDefault();
-  if (key in moves) moves[key]();
-  else if (!event.repeat) byId(buttons[key]).click();
+  if (key in moves) return moves[key]();
+  const { top, bottom } = ecg.canvas.getBoundingClientRect(), button = byId(buttons[key]);
+  if (bottom < ALONE || top > innerHeight - BAR) ecg.canvas.scrollIntoView(); // first show what it would change
+  else if (button.matches("#chosen:disabled *")) show("Click an episode on the ECG to choose it.");
+  else if (!event.repeat) button.click();
 });
 addEventListener("resize", () => show());
 addEventListener("storage", (event) => event.key === episodes.key && (episodes.load(), show()));
 addEventListener("beforeunload", (event) => episodes.kept || same(episodes.list, episodes.exported) || event.preventDefault());
 
 nearby.canvas.hidden = span[1] - span[0] < 2 * NEARBY;
-episodes.list.length ? goToEdge(episodes.list[0].start) : goTo(span[0]);
+goToEdge(episodes.list[0]?.start ?? edges()[0] ?? span[0]);

@@ -56,7 +56,7 @@ for (const chart of [overview, nearby, ecg]) {
       canvas.onpointermove = canvas.onpointerup = canvas.onpointercancel = null;
       const [list, time, done] = [draft, timeAt(chart, press), event.type === "pointerup"];
       [draft, chart.held] = [null, false];
-      if (done && list) return change(list);
+      if (done && list) return change(list, time);
       if (dragged || !done) return show();
       if (episodeAt(episodes.list, time)) inside = time;
       view.cursor = time;
