@@ -16,6 +16,7 @@ from afsep.io import open_record, record_files, write
 from afsep.io.annotations import annotation_path
 from afsep.io.atomic import atomic_folder
 from afsep.io.registry import format_of
+from afsep.io.stored import OWN
 from afsep.io.text.encoding import head
 from afsep.io.units import millivolts
 from afsep.io.writing import WRITERS
@@ -177,7 +178,7 @@ def _process(settings: Settings, job: Job) -> Done:
         given=given,
         min_episode=origin["settings"].get("min_episode", MIN_EPISODE),
     )
-    comment = f"Atrial signal, format version 1, by afsep {__version__}\nsettings: {json.dumps(origin['settings'])}"
+    comment = f"{OWN} 1, by afsep {__version__}\nsettings: {json.dumps(origin['settings'])}"
     notice = _what_is_replaced(earlier, origin, job.folder) if (job.folder / RESULT).exists() else ""
     with atomic_folder(job.folder) as draft:
         files = write(_Atrial(extraction), draft / "atrial", settings.format, comment=comment)

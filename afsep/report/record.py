@@ -12,7 +12,7 @@ from afsep.measures.spectra import ATRIAL_BAND
 from afsep.pipeline.result import Result, percent
 from afsep.report import traces
 from afsep.report.page import render
-from afsep.report.sources import source_segments
+from afsep.report.sources import removed_charts, source_segments
 from afsep.report.strip import TOP_HZ, WHOLE_SECONDS, Strip, reach, spectrum, typical_strip
 from afsep.report.svg import Chart
 from afsep.results.document import detected
@@ -39,6 +39,7 @@ def record_page(extraction: Result, name: str, settings: Mapping[str, Any]) -> s
         timeline=_timeline_charts(extraction, shown),
         episodes=[] if whole else _listed(extraction, extraction.episodes),
         short_runs=_listed(extraction, extraction.short_runs),
+        removed=removed_charts(extraction, shown),
         segments=source_segments(extraction, shown),
         **headline(extraction, shown),
     )

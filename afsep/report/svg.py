@@ -28,13 +28,14 @@ class Chart:
         points = np.column_stack([self._across(x), self._down(y)])
         edges = np.flatnonzero(np.diff(known, prepend=False, append=False)).reshape(-1, 2)
         steps = [np.diff(points[start:stop], axis=0, prepend=0).ravel().tolist() for start, stop in edges]
-        data = "".join(f"M{run[0]} {run[1]}l{' '.join(map(str, run[2:] or (0, 0)))}" for run in steps)
-        self.paths.append((style, data.replace(" -", "-")))
+        data = "".join(f"M{run[0]} {run[1]}l{str(run[2:] or [0, 0])[1:-1]}" for run in steps)
+        self.paths.append((style, data.replace(",", "").replace(" -", "-")))
         return self
 
     def bands(self, spans: Iterable[tuple[float, float]], style: str) -> "Chart":
         """Shade each (start, stop) of x."""
-        self.paths.append((style, "".join(f"M{a} 0H{b}V{HEIGHT}H{a}z" for a, b in map(self._across, spans))))
+        limits = self._across(list(spans)).tolist()
+        self.paths.append((style, "".join(f"M{a} 0H{b}V{HEIGHT}H{a}z" for a, b in limits)))
         return self
 
     def rules(self, x: ArrayLike = (), y: ArrayLike = (), style: str = "grid") -> "Chart":
@@ -47,9 +48,9 @@ class Chart:
         """Rules and labels at round values, at most so many. The x axis is labelled only if it has a unit."""
         xs, ys = ticks(*self.x, x_ticks), ticks(*self.y, y_ticks) if y_ticks else []
         if x_unit is not None:
-            self.x_labels = [(100 * int(self._across(x)) / WIDTH, f"{x:zg}") for x in xs]
+            self.x_labels = [(100 * at / WIDTH, f"{x:zg}") for x, at in zip(xs, self._across(xs).tolist(), strict=True)]
             self.x_labels[-1] = (self.x_labels[-1][0], f"{xs[-1]:zg} {x_unit}")
-        self.y_labels = [(100 * int(self._down(y)) / HEIGHT, f"{y:zg}") for y in ys]
+        self.y_labels = [(100 * at / HEIGHT, f"{y:zg}") for y, at in zip(ys, self._down(ys).tolist(), strict=True)]
         return self.rules(xs, ys)
 
     def _across(self, x: ArrayLike) -> np.ndarray:
@@ -67,5 +68,5 @@ def ticks(low: float, high: float, most: int) -> list[float]:
 
 
 def _steps(values: ArrayLike, first: float, last: float, size: int) -> np.ndarray:
-    share = np.nan_to_num((np.asarray(values, float) - first) / (last - first))
-    return np.round(size * np.clip(share, -1, 2)).astype(int)
+    share = (np.asarray(values, float) - first) / (last - first)
+    return np.rint(size * np.fmin(np.fmax(share, -1), 2)).astype(int)  # a NaN lands outside the chart

@@ -26,14 +26,14 @@ def test_the_finding_comes_first_and_every_source_is_listed(extraction, show, wi
     assert page.locator(".leads svg").count() == 12
 
 
-def test_each_source_shows_how_much_was_kept_and_why(extraction, show):
-    gains = [1.0, 0.997, 0.4, 0.002, 0.0]
+def test_each_source_shows_whether_it_was_kept_and_why(extraction, show):
+    gains = [1.0, 0.0, 1.0]
     sources = [
         replace(extraction.sources[0], probability=0.9 - n / 10, gain=gain, selected=gain > 0)
         for n, gain in enumerate(gains)
     ]
     page = show(record_page(replace(extraction, sources=sources), "a", extraction.settings))
-    assert page.locator(".kept").all_inner_texts() == ["100%", "over 99%", "40%", "under 1%", "0%"]
+    assert page.locator(".kept").all_inner_texts() == ["yes", "no", "yes"]
     page = show(record_page(extraction, "a", extraction.settings))
     positions = page.locator(".sources tbody tr:first-child td:first-child").all_text_contents()
     whys = extraction.explain()
