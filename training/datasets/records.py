@@ -11,8 +11,8 @@ import numpy as np
 from afsep.cohort.catalogue import Entry
 from afsep.errors import InputError
 from afsep.io import open_record
+from afsep.io.annotations import Run, rhythm_runs
 from afsep.recording import Recording
-from afsep.training.datasets.annotations import Run, rhythm_runs
 from afsep.training.datasets.cases import Case
 
 RECORD_SECONDS = 120.0  # of a record without annotations

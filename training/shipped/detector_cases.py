@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from afsep.cohort.catalogue import Entry
+from afsep.io.annotations import Run
 from afsep.public.held_out import test_patients
 from afsep.training.datasets import copies, pairing, records
-from afsep.training.datasets.annotations import Run
 from afsep.training.datasets.cases import Case
 from afsep.training.mixtures.interference import sweep
 from afsep.training.mixtures.noise import Tracks
