@@ -17,6 +17,7 @@ from afsep.classify.scaling import feature_matrix, fit_knots, normal_scores
 from afsep.classify.trees import fit_trees
 
 BATCH, MIN_STEPS, MOST_STEPS = 256, 400, 5000  # a small data set gets more epochs, and a large one fewer
+MANY_SOURCES = 30_000
 
 
 class Ensemble(SourceClassifier):
@@ -51,7 +52,8 @@ class Ensemble(SourceClassifier):
         x, members, losses, held = normal_scores(x, knots), [], [], np.zeros(len(x))
         shares = balanced(y) if weights is None else weights
         for n in range(fold.max() + 1):
-            member, loss = self._member(x[fold != n], y[fold != n], shares[fold != n], n)
+            rows, own = _thinned(shares * (fold != n), self.seed + n)
+            member, loss = self._member(x[rows], y[rows], own, n)
             members.append(member)
             losses.append(loss)
             alone = Model(self.kind, {key: array[None] for key, array in members[-1].items()} | {"knots": knots}, names)
@@ -85,3 +87,11 @@ class Ensemble(SourceClassifier):
             for layer, array in enumerate(arrays)
         }
         return trees | layers, network.loss_curve_
+
+
+def _thinned(weights: Floats, seed: int) -> tuple[Mask, Floats]:
+    """The rows to fit, and their weights. Most sources cost next to nothing, so of many, a few stand for the others."""
+    least = weights[weights > 0].mean() / 2 if np.count_nonzero(weights) > MANY_SOURCES else 0.0
+    rows = weights > least * np.random.default_rng(seed).random(len(weights))
+    own = np.maximum(weights[rows], least)
+    return rows, own / own.mean() if least else own

@@ -22,9 +22,7 @@ from afsep.classify.scaling import feature_matrix, normal_scores
 
 SHOWN = 3  # reasons for a source
 USUAL = 0.25  # a normal score within this of 0 is neither high nor low
-PLAIN_WEIGHT = (
-    4.0  # a reason that a reader can check in the traces goes before others of up to so many times its effect
-)
+PLAIN_WEIGHT = 4.0  # how many times the effect counts of a reason that a reader can check in the traces
 PATH_STEPS = 8
 
 
