@@ -14,6 +14,7 @@ from afsep.classify.features.piece_features import PIECE_FEATURES, describe_piec
 from afsep.constants import FS
 from afsep.ecg.pieces import OVERLAP_SECONDS
 from afsep.errors import InputError
+from afsep.leads import INDEPENDENT_LEADS
 from afsep.parallel import report_progress
 from afsep.pipeline.stages import Candidates, decompose
 from afsep.pipeline.walk import Prepared, each_piece, piece_seconds, walk
@@ -27,6 +28,8 @@ from afsep.training.datasets.choices import WEIGHT
 from afsep.training.mixtures import setups
 
 ONE_BEAT, STRIP = 0.08, 0.05  # of the mixtures are cut so short
+# This share of the disturbed mixtures keeps its length and leads, since in few leads interference is seldom decidable.
+MANY_LEADS = 0.55
 ONE_SECOND = 0.04  # of the mixtures are cut after the attenuation into segments as short as the complexity index's
 
 
@@ -59,7 +62,7 @@ class Rows(NamedTuple):
 def rows_of(network: Network, case: Case) -> Rows:
     recording, view, methods = case.load(), None, [load_method(name) for name in case.methods]
     if isinstance(recording, Mixture):
-        view = _view(recording, case.seed, min((method.min_leads for method in methods), default=1))
+        view = _view(recording, case, min((method.min_leads for method in methods), default=1))
         recording = view.recording
         methods = [method for method in methods if method.min_leads <= len(recording.leads)]
     seconds = recording.n_samples / recording.fs
@@ -148,8 +151,10 @@ def _labels(rhythm: str, candidates: Candidates, segment: Segment, view: setups.
     return {"label": np.array(names), "origin": origins, "share": shares, "best_gain": targets[0], "stake": targets[1]}
 
 
-def _view(mixture: Mixture, seed: int, least_leads: int) -> setups.View:
-    rng = np.random.default_rng([seed, 1])
+def _view(mixture: Mixture, case: Case, least_leads: int) -> setups.View:
+    rng = np.random.default_rng([case.seed, 1])
+    if case.methods and case.disturbed and rng.random() < MANY_LEADS:
+        return setups.view(rng, mixture, least_leads=len(INDEPENDENT_LEADS))
     length, span = rng.random(), slice(None)
     if length < ONE_BEAT + STRIP:
         span = (setups.one_beat if length < ONE_BEAT else setups.strip)(rng, mixture)

@@ -14,7 +14,7 @@ from afsep.training.mixtures.draws import Rng, coloured, drift, harmonics, log_u
 from afsep.training.mixtures.interference import narrow_noise, pulses
 from afsep.training.mixtures.noise import ELECTRODES, Tracks, envelope
 
-ELECTRODE_MV = (0.008, 0.07)  # RMS in `BAND` at the average electrode
+ELECTRODE_MV = (0.011, 0.07)  # RMS in `BAND` at the average electrode
 BAND, USUAL_HZ, ANY_HZ = (2.0, 30.0), (2.5, 13.0), (1.0, 28.0)
 SOURCES = (0.72, 0.2, 0.08)  # how often there are one, two and three at once
 SOME_ELECTRODES = 0.25  # the share of the sources that reach only some electrodes

@@ -41,14 +41,13 @@ from afsep.training.tracking import require
 
 SEED = 0
 SAMPLED_CASES = 30  # in the miniature run that keys the data set
-PARAMETERS = {"default": {"trees": 0}}  # trees guard against disturbances, and those are the detector's concern
 # The share of the records and mixtures that each method separates.
 METHODS = {
     "auto": 1.0,
-    **dict.fromkeys(("pca+attenuation", "ica+attenuation"), 0.06),
-    **dict.fromkeys(("cagl", "pbtd"), 0.015),
-    **dict.fromkeys(("btd", "agl", "coupled-btd", "coupled-cagl"), 0.006),
-    **dict.fromkeys(("pca", "ica", "robustica", "robustica-f", "ica-sobi", "scica-hard", "scica-soft"), 0.025),
+    **dict.fromkeys(("pca+attenuation", "ica+attenuation"), 0.05),
+    **dict.fromkeys(("cagl", "pbtd"), 0.005),
+    **dict.fromkeys(("btd", "agl", "coupled-btd", "coupled-cagl"), 0.002),
+    **dict.fromkeys(("pca", "ica", "robustica", "robustica-f", "ica-sobi", "scica-hard", "scica-soft"), 0.01),
 }
 
 
@@ -140,7 +139,7 @@ class Recipe:
     def classifier(self, kind: str) -> None:
         """A selector or the detector. It learns from all patients but the test patients, and is scored on those."""
         folder = self.pieces_folder if kind == DETECTOR else self.dataset_folder
-        inputs = [folder.parent.name, PARAMETERS.get(kind), _fitting_code(kind)]
+        inputs = [folder.parent.name, _fitting_code(kind)]
         file, plan = step_folder(self.work, kind, inputs) / f"{kind}.safetensors", Plan(SEED, tested=test_patients())
         if file.exists():
             print(f"{kind}: as it was")
@@ -151,7 +150,7 @@ class Recipe:
 
             train_cnn(self.dataset, file, SEED, tested=plan.tested)
         else:
-            train(self.dataset, make_estimator(kind, seed=SEED, **PARAMETERS.get(kind, {})), file, plan)
+            train(self.dataset, make_estimator(kind, seed=SEED), file, plan)
         learned = [entry for entry in self.entries if entry.patient not in test_patients()]
         self._ship(file, (cards.detector_card if kind == DETECTOR else cards.card)(load_model(file), learned))
 
@@ -180,7 +179,7 @@ def _fitting_code(kind: str) -> str:
         "default": [selectors / "ensemble.py", selectors / "trees.py"],
         "cnn": [here / "shipped/cnn.py", *sorted(here.glob("search/*.py")), *sorted(selectors.glob("cnn/*.py"))],
     }
-    files = [here / "fitting.py", here / "plan.py", Path(inspect.getfile(SourceClassifier))]
+    files = [here / "fitting.py", here / "answers.py", here / "plan.py", Path(inspect.getfile(SourceClassifier))]
     files += own.get(kind, [selectors / "published.py"])
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
