@@ -8,6 +8,7 @@ TESTS ?= tests
 BIN := .venv/bin
 TYPED := build/typed
 SCORES := build/scores
+MIXTURES := placed,spliced,shaken
 BENCHMARK = $(BIN)/afsep benchmark $(RECORDS) --jobs $(JOBS)
 
 .PHONY: demo test docs lowest lint browser models scores method-scores constraints
@@ -49,18 +50,19 @@ browser:
 models: .venv/ready
 	$(BIN)/python -m afsep.training.shipped $(RECORDS) --jobs $(JOBS)
 
-# These two store afsep's own scores, and write them into the README and docs/results.md. The first draws the pictures too.
+# These two store afsep's own scores, and write every table and picture that depends on the models. Run them in this order.
 scores: .venv/ready
-	rm -rf $(SCORES)/defaults
+	rm -rf $(SCORES)/defaults $(SCORES)/selectors
 	$(BENCHMARK) --out $(SCORES)/defaults
-	$(BIN)/python benchmarks/publish.py $(SCORES)/defaults
-	$(BIN)/python benchmarks/pictures.py $(RECORDS)
+	$(BENCHMARK) --out $(SCORES)/selectors --tasks $(MIXTURES) --methods auto@cnn,auto@lda,auto@qda,auto@svm
+	$(BIN)/python benchmarks/score_tables.py $(SCORES)/defaults $(SCORES)/selectors
+	$(BIN)/python benchmarks/tutorial_pictures.py $(RECORDS)
 
 method-scores: .venv/ready
 	rm -rf $(SCORES)/all $(SCORES)/rivals
-	$(BENCHMARK) --out $(SCORES)/rivals --tasks placed,spliced --methods pca+attenuation,ica+attenuation
-	$(BENCHMARK) --out $(SCORES)/all --tasks placed,spliced,real-af --methods all --quick
-	$(BIN)/python benchmarks/publish.py $(SCORES)/all $(SCORES)/rivals
+	$(BENCHMARK) --out $(SCORES)/rivals --tasks $(MIXTURES) --methods pca+attenuation,ica+attenuation
+	$(BENCHMARK) --out $(SCORES)/all --tasks $(MIXTURES),real-af --methods all --quick
+	$(BIN)/python benchmarks/score_tables.py $(SCORES)/all $(SCORES)/rivals
 
 constraints: .venv/ready
 	$(BIN)/pip freeze --exclude-editable --exclude uv | sed 's/+.*//' > constraints.txt

@@ -6,13 +6,17 @@ from typing import Annotated
 import typer
 
 from afsep.cli import options as flags
-from afsep.cli.terminal import progress_bar, say
+from afsep.cli.terminal import complain, progress_bar, say
 from afsep.errors import InputError
-from afsep.evaluation.benchmark.plan import TASKS, planned
+from afsep.evaluation.benchmark.plan import SPLITS, TASKS, VERSION, VERSIONS, Item, planned
 from afsep.parallel import TIME_LIMIT
+
+QUICK = "The quick form takes a part of the records. Report the full form in a paper."
+DEVELOPMENT = "The shipped models learned from the development patients, so their scores here are too good."
 
 
 def benchmark(
+    context: typer.Context,
     records: Annotated[Path, typer.Argument(metavar="DIR", help="The folder that afsep download benchmark filled.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder for the page and the tables.")],
     methods: flags.Methods = "auto",
@@ -20,41 +24,67 @@ def benchmark(
     detector: flags.Detector = "default",
     quick: Annotated[bool, typer.Option("--quick", help="Take a fixed part of the records, about a quarter.")] = False,
     tasks: Annotated[str | None, typer.Option(metavar="NAMES", help=f"Only some of {', '.join(TASKS)}.")] = None,
+    split: Annotated[
+        str, typer.Option(metavar="|".join(SPLITS), help="Whom to score. Develop a method on the development patients.")
+    ] = "test",
+    version: Annotated[int, typer.Option(min=1, max=VERSION, metavar="N", help="The benchmark's version.")] = VERSION,
+    seed: flags.Seed = 0,
+    attenuate: flags.Attenuate = False,
+    published: flags.Published = False,
+    clean_up: flags.CleanUp = False,
+    blocks: flags.Blocks = None,
+    rank: flags.Rank = None,
+    discard: flags.Discard = None,
+    gamma: flags.Gamma = None,
+    segment: flags.Segment = None,
+    reference: flags.Reference = None,
+    electrogram_df: flags.ElectrogramDf = None,
     jobs: flags.Jobs = 1,
     scheduler: flags.Scheduler = None,
     timeout: flags.Timeout = TIME_LIMIT,
 ) -> None:
-    """Score a method, selector and detector on the public test patients, beside afsep's stored scores.
+    """Score a method, selector and detector on public records, beside afsep's stored scores.
 
     Writes report.html, benchmark.csv, benchmark.tex and runs.csv. A run that fails counts as wrong.
+    METHOD@SELECTOR gives one method its own selector. A method's option goes to each method that has it.
     Exit status: 0 done, 1 records are missing or damaged, 2 wrong call.
 
     Example: afsep benchmark records --quick --out scores
     """
     flags.check_workers(jobs, scheduler)
-    from afsep.cohort.job import Settings, stated
+    from afsep.classify.detector import load_detector
     from afsep.evaluation.benchmark.loading import check_records
-    from afsep.evaluation.benchmark.page import write_results
-    from afsep.evaluation.benchmark.runs import Entrant, plan_runs, run_all
-    from afsep.evaluation.runs import checked_methods
+    from afsep.evaluation.benchmark.page import Edition, write_results
+    from afsep.evaluation.benchmark.runs import plan_runs, run_all
+    from afsep.evaluation.entrants import SETTINGS, entrants
     from afsep.io.atomic import atomic_files
-    from afsep.training.datasets.store import check_free
+    from afsep.io.guard import guarded
 
     with flags.wrong_call():
-        wanted = flags.split_names(tasks) or list(TASKS)
-        if unknown := [name for name in wanted if name not in TASKS]:
-            raise InputError(f"unknown task {unknown[0]!r}; choose among {', '.join(TASKS)}")
-        chosen = checked_methods(flags.split_names(methods) or [])
-        about = stated(Settings(selector=selector, detector=detector))
-        check_free(out)
-    check_records(records, items := planned(wanted, quick))
-    todo, entrant = plan_runs(items, chosen), Entrant(selector, detector)
-    with progress_bar("Scoring", len(todo)) as advance:
-        runs = run_all(records, todo, entrant, advance, jobs=jobs, scheduler=scheduler, time_limit=timeout)
-    runs = runs.assign(selector=about["selector"], detector=about["detector"])
+        items = _items(flags.split_names(tasks), quick, split, version)
+        flags.check_own_code(timeout, methods.replace("@", ","), selector, detector)
+        chosen = entrants(flags.split_names(methods) or [], **{name: context.params[name] for name in SETTINGS})
+        load_detector(detector)
+        context.with_resource(guarded(out, complain, new=True))
+    check_records(records, items)
+    notes = [QUICK] * quick + [DEVELOPMENT] * (split == "development")
+    with progress_bar("Scoring", len(items)) as advance:
+        todo = plan_runs(items, chosen)
+        runs = run_all(records, todo, detector, advance, jobs=jobs, scheduler=scheduler, time_limit=timeout)
     with atomic_files(out) as drafts:
-        lines = write_results(drafts, runs, items, quick)
+        lines = write_results(drafts, runs, items, Edition(version, split, "quick" if quick else "full"), notes)
     if failed := runs["message"].count():
         lines.append(f"Runs that failed, and count as wrong: {failed}. The first: {runs['message'].dropna().iloc[0]}")
     for line in [*lines, f"See {out / 'report.html'}"]:
         say(line)
+
+
+def _items(tasks: list[str] | None, quick: bool, split: str, version: int) -> list[Item]:
+    if split not in (splits := SPLITS if version > 1 else SPLITS[:1]):
+        raise InputError(f"version {version} has no split {split!r}; choose {' or '.join(splits)}")
+    known = list(dict.fromkeys(item.task for item in planned(VERSIONS[version], split=split)))
+    if unknown := [name for name in tasks or () if name not in known]:
+        raise InputError(
+            f"the {split} split of version {version} has no task {unknown[0]!r}; it has {', '.join(known)}"
+        )
+    return planned(tasks or known, quick, split)

@@ -40,5 +40,7 @@ def percentiles(resampled: ArrayLike, patients: int, level: float = 0.95) -> Flo
     """
     values = np.asarray(resampled, float)
     never = np.isnan(values).all(0) | (patients < MIN_PATIENTS)
+    if never.all():
+        return np.full((2, *never.shape), np.nan)
     ends = np.nanquantile(np.where(never, 0, values), [(1 - level) / 2, (1 + level) / 2], axis=0)
     return np.where(never, np.nan, ends)

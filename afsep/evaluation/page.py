@@ -11,17 +11,22 @@ from matplotlib.figure import Figure
 
 from afsep.arrays import Floats
 from afsep.evaluation import figures as figures
+from afsep.evaluation.bootstrap import MIN_PATIENTS
 from afsep.evaluation.conclusion import conclusions, unbounded
+from afsep.evaluation.entrants import headings
 from afsep.evaluation.paper import write_latex, write_vectors
 from afsep.evaluation.ranking import with_penalties
-from afsep.evaluation.scores import SCORES, with_interval
-from afsep.report.page import figure_image, number, write_page
+from afsep.evaluation.scores import OF_SOURCES, SCORES, with_interval
+from afsep.report.page import figure_image, write_page
 
 TITLES = {"known": "Records with a known atrial part", "real": "Real records"}
 SHOWN = {
-    "known": ("nmse_db", "all_nmse_db", "best_nmse_db", "v1_rho", "best_v1_rho", "df_error_hz", "cpu_s"),
-    "real": ("sc", "kurtosis", "qrs_ratio", "tq_rho", "cpu_s"),
+    "known": ("nmse_db", "all_nmse_db", "best_nmse_db", "v1_rho", "best_v1_rho", "df_error_hz"),
+    "real": ("sc", "kurtosis", "qrs_ratio", "tq_rho"),
 }
+TIMES = ("cpu_s", "selector_cpu_s")
+PRINTED = {"known": ("nmse_db", "v1_rho"), "real": ("qrs_ratio", "tq_rho")}
+INTERVALS = f"Brackets hold 95% intervals over patients, if there are {MIN_PATIENTS} patients or more."
 PAIRED = {"known": ("nmse_db", "v1_rho", "df_error_hz"), "real": ("qrs_imbalance", "tq_rho", "sc", "kurtosis")}
 
 
@@ -30,7 +35,7 @@ def write_comparison(
 ) -> list[str]:
     """Write report.html, and its figures and main tables in paper/. Returns the conclusion and those tables as lines.
 
-    `tables` and `traces` are a `Comparison`'s; `about` has selector, trained, seed, simulated, notes and trace_rate.
+    `tables` and `traces` are a `Comparison`'s; `about` has trained, seed, simulated, notes and trace_rate.
     """
     scores, records = tables["scores"], tables["records"]
     sections = [
@@ -54,9 +59,9 @@ def write_comparison(
     )
     lines = []
     for each in sections:
-        table = each["overview"].to_string(index=False).split("\n")
+        table = each["printed"].to_string(index=False).split("\n")
         lines += [
-            f"{each['title']} ({each['records']}), medians:",
+            f"{each['title']} ({each['records']}), medians with 95% intervals:",
             *table,
             *each["conclusions"],
             *each["unbounded"],
@@ -65,11 +70,11 @@ def write_comparison(
     return lines
 
 
-def _overview(summary: pd.DataFrame) -> pd.DataFrame:
+def _overview(summary: pd.DataFrame, names: tuple[str, ...]) -> pd.DataFrame:
     """The summary's rows for one kind and group, as text."""
-    names = SHOWN[summary["kind"].iloc[0]]
-    shown = {SCORES[name].label: [_text(value, name) for value in summary[name]] for name in names}
-    return pd.DataFrame({"Method": summary["method"], **shown, "Failed": summary["failed"], "Empty": summary["empty"]})
+    patients, failed, empty = summary[["patients", "failed", "empty"]].to_numpy().T
+    shown = {SCORES[name].label: _column(summary, name) for name in names}
+    return headings(summary).assign(Patients=patients, **shown, Failed=failed, Empty=empty)
 
 
 def _section(
@@ -85,10 +90,13 @@ def _section(
     methods = list(summary["method"].unique())
     examples = _examples(whole, PAIRED[kind][0])
     patients = used.set_index("record")["patient_group"]
-    overview, in_numbers = _overview(summary[summary["group"] == "all"]), _paired(paired, (*PAIRED[kind], "cpu_s"))
-    write_latex(overview, paper / f"{kind}-medians.tex")
+    overall = summary[summary["group"] == "all"]
+    overview, in_numbers = _overview(overall, (*SHOWN[kind], *TIMES)), paired_table(paired, (*PAIRED[kind], "cpu_s"))
+    notes = [f"{TITLES[kind]}: {len(used)}. {INTERVALS}", f"The baseline is {', '.join(headings(overall).iloc[0])}."]
+    write_latex(overview, paper / f"{kind}-medians.tex", ["Medians over records.", *notes])
     if len(paired):
-        write_latex(in_numbers, paper / f"{kind}-differences.tex")
+        meaning = "Medians over records of each method's score minus the baseline's."
+        write_latex(in_numbers, paper / f"{kind}-differences.tex", [meaning, *notes])
 
     def shown(figure: Figure, name: str, description: str) -> Markup:
         write_vectors(figure, paper / f"{kind}-{name}")
@@ -101,6 +109,7 @@ def _section(
         "patients": used["patient_group"].nunique(),
         "stand_ins": int((used["lead"] != "V1").sum()),
         "overview": overview,
+        "printed": _overview(overall, (*PRINTED[kind], "cpu_s")),
         "conclusions": conclusions(with_penalties(whole), patients, kind, about["seed"]),
         "unbounded": unbounded(paired[paired["score"].isin(PAIRED[kind])]),
         "forest": [
@@ -111,9 +120,7 @@ def _section(
         "intervals": paired["low"].notna().any(),
         "paired": in_numbers,
         "splits": {
-            SCORES[name].label: _split(summary, name)
-            for name in SHOWN[kind]
-            if name[:4] not in ("all_", "best", "cpu_")
+            SCORES[name].label: _split(summary, name) for name in SHOWN[kind] if not name.startswith(OF_SOURCES)
         },
         "examples": [
             (f"{caption}: {record}", shown(drawn, f"example-{n}", f"Each method's atrial signal for {record}"))
@@ -124,25 +131,31 @@ def _section(
     }
 
 
-def _text(value: float, name: str, extra_digits: int = 0) -> str:
-    return "failed" if np.isinf(value) else number(float(value), SCORES[name].digits + extra_digits)
+def _text(name: str, value: float, low: float = np.nan, high: float = np.nan) -> str:
+    return "failed" if np.isinf(value) else with_interval(value, low, high, SCORES[name].digits)
 
 
-def _paired(differences: pd.DataFrame, names: tuple[str, ...]) -> pd.DataFrame:
+def _column(summary: pd.DataFrame, name: str) -> list[str]:
+    return [_text(name, *figures) for figures in summary[[name, f"{name}_low", f"{name}_high"]].to_numpy()]
+
+
+def paired_table(differences: pd.DataFrame, names: tuple[str, ...]) -> pd.DataFrame:
+    """The paired differences in these scores, as text, with a row a method."""
     cells = {
-        (row.method, row.score): with_interval(row.difference, row.low, row.high, SCORES[row.score].digits)
+        (row.method, row.score): with_interval(row.difference, row.low, row.high, max(SCORES[row.score].digits, 2))
         for row in differences.itertuples()
     }
-    rows = [[method, *(cells.get((method, name), "–") for name in names)] for method in differences["method"].unique()]
-    return pd.DataFrame(rows, columns=["Method", *(SCORES[name].label for name in names)])
+    rows = differences.drop_duplicates("method")
+    shown = {SCORES[name].label: [cells.get((method, name), "–") for method in rows["method"]] for name in names}
+    return headings(rows).assign(Baseline=list(rows["baseline"]), Patients=list(rows["patients"]), **shown)
 
 
 def _split(summary: pd.DataFrame, name: str) -> pd.DataFrame:
     columns = {
-        f"{group[0].upper()}{group[1:]} ({rows['records'].max()})": [_text(value, name) for value in rows[name]]
+        f"{group[0].upper()}{group[1:]} ({rows['records'].max()}; {rows['patients'].max()})": _column(rows, name)
         for group, rows in summary.groupby("group", sort=False)
     }
-    return pd.DataFrame({"Method": summary["method"].unique(), **columns})
+    return headings(summary.drop_duplicates("method")).assign(**columns)
 
 
 def _examples(scores: pd.DataFrame, name: str) -> dict[str, str]:
@@ -158,12 +171,13 @@ def _stability(table: pd.DataFrame, kind: str) -> dict[str, Any]:
     names = ("nmse_db", "sc", "df_hz") if kind == "known" else ("tq_rho", "sc", "df_hz")
     lengths = {window: n for window, n in zip(table["window"], table["records"], strict=True) if window.endswith(" s")}
     found = {(row.window, row.method, row.score): row for row in table.itertuples()}
-    methods = list(table["method"].unique())
+    heads = headings(table.drop_duplicates("method"))
+    methods = list(heads["Method"])
 
     def column(window: str, name: str, *fields: str) -> list[str]:
         rows = [found.get((window, method, name)) for method in methods]
         return [
-            " to ".join(dict.fromkeys(_text(getattr(row, each), name) for each in fields)) if row else "–"
+            " to ".join(dict.fromkeys(_text(name, getattr(row, each)) for each in fields)) if row else "–"
             for row in rows
         ]
 
@@ -187,4 +201,4 @@ def _stability(table: pd.DataFrame, kind: str) -> dict[str, Any]:
         },
         "patients": study("one beat", "quartiles", "q1", "q3"),
     }
-    return {name: pd.DataFrame({"Method": methods, **columns}) for name, columns in studies.items()}
+    return {name: heads.assign(**columns) for name, columns in studies.items()}

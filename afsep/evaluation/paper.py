@@ -20,8 +20,11 @@ _LATEX = str.maketrans(
 )
 
 
-def write_latex(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
-    """A `tabular` for the booktabs package, without the index. Cells are written as text, so format numbers first."""
+def write_latex(table: pd.DataFrame, path: str | os.PathLike[str], notes: Iterable[str] = ()) -> None:
+    """A `tabular` for the booktabs package, without the index. Cells are written as text, so format numbers first.
+
+    Each of the `notes` is a line under the table.
+    """
     lines = [
         rf"\begin{{tabular}}{{l{'r' * (table.shape[1] - 1)}}}",
         r"\toprule",
@@ -29,6 +32,7 @@ def write_latex(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
         r"\midrule",
         *map(_row, table.itertuples(index=False)),
         r"\bottomrule",
+        *(rf"\multicolumn{{{table.shape[1]}}}{{l}}{{{note.translate(_LATEX)}}} \\" for note in notes),
         r"\end{tabular}",
     ]
     with atomic_file(path) as draft:

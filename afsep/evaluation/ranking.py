@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from afsep.arrays import Floats
 from afsep.evaluation.bootstrap import interval
@@ -15,33 +16,41 @@ ANSWERED = ("ok", "empty")
 WORST = 1e12  # stands in for infinity, which cannot be averaged or subtracted
 
 
-def with_penalties(scores: pd.DataFrame) -> pd.DataFrame:
-    """The scores, with the worst possible wherever a method lacks one that it owes.
+def penalised(runs: pd.DataFrame, name: str, owed: pd.Series | bool = True) -> pd.Series:
+    """One score of each run, with the worst possible wherever a run lacks it although it is `owed`.
 
-    A method that failed owes every score but the time; one that answered, those which another has for that window.
     Dropping such runs would reward failing on the hard records, and so would scoring them as an answer of zero.
+    No run owes a time or a DF, and a method without sources owes no score of its sources.
     """
+    if name.endswith("cpu_s") or name == "df_hz":
+        return runs[name]
+    if name.startswith(OF_SOURCES):
+        owed = owed & runs[name].notna().groupby(runs["method"]).transform("any")
+    return runs[name].mask(owed & runs[name].isna(), -WORST if SCORES[name].better > 0 else WORST)
+
+
+def with_penalties(scores: pd.DataFrame) -> pd.DataFrame:
+    """All scores, `penalised`. A run that failed owes each; one that answered, those which another has there."""
     table, failed = scores.copy(), ~scores["status"].isin(ANSWERED)
     windows = scores.groupby(["record", "window", "start_s"])
-    for name, score in SCORES.items():
-        if name in ("cpu_s", "df_hz"):
-            continue
-        there = scores[name].notna()
-        owed = windows[name].transform("count").gt(0) | (failed & there.groupby(scores["kind"]).transform("any"))
-        if name.startswith(OF_SOURCES):
-            owed &= there.groupby(scores["method"]).transform("any")
-        table.loc[owed & ~there, name] = -WORST if score.better > 0 else WORST
+    for name in SCORES:
+        of_its_kind = scores[name].notna().groupby(scores["kind"]).transform("any")
+        table[name] = penalised(scores, name, windows[name].transform("count").gt(0) | (failed & of_its_kind))
     return table
 
 
-def summary(scores: pd.DataFrame, records: pd.DataFrame) -> pd.DataFrame:
-    """A row for each kind of record, group and method: how often it failed, and the median of each score."""
-    rows = []
+def summary(scores: pd.DataFrame, records: pd.DataFrame, seed: int = 0) -> pd.DataFrame:
+    """A row for each kind of record, group and method: its failures, and each score's median and 95% interval."""
+    rows, patients = [], records.set_index("record")["patient_group"]
+    names = [name + end for name in SCORES for end in ("", "_low", "_high")]
     for kind, group, runs in _groups(scores, records):
+        wide = runs.pivot(index="record", columns="method", values=list(SCORES))
+        figures = pd.DataFrame(medians(wide.to_numpy(float), patients[wide.index], seed), index=wide.columns)
         for method, own in runs.groupby("method", sort=False):
-            counts = {"records": len(own), "failed": _failures(own), "empty": int(own["status"].eq("empty").sum())}
-            medians = {name: float(infinite(own[name].median())) for name in SCORES}
-            rows.append({"kind": kind, "group": group, "method": method, **counts, **medians})
+            counts = {"records": len(own), "patients": patients[wide.index].nunique(), "failed": _failures(own)}
+            values = dict(zip(names, figures.xs(method, level="method").to_numpy().ravel(), strict=True))
+            empty = int(own["status"].eq("empty").sum())
+            rows.append({"kind": kind, "group": group, "method": method, **counts, "empty": empty, **values})
     return pd.DataFrame(rows)
 
 
@@ -58,7 +67,7 @@ def differences(scores: pd.DataFrame, records: pd.DataFrame, baseline: str, seed
 def paired(runs: pd.DataFrame, patients: pd.Series, baseline: str, names: Sequence[str], seed: int) -> pd.DataFrame:
     """For each score, the median over records of a method's less the baseline's, with a 95% interval over patients.
 
-    `runs` are `with_penalties`, and `patients` are indexed by record. Where a figure is infinite, `infinite_on` names
+    `runs` are `penalised`, and `patients` are indexed by record. Where a figure is infinite, `infinite_on` names
     the records whose penalties made it so.
     """
     wide = runs.pivot(index="record", columns="method", values=list(names))
@@ -66,8 +75,7 @@ def paired(runs: pd.DataFrame, patients: pd.Series, baseline: str, names: Sequen
     changes = wide[pairs].to_numpy(float) - wide[[(name, baseline) for name, _ in pairs]].to_numpy(float)
     there = ~np.isnan(changes).all(0)
     changes, groups, rows = changes[:, there], patients[wide.index], []
-    low, high = interval(lambda drawn: median(changes[drawn]), groups, seed=seed)
-    figures = infinite(np.transpose([median(changes), low, high]))
+    figures = medians(changes, groups, seed)
     for at, own, column in zip(np.flatnonzero(there), figures, infinite(changes).T, strict=True):
         causes = ", ".join(wide.index[np.isinf(column) & np.isin(column, own)])
         rows.append((pairs[at][1], baseline, pairs[at][0], *own, groups.nunique(), causes))
@@ -111,6 +119,11 @@ def _groups(scores: pd.DataFrame, records: pd.DataFrame) -> Iterator[tuple[str, 
 
 def _failures(runs: pd.DataFrame) -> int:
     return int((~runs["status"].isin(ANSWERED)).sum())
+
+
+def medians(x: Floats, patients: ArrayLike, seed: int = 0) -> Floats:
+    """A row for each column of `x`: its median, and the two ends of that median's 95% interval over patients."""
+    return infinite(np.transpose([median(x), *interval(lambda drawn: median(x[drawn]), patients, seed=seed)]))
 
 
 def median(x: Floats) -> Floats:

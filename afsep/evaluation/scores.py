@@ -37,7 +37,8 @@ SCORES = {
     "qrs_imbalance": Score("QRS imbalance", 2, -1),
     "tq_rho": Score("TQ agreement", 2, 1),
     "df_hz": Score("DF (Hz)", 1, 0),
-    "cpu_s": Score("CPU time (s)", 2, -1),
+    "cpu_s": Score("CPU time (s)", 3, -1),
+    "selector_cpu_s": Score("Selector's CPU time (s)", 3, 0),
 }
 OF_SOURCES = ("best_", "all_")  # the names of the scores that a method without sources does not owe
 

@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from afsep.cohort.catalogue import Entry, catalogue
 from afsep.errors import InputError
 from afsep.io import open_record
 from afsep.io.text.encoding import decode, head
+from afsep.io.text.names import one_spelling
 from afsep.io.text.tables import read_table
 from afsep.leads import standard_name
 from afsep.recording import Recording
@@ -67,15 +68,19 @@ def find_subjects(inputs: Sequence[str | os.PathLike[str]], limit: int | None) -
 
     NAME_atrial, in the format of NAME and beside it, is no record of its own but the truth of that one.
     """
-    entries = catalogue(inputs)
+    notes: list[str] = []
+    entries = catalogue(inputs, tell=notes.append)
     truths = {_truth(entry.path) for entry in entries}
     entries = [entry for entry in entries if entry.path not in truths]
     indexes = {folder: _donors(folder) for folder in {entry.path.parent for entry in entries}}
     subjects = [_subject(entry, indexes[entry.path.parent]) for entry in entries if entry.rhythm in ("af", "")]
     if not subjects:
-        raise InputError("every record is labelled with another rhythm than AF, in index.csv or its header")
-    others = len(entries) - len(subjects)
-    notes = [f"Records labelled with another rhythm than AF were passed over: {others}."] if others else []
+        cause = "every record is labelled with another rhythm than AF, in index.csv or its header"
+        raise InputError(". ".join([cause, *notes]))
+    names = one_spelling([name for each in subjects for name in (each.patient, each.atrial_patient)])
+    subjects = [replace(each, patient=names[2 * n], atrial_patient=names[2 * n + 1]) for n, each in enumerate(subjects)]
+    if others := len(entries) - len(subjects):
+        notes.append(f"Records labelled with another rhythm than AF were passed over: {others}.")
     if unlisted := sum(bool(indexes[each.path.parent]) and not each.atrial_patient for each in subjects if each.path):
         notes.append(f"Mixtures whose patients their index.csv does not name, each counted as a patient: {unlisted}.")
     chosen = []

@@ -1,18 +1,27 @@
 """`afsep compare methods`, from the command line to the page."""
 
+import re
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import afsep
+from afsep.attenuation import shipped_network
 from afsep.cli import main
+from afsep.evaluation.entrants import entrants
+from afsep.evaluation.runs import Scoring, Setup
 from afsep.evaluation.scores import in_band
-from afsep.evaluation.subjects import find_subjects
+from afsep.evaluation.subjects import find_subjects, simulated_subjects
 from afsep.io import write
+from afsep.measures.spectra import spectral_kurtosis
+from afsep.pipeline import walk
 from afsep.simulate import simulate
 
 ODD = "=<b>é 1"
 RIVALS = """
+import os
 import numpy as np
 
 def svd(signals, fs):
@@ -21,6 +30,9 @@ def svd(signals, fs):
 
 def broken(signals, fs):
     return signals.T
+
+def deadly(signals, fs):
+    os._exit(3)
 
 class Everything:
     def predict_proba(self, sources):
@@ -110,7 +122,10 @@ def test_patients_groups_and_failures_reach_the_tables(out):
 
 def test_the_figures_and_tables_are_there_for_a_paper(out):
     median = pd.read_csv(out / "summary.csv").query("kind == 'known' and group == 'all'")["v1_rho"].iloc[0]
-    assert f" & {median:.2f} & " in (out / "paper/known-medians.tex").read_text("utf-8").splitlines()[4]
+    medians, differences = ((out / f"paper/known-{name}.tex").read_text("utf-8") for name in ("medians", "differences"))
+    assert re.search(rf"stc & only form & none & 5 & .* & {median:.2f} \(\S+ to \S+\) & ", medians)
+    assert "pca & only form & pm1 & stc & 5 & " in differences
+    assert "The baseline is stc" in medians
     assert {"known-nmse_db.pdf", "real-tq_rho.svg", "known-example-1.pdf"} <= {f.name for f in out.glob("paper/*")}
 
 
@@ -173,6 +188,53 @@ def test_a_method_that_fails_everywhere_still_gets_its_report(folder, tmp_path):
     assert "needs 2 usable leads" in (tmp_path / "report.html").read_text("utf-8")
 
 
+def test_one_method_alone_gets_its_intervals(folder, tmp_path):
+    assert compare(tmp_path, folder / "mixtures", "--methods", "abs") == 0
+    row = pd.read_csv(tmp_path / "summary.csv").iloc[0]
+    assert row["nmse_db_low"] <= row["nmse_db"] <= row["nmse_db_high"]
+
+
+def test_an_option_goes_to_the_methods_that_have_it_and_a_selector_to_its_own_method():
+    chosen = entrants(["cagl", "robustica-f+attenuation@pm2", "stc"], "lda", published=True, rank=8, clean_up=False)
+    assert [list(entrant.heading().values()) for entrant in chosen] == [
+        ["cagl+published", "as published, rank 8", "lda"],
+        ["robustica-f+attenuation@pm2", "only form", "pm2"],
+        ["stc", "only form", "none"],
+    ]
+    names = [entrant.name for entrant in entrants(["auto", "pca", "abs"], attenuate=True, clean_up=True)]
+    assert names == ["auto", "pca+attenuation", "abs+clean-up"]
+    assert entrants(["cagl"])[0].heading()["form"] == "afsep's variant"
+
+
+def test_a_method_runs_as_published_and_one_that_kills_its_worker_fails_alone(own, tmp_path):
+    mixture = simulate(0, seconds=1.5)
+    write(mixture.recording, tmp_path / "beat", "wfdb")
+    words = ["--methods", "cagl@sc,rivals:deadly", "--published", "--blocks", 2, "--rank", 4]
+    assert compare(tmp_path / "out", tmp_path / "beat", *words) == 0
+    scores = pd.read_csv(tmp_path / "out/scores.csv")
+    assert scores["status"].tolist() == ["ok", "failed"]
+    result = afsep.extract(tmp_path / "beat.hea", method="cagl", selector="sc", published=True, blocks=2, rank=4)
+    v1 = in_band(result.atrial[6], 500)
+    assert scores["kurtosis"][0] == pytest.approx(spectral_kurtosis(v1, 500), rel=1e-3)
+
+
+def test_a_record_is_attenuated_once_by_the_given_network_and_only_its_users_are_charged(monkeypatch):
+    subject, network = simulated_subjects(1, 0)[0], replace(shipped_network(), name="mine")
+    attenuate, networks, clock = walk.attenuate, [], [0.0]
+
+    def counted(ecg, given):
+        networks.append(given)
+        clock[0] += 1
+        return attenuate(ecg, given)
+
+    monkeypatch.setattr(walk, "attenuate", counted)
+    monkeypatch.setattr("afsep.evaluation.runs.time.process_time", lambda: clock[0])
+    scoring = Scoring(Setup(network=network), subject)
+    rows = [scoring.score(entrant) for entrant in entrants(["pca", "pca+attenuation", "ica+attenuation", "abs"], "sc")]
+    assert [row["cpu_s"] for row in rows] == [0, 1, 1, 0]
+    assert sum(given is network for given in networks) == 1
+
+
 def test_a_truth_that_does_not_fit_is_refused(tmp_path, capsys):
     write(simulate(0, seconds=3).recording, tmp_path / "a", "wfdb")
     write(simulate(0, seconds=2).recording, tmp_path / "a_atrial", "wfdb")
@@ -197,7 +259,9 @@ def test_a_limit_takes_records_at_even_steps(folder):
 
 
 @pytest.mark.parametrize(
-    "words", [["--methods", "abs,nope"], ["--methods", "pca+clean-up"], ["--selector", "nope"], ["--fs", "500"], []]
+    "words",
+    [["--methods", names] for names in ("abs,nope", "pca+clean-up", "pca+published", "abs@pm2", "pca@nope")]
+    + [["--methods", "pca,abs", "--published"], ["--rank", "0"], ["--selector", "nope"], ["--fs", "500"], []],
 )
 def test_wrong_calls_touch_nothing(words, tmp_path, capsys):
     (tmp_path / "report.html").write_text("mine")

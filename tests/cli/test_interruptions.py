@@ -59,6 +59,7 @@ def given(tmp_path_factory, small_record):
 @pytest.fixture(autouse=True)
 def quick_trials(given, monkeypatch):
     monkeypatch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{given.as_posix()}/mlflow.db")
+    monkeypatch.setattr("afsep.public.digests.check_records", lambda *_: None)  # the records are made up
     monkeypatch.setattr(objective, "EPOCH_WINDOWS", 100)
     monkeypatch.setattr(loop, "STAGES", (1,))
     monkeypatch.setattr(space, "MOST_MULTIPLY_ADDS", 20_000)

@@ -4,18 +4,20 @@ A run that failed counts as wrong: as the worst score, as AF that was missed, or
 """
 
 from collections.abc import Callable, Container
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from afsep.arrays import Floats
 from afsep.evaluation import ranking
+from afsep.evaluation.benchmark.mixtures import INTERFERENCE
 from afsep.evaluation.bootstrap import interval
 from afsep.evaluation.ranking import WORST
-from afsep.evaluation.scores import OF_SOURCES, SCORES, auc
+from afsep.evaluation.scores import SCORES, auc
 
 DF_RIGHT_HZ = 0.5
+STAGES = ["form", "selector", "detector"]  # with the method, they say what a row is
 
 
 @dataclass(frozen=True)
@@ -29,13 +31,11 @@ class Figure:
 
 
 def _median(name: str) -> Figure:
-    worst = -WORST if SCORES[name].better > 0 else WORST
+    return Figure(SCORES[name].label, SCORES[name].digits, "", lambda runs: ranking.penalised(runs, name), _middle)
 
-    def values(runs: pd.DataFrame) -> pd.Series:
-        excused = name == "cpu_s" or (name.startswith(OF_SOURCES) and not runs[name].count())
-        return runs[name] if excused else runs[name].fillna(worst)
 
-    return Figure(SCORES[name].label, SCORES[name].digits, "", values, lambda x: float(ranking.median(x[:, None])[0]))
+def _middle(x: Floats) -> float:
+    return float(ranking.median(x[:, None])[0])
 
 
 def _share(label: str, rows: str, right: Callable[[pd.DataFrame], pd.Series]) -> Figure:
@@ -49,6 +49,21 @@ def _share_of_time(label: str, rhythm: str, right: Callable[[pd.DataFrame], pd.S
     return Figure(
         f"{label} (%)", 1, f"{rhythm}_s > 0", seconds, lambda x: float(100 * x[:, 0].sum() / x[:, 1].sum()), True
     )
+
+
+def _mean_share(label: str, name: str) -> Figure:
+    return Figure(f"{label} (%)", 1, "", lambda runs: runs[name].fillna(0), lambda x: float(100 * x.mean()), True)
+
+
+def _per_hour(label: str, name: str) -> Figure:
+    def counts(runs: pd.DataFrame) -> Floats:
+        return np.c_[runs[name].fillna(WORST), runs["sinus_s"] / 3600]
+
+    return Figure(label, 1, "af_s == 0", counts, lambda x: float(x[:, 0].sum() / x[:, 1].sum()))
+
+
+def _half_covered(runs: pd.DataFrame) -> pd.Series:
+    return runs["af_found_s"] >= runs["af_s"] / 2
 
 
 def _confidences(runs: pd.DataFrame) -> Floats:
@@ -80,6 +95,11 @@ _FINDING = {
 FIGURES = {
     "placed": _KNOWN,
     "spliced": _KNOWN,
+    "shaken": _KNOWN
+    | {
+        f"{kind}_nmse_db": replace(_NMSE, label=f"NMSE, {kind}", rows=f"record.str.endswith('{kind}')")
+        for kind in INTERFERENCE
+    },
     "beat": {name: _KNOWN[name] for name in ("nmse_db", "v1_rho")},
     "real-af": {name: _median(name) for name in ("qrs_ratio", "tq_rho", "sc")},
     "amplitude": {
@@ -103,6 +123,21 @@ FIGURES = {
         ),
         "records_cleared": _share("Records without AF cleared", "af_s == 0", _cleared),
     },
+    "paroxysms": {
+        "short_found": _share("Episodes of 8 and 12 s found", "0 < af_s < 16", _half_covered),
+        "longer_found": _share("Episodes of 20 and 40 s found", "af_s >= 16", _half_covered),
+        "end_error_s": Figure(
+            "Error of their ends (s)", 1, "end_error_s >= 0", lambda runs: runs["end_error_s"], _middle
+        ),
+        "false_runs": _per_hour("False episodes of 5 s or more, per hour", "false_runs"),
+        "false_episodes": _per_hour("False episodes of 30 s or more, per hour", "false_episodes"),
+    },
+    "beats": {
+        "beats_found": _mean_share("Marked beats found", "beats_found"),
+        "beats_right": _mean_share("Found beats that are marked", "beats_right"),
+        "tq_found": _mean_share("Marked TQ time found", "tq_found"),
+        "tq_right": _mean_share("Found TQ time that is marked", "tq_right"),
+    },
     "catheter": {
         "rhythm_right": _share(
             "Rhythm right", "", lambda runs: _found(runs) & (runs["flutter"] == (runs["rhythm"] == "flutter"))
@@ -119,8 +154,9 @@ def figures(runs: pd.DataFrame, only: Container[str] | None = None) -> pd.DataFr
         for name, figure in FIGURES[task].items():
             if len(counted := own.query(figure.rows) if figure.rows else own):
                 sizes = len(counted), counted["patient"].nunique(), (~counted["status"].isin(ranking.ANSWERED)).sum()
-                rows.append((task, method, name, *_estimate(figure, counted, only is None or name in only), *sizes))
-    columns = ["task", "method", "figure", "value", "low", "high", "records", "patients", "failed"]
+                estimate = _estimate(figure, counted, only is None or name in only)
+                rows.append((task, method, *own[STAGES].iloc[0], name, *estimate, *sizes))
+    columns = ["task", "method", *STAGES, "figure", "value", "low", "high", "records", "patients", "failed"]
     return pd.DataFrame(rows, columns=columns).dropna(subset="value").round(4)
 
 

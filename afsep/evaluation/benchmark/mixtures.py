@@ -1,4 +1,4 @@
-"""The benchmark's two kinds of mixture, each of one patient's beats and another's f-waves; and its tremor.
+"""The benchmark's two kinds of mixture, each of one patient's beats and another's f-waves; and its disturbances.
 
     placed    single QRST complexes at the intervals of AF, f-waves that a canceller left, and recorded noise
     spliced   a whole sinus record less its P waves, and f-waves spliced from bare TQ intervals
@@ -23,6 +23,8 @@ from afsep.simulate.mixture import from_electrodes
 FS, SAMPLES = 500, 5000
 WAVE_BAND = (2.5, 25.0)  # Hz, of the true f-waves
 WAVE_MV = (0.02, 0.1)  # their RMS in the lead where they are largest
+INTERFERENCE = ("machine", "shiver", "motion", "tremor")
+INTERFERENCE_MV = (0.02, 0.05)  # RMS over the eight leads, in 2-30 Hz
 TREMOR_MV = (0.03, 0.12)  # RMS at an electrode
 COMPONENTS = 4  # of a canceller's residual that count as atrial
 P_WAVE, QRS_END, FADE = 110, 30, 20  # samples: before a QRS onset; after a beat's mark; over which parts are joined
@@ -62,6 +64,23 @@ def tremor(random: RandomState) -> Floats:
         wave = np.exp(0.3 * swell) * (np.sin(own) + random.uniform(0, 0.4) * np.sin(2 * own))
         potentials[limb] = wave * random.uniform(*TREMOR_MV) / wave.std()
     return from_electrodes(potentials)
+
+
+def interference(random: RandomState, kind: str, motion: Record | None) -> Floats:
+    """One of `INTERFERENCE`, about as large as the f-waves. Motion is taken from the record `motion`."""
+    if kind == "machine":  # a steady trapezoid of 3 to 11 Hz, which reaches the electrodes by two paths of unlike delay
+        phase = 2 * np.pi * (random.uniform(3, 11) * np.arange(SAMPLES) / FS + random.uniform(size=(2, 1)))
+        x = from_electrodes(random.standard_normal((9, 2)) @ np.clip(2 * signal.sawtooth(phase, 0.5), -1, 1))
+    elif kind == "shiver":  # two groups of muscles, whose noise of 5 to 12 Hz comes and goes together
+        swell = _band(random.standard_normal(SAMPLES), 0.1, 0.7)
+        bursts = _band(random.standard_normal((2, SAMPLES)), 5, 12) * np.exp(0.6 * swell / swell.std())
+        x = from_electrodes(random.standard_normal((9, 2)) @ bursts)
+    elif kind == "motion":  # three electrodes move, each in its own way
+        assert motion
+        x = from_electrodes(np.eye(9)[:, random.permutation(9)[:3]] @ [_excerpt(random, motion, 1) for _ in range(3)])
+    else:
+        x = tremor(random)
+    return x * _log_uniform(random, *INTERFERENCE_MV) / _band(x, 2, 30).std()
 
 
 def cancelled_waves(donor: Donor) -> Floats:
@@ -138,20 +157,21 @@ def _irregular(random: RandomState, host: Donor) -> Floats:
 
 
 def _noise(random: RandomState, muscle: Record, wander: Record, motion: Record) -> Floats:
-    """At the nine electrodes. A level is the RMS in 2-30 Hz; one mixture in three has an electrode that moves."""
-
-    def excerpt(record: Record, level: float) -> Floats:
-        length = round(SAMPLES * record.fs / FS)
-        start = random.randint(record.n_samples - length)
-        row = record.read(start, start + length)[random.randint(2)]
-        row = signal.resample_poly(row - row.mean(), FS, round(record.fs), padtype="line")
-        return row * level / _band(row, 2, 30).std()
-
+    """At the nine electrodes. One mixture in three has an electrode that moves."""
     tension = _log_uniform(random, 0.001, 0.008)
-    potentials = np.array([excerpt(muscle, tension) + excerpt(wander, 0.001) for _ in range(9)])
+    potentials = np.array([_excerpt(random, muscle, tension) + _excerpt(random, wander, 0.001) for _ in range(9)])
     if random.uniform() < 1 / 3:
-        potentials[random.randint(9)] += excerpt(motion, _log_uniform(random, 0.01, 0.05))
+        potentials[random.randint(9)] += _excerpt(random, motion, _log_uniform(random, 0.01, 0.05))
     return from_electrodes(potentials)
+
+
+def _excerpt(random: RandomState, noise: Record, level: float) -> Floats:
+    """A random part of a record of noise. `level` is its RMS in 2-30 Hz."""
+    length = round(SAMPLES * noise.fs / FS)
+    start = random.randint(noise.n_samples - length)
+    row = noise.read(start, start + length)[random.randint(2)]
+    row = signal.resample_poly(row - row.mean(), FS, round(noise.fs), padtype="line")
+    return row * level / _band(row, 2, 30).std()
 
 
 def _scaled(random: RandomState, waves: Floats) -> Floats:

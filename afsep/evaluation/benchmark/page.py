@@ -2,15 +2,17 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from afsep.evaluation import ranking
-from afsep.evaluation.benchmark.figures import FIGURES, figures
-from afsep.evaluation.benchmark.plan import TASKS, VERSION, WAVEFORM_TASKS, Item
+from afsep.evaluation.benchmark.figures import FIGURES, STAGES, figures
+from afsep.evaluation.benchmark.plan import RHYTHM_TASKS, TASKS, WAVEFORM_TASKS, Item
 from afsep.evaluation.benchmark.runs import FINDINGS
 from afsep.evaluation.conclusion import DECIDING, conclusions, unbounded
+from afsep.evaluation.entrants import headings
+from afsep.evaluation.page import INTERVALS, paired_table
 from afsep.evaluation.paper import write_latex
 from afsep.evaluation.scores import SCORES, with_interval
 from afsep.io.text.tables import write_table
@@ -19,6 +21,12 @@ from afsep.report.page import write_page
 
 STORED = Path(__file__).with_name("stored_runs.csv")  # the runs.csv of the shipped models; `make scores` writes it
 REFERENCE = "auto (stored)"
+
+
+class Edition(NamedTuple):
+    version: int
+    split: str
+    form: str  # quick or full
 
 
 def read_runs(path: Path) -> pd.DataFrame:
@@ -33,15 +41,20 @@ def on_items(runs: pd.DataFrame, items: Sequence[Item]) -> pd.DataFrame:
     return there[counts == there["task"].map(wanted["task"].value_counts())]
 
 
-def write_results(folder: Path, runs: pd.DataFrame, items: Sequence[Item], quick: bool) -> list[str]:
+def write_results(
+    folder: Path, runs: pd.DataFrame, items: Sequence[Item], edition: Edition, notes: list[str]
+) -> list[str]:
     """Write report.html, benchmark.csv, benchmark.tex and runs.csv, and return the table as lines."""
     stored = on_items(read_runs(STORED), items).assign(method=lambda own: own["method"] + " (stored)")
     both = pd.concat([runs, stored[stored["method"] == REFERENCE]], ignore_index=True)
     main, others = figures(both), figures(stored[stored["method"] != REFERENCE], only=["nmse_db"])
-    write_table(runs, folder / "runs.csv")
-    form = "quick" if quick else "full"
-    write_table(pd.concat([main, others]).assign(benchmark=VERSION, form=form), folder / "benchmark.csv")
-    write_latex(_long(main), folder / "benchmark.tex")
+    about = {"benchmark": edition.version, "split": edition.split}
+    write_table(runs.assign(**about), folder / "runs.csv")
+    table = pd.concat([main, others]).rename(columns={"form": "method_form"})
+    write_table(table.assign(**about, form=edition.form), folder / "benchmark.csv")
+    title = f"afsep benchmark, version {edition.version}, {edition.form} form, {edition.split} patients"
+    baseline = REFERENCE if len(both) > len(runs) else runs["method"].iloc[0]
+    write_latex(_long(main), folder / "benchmark.tex", [f"{title}. The baseline is {baseline}.", INTERVALS, *notes])
     sections = [
         {"task": task, "title": TASKS[task], "records": own["record"].nunique(), "patients": own["patient"].nunique()}
         | {"table": _wide(main, task), "others": _wide(others, task), **_paired(own, task)}
@@ -52,22 +65,20 @@ def write_results(folder: Path, runs: pd.DataFrame, items: Sequence[Item], quick
     write_page(
         folder / "report.html",
         "benchmark.html",
-        title=f"afsep benchmark, version {VERSION}, {form} form",
+        title=title,
         sections=sections,
         stored_version=", ".join(stored["afsep"].unique()),
         failures=[(method, task, len(own), own.iloc[0], cause) for (method, task, cause), own in causes],
         credits=[*sorted({f"{origin.credit}. {origin.licence}" for origin in origins}), PHYSIONET_CREDIT],
-        quick=quick,
-        selector=runs["selector"].iloc[0],
-        detector=runs["detector"].iloc[0],
+        notes=notes,
     )
     lines = []
     for section in sections:
         shown = section["table"].set_index("Method").rename_axis(None)
         shown = shown.T if len(shown) <= 3 else shown
-        lines += [f"{section['title']} ({section['records']}):", *shown.to_string().split("\n")]
-        lines += [*section["conclusions"], ""]
-    return lines
+        lines.append(f"{section['title']} ({section['records']} records of {section['patients']} patients):")
+        lines += [*shown.to_string().split("\n"), *section["conclusions"], ""]
+    return [*lines, title, *notes]
 
 
 def with_cells(table: pd.DataFrame) -> pd.DataFrame:
@@ -81,37 +92,40 @@ def with_cells(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _wide(table: pd.DataFrame, task: str) -> pd.DataFrame:
-    """One task, with a row a method."""
+    """One task, with a row a method. It names the stages that have a part in that task."""
     own = with_cells(table[table["task"] == task])
-    wide = own.pivot(index="method", columns="label", values="cell")
+    rows, wide = own.drop_duplicates("method"), own.pivot(index="method", columns="label", values="cell")
+    shown = headings(rows)[["Method"]] if task in RHYTHM_TASKS else headings(rows)
+    if task not in WAVEFORM_TASKS:
+        shown["Detector"] = list(rows["detector"])
     labels = [figure.label for figure in FIGURES[task].values() if figure.label in wide]
-    return wide.loc[own["method"].unique(), labels].fillna("–").rename_axis(index="Method", columns=None).reset_index()
+    return shown.join(wide[labels].fillna("–"), on="Method")
 
 
 def _long(table: pd.DataFrame) -> pd.DataFrame:
-    """All tasks, with a column a method."""
-    own = with_cells(table).assign(task=table["task"].map(TASKS))
-    long = own.pivot(index=["task", "label"], columns="method", values="cell")
-    order = list(dict.fromkeys(zip(own["task"], own["label"], strict=True)))
-    return long.loc[order, own["method"].unique()].fillna("–").rename_axis(["Task", "Figure"]).reset_index()
+    """All tasks, with a column a method. The first rows say what each column is."""
+    own, index = with_cells(table).assign(task=table["task"].map(TASKS)), ["task", "label", "records", "patients"]
+    order, stages = own[index].drop_duplicates(), own.drop_duplicates("method").set_index("method")[STAGES].T
+    long = order.join(own.pivot(index=index, columns="method", values="cell")[stages.columns].fillna("–"), on=index)
+    both = pd.concat([stages.assign(task="", label=stages.index.str.capitalize(), records="", patients=""), long])
+    return both[list(long)].set_axis(["Task", "Figure", "Records", "Patients", *stages.columns], axis=1)
 
 
 def _paired(runs: pd.DataFrame, task: str) -> dict[str, Any]:
     """For a task that scores waveforms: what the comparison of methods would conclude from these runs."""
-    if task not in WAVEFORM_TASKS or REFERENCE not in set(runs["method"]):
+    if task not in WAVEFORM_TASKS or runs["method"].nunique() < 2:
         return {"conclusions": [], "differences": None, "unbounded": []}
-    kind = "real" if task == "real-af" else "known"
-    scores = ranking.with_penalties(runs.assign(kind=kind, window="whole", start_s=0.0))
-    patients = runs.groupby("record")["patient"].first()
-    paired = ranking.paired(scores, patients, REFERENCE, DECIDING[kind], 0)
-    cells = [with_interval(row.difference, row.low, row.high, 2) for row in paired.itertuples()]
-    table = (
-        paired.assign(cell=cells).pivot(index="method", columns="score", values="cell").loc[paired["method"].unique()]
-    )
-    rerun = len(runs.query("method == 'auto' and selector == 'default'"))  # it would only tie with the stored one
-    rivals = scores[scores["method"] != REFERENCE] if rerun else scores
+    kind, patients = "real" if task == "real-af" else "known", runs.groupby("record")["patient"].first()
+    scores = runs.assign(**{name: ranking.penalised(runs, name) for name in DECIDING[kind]})
+    # A sentence has no column for the selector, so the name must say it.
+    unnamed = ~scores["selector"].isin(["default", "none"]) & ~scores["method"].str.contains("@")
+    scores.loc[unnamed, "method"] += "@" + scores["selector"]
+    baseline = REFERENCE if REFERENCE in set(runs["method"]) else scores["method"].iloc[0]
+    paired = ranking.paired(scores, patients, baseline, DECIDING[kind], 0)
+    paired = paired.merge(scores[["method", *STAGES]].drop_duplicates("method"))
+    rerun = len(scores.query("method == 'auto' and form == 'only form'"))  # it would only tie with the stored one
     return {
-        "conclusions": conclusions(rivals, patients, kind, 0),
-        "differences": table.rename(columns=lambda name: SCORES[name].label).rename_axis("Method").reset_index(),
+        "conclusions": conclusions(scores[scores["method"] != REFERENCE] if rerun else scores, patients, kind, 0),
+        "differences": paired_table(paired, DECIDING[kind]),
         "unbounded": unbounded(paired),
     }

@@ -1,86 +1,81 @@
-"""One method on one item of the benchmark. `score` runs in the workers of `parallel_map`."""
+"""The methods on each item of the benchmark. `score` runs in the workers of `run_together`."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from afsep import models
-from afsep.evaluation.benchmark.loading import header, mixture, trembling
-from afsep.evaluation.benchmark.plan import RHYTHM_TASKS, VERSION, WAVEFORM_TASKS, Item
-from afsep.evaluation.runs import Run, Setup, method_and_overrides, score_run, unanswered
+from afsep.classify.selectors import identify_selector
+from afsep.evaluation.benchmark import marks
+from afsep.evaluation.benchmark.figures import STAGES
+from afsep.evaluation.benchmark.loading import header, joined, mixture, trembling
+from afsep.evaluation.benchmark.plan import RHYTHM_TASKS, WAVEFORM_TASKS, Item
+from afsep.evaluation.entrants import Entrant, entrants
+from afsep.evaluation.runs import Scoring, Setup
 from afsep.evaluation.scores import SCORES
 from afsep.evaluation.subjects import Subject
+from afsep.evaluation.workers import as_row, attempt, run_together
 from afsep.extraction import extract
-from afsep.parallel import Failure, parallel_map
-from afsep.plugins import PluginError
 from afsep.results.document import digest
 from afsep.version import __version__
 
-FINDINGS = ("confidence", "found", "flutter", "amplitude_ratio", "af_s", "af_found_s", "sinus_s", "sinus_found_s")
-COLUMNS = ["method", "task", "record", "patient", "rhythm", "status", "message", *SCORES, *FINDINGS]
+SHORTEST_PAROXYSM = 5.0  # seconds; the `min_episode` of that task
+FINDINGS = (
+    *("confidence", "found", "flutter", "amplitude_ratio", "af_s", "af_found_s", "sinus_s", "sinus_found_s"),
+    *("end_error_s", "false_runs", "false_episodes", "beats_found", "beats_right", "tq_found", "tq_right"),
+)
+COLUMNS = ["method", *STAGES, "task", "record", "patient", "rhythm", "status", "message", *SCORES, *FINDINGS]
+
+Job = tuple[Item, Sequence[Entrant]]
 
 
-@dataclass(frozen=True)
-class Entrant:
-    """What is scored beside the methods, by the names that `extract` takes."""
-
-    selector: str = "default"
-    detector: str = "default"
-
-
-def plan_runs(items: Sequence[Item], methods: Sequence[str]) -> list[tuple[Item, str]]:
-    """The finding does not depend on the method, so the tasks that score it are run once."""
-    return [(item, method) for item in items for method in (["auto"] if item.task in RHYTHM_TASKS else methods)]
+def plan_runs(items: Sequence[Item], chosen: Sequence[Entrant]) -> list[Job]:
+    """The beats and the finding do not depend on the method, so the tasks that score them are run once, with auto."""
+    auto = [entrant for entrant in chosen if entrant.name == "auto"] or entrants(["auto"])
+    return [(item, auto if item.task in RHYTHM_TASKS else chosen) for item in items]
 
 
 def provenance() -> dict[str, Any]:
-    """The columns that say what made a run. `models` is a digest of the shipped models that the defaults use."""
-    files = [Path(models.__file__).with_name(f"{name}.safetensors") for name in ("attenuation", "default", "detector")]
-    return {"benchmark": VERSION, "afsep": __version__, "models": f"sha256:{digest(files)[:8]}"}
+    """The columns that say what made a run. `models` is a digest of the shipped models."""
+    files = sorted(Path(models.__file__).parent.glob("*.safetensors"))
+    return {"afsep": __version__, "models": f"sha256:{digest(files)[:8]}"}
 
 
 def run_all(
-    folder: Path,
-    runs: Sequence[tuple[Item, str]],
-    entrant: Entrant,
-    advance: Callable[[], None] = lambda: None,
-    **workers: Any,
+    folder: Path, todo: Sequence[Job], detector: str, advance: Callable[[], None] = lambda: None, **workers: Any
 ) -> pd.DataFrame:
     """A row for each run, in `COLUMNS` and those of `provenance`. `workers` is for `parallel_map`."""
-    rows = {}
-    for (item, method), outcome in parallel_map(partial(score, folder, entrant), runs, **workers):
-        about = {"method": method, "task": item.task, "record": item.record, "patient": item.patient}
+    outcomes, rows = run_together(partial(score, folder, detector), todo, advance, **workers), []
+    headings = {entrant: entrant.heading() for entrant in {entrant for _, chosen in todo for entrant in chosen}}
+    for item, chosen in todo:
+        about = {"task": item.task, "record": item.record, "patient": item.patient, "rhythm": item.rhythm}
         seconds = {f"{rhythm}_s": sum(stop - start for start, stop in spans) for rhythm, spans in item.spans.items()}
-        scores = unanswered(outcome) if isinstance(outcome, Failure) else outcome
-        rows[item, method] = about | {"rhythm": item.rhythm} | seconds | scores
-        advance()
-    table = pd.DataFrame([rows[run] for run in runs], columns=COLUMNS)
-    return table.astype(dict.fromkeys([*SCORES, *FINDINGS], float)).round(5).assign(**provenance())
+        rows += [headings[entrant] | about | seconds | as_row(outcomes[item][entrant.name]) for entrant in chosen]
+    table = pd.DataFrame(rows, columns=COLUMNS).astype(dict.fromkeys([*SCORES, *FINDINGS], float)).round(5)
+    return table.assign(detector=identify_selector(detector)[0], **provenance())
 
 
-def score(folder: Path, entrant: Entrant, run: tuple[Item, str]) -> dict[str, Any] | Failure:
-    item, name = run
-    if item.task in WAVEFORM_TASKS:
-        path = None if item.donors else header(folder, item.record)
-        subject = Subject(item.record, item.patient, path=path, make=partial(mixture, folder, item))
-        window = ("one beat", (item.beat[0], item.beat[1])) if item.beat else ("whole", None)
-        return score_run(Setup(entrant.selector), Run(subject, name, *window))[0]
-    try:
-        return _extracted(folder, entrant, item, name)
-    except PluginError as error:
-        return Failure(str(error))
+def score(folder: Path, detector: str, job: Job) -> dict[str, Any]:
+    item, chosen = job
+    if item.task not in WAVEFORM_TASKS:
+        return {entrant.name: attempt(_extracted, folder, detector, item, entrant) for entrant in chosen}
+    path = None if item.donors else header(folder, item.record)
+    scoring = Scoring(Setup(), Subject(item.record, item.patient, path=path, make=partial(mixture, folder, item)))
+    return {entrant.name: attempt(scoring.score, entrant, tuple(item.beat) or None) for entrant in chosen}
 
 
-def _extracted(folder: Path, entrant: Entrant, item: Item, name: str) -> dict[str, Any]:
+def _extracted(folder: Path, detector: str, item: Item, entrant: Entrant) -> dict[str, Any]:
     made, truth = mixture(folder, item) if item.donors else (None, None)
-    record = trembling(folder, item) if item.task == "tremor" else made or header(folder, item.record)
-    method, overrides = method_and_overrides(name)
-    result = extract(record, method=method, selector=entrant.selector, detector=entrant.detector, **overrides)
+    if item.parts or item.task == "tremor":
+        made = (joined if item.parts else trembling)(folder, item)
+    settings = {name: value for name, value in asdict(entrant.options).items() if value is not None}
+    settings |= {"min_episode": SHORTEST_PAROXYSM} if item.task == "paroxysms" else {}
+    record = made or header(folder, item.record)
+    result = extract(record, method=entrant.method, selector=entrant.selector, detector=detector, **settings)
     row = {
         "status": "ok",
         "confidence": result.confidence,
@@ -91,9 +86,9 @@ def _extracted(folder: Path, entrant: Entrant, item: Item, name: str) -> dict[st
         row["amplitude_ratio"] = result.measures.loc["V1", "amplitude_mv"] / truth[result.leads.index("V1")].std()
     if item.df_hz:
         row["df_error_hz"] = abs(result.measures.loc[result.reference_lead, "df_hz"] - item.df_hz)
-    return row | {f"{rhythm}_found_s": seconds_covered(result.episodes, spans) for rhythm, spans in item.spans.items()}
-
-
-def seconds_covered(episodes: pd.DataFrame, spans: Sequence[Sequence[float]]) -> float:
-    starts, stops = episodes[["start_s", "stop_s"]].to_numpy(float).T
-    return float(sum(np.maximum(np.minimum(stops, b) - np.maximum(starts, a), 0).sum() for a, b in spans))
+    if item.task == "paroxysms":
+        row |= marks.against_episode(result.episodes, item.spans["af"])
+    if item.task == "beats":
+        marked = marks.ludb_marks(header(folder, item.record))
+        row |= marks.against_beats(result.beats, result.tq_intervals, *marked, result.fs)
+    return row | {f"{name}_found_s": marks.seconds_covered(result.episodes, own) for name, own in item.spans.items()}

@@ -13,14 +13,18 @@ from afsep.evaluation.benchmark import loading, page
 from afsep.evaluation.benchmark.plan import planned
 from afsep.evaluation.scores import in_band
 
-TASKS = ("placed", "spliced", "beat", "real-af", "amplitude", "tremor", "catheter")
-ITEMS = [planned([task], quick=True)[0] for task in TASKS]
+TASKS = ("placed", "spliced", "shaken", "beat", "real-af", "amplitude", "tremor", "paroxysms", "beats", "catheter")
+ITEMS = [planned([task], quick=True)[0] for task in TASKS] + planned(["spliced"], split="development")[:1]
 OWN = "def nothing(signals, fs):\n    return 0 * signals\n\n\ndef broken(signals, fs):\n    raise KeyError('<b>')\n"
+
+
+def few(tasks, quick=False, split="test"):
+    return [item for item in ITEMS if item.task in tasks and item.split == split]
 
 
 def benchmark(records, out, *words):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(command, "planned", lambda tasks, quick: [item for item in ITEMS if item.task in tasks])
+        patch.setattr(command, "planned", few)
         return main(["benchmark", str(records), "--out", str(out), *words])
 
 
@@ -42,7 +46,7 @@ def out(records, tmp_path_factory):
 
 
 def test_every_mixture_is_the_one_of_this_version(data):
-    loading.check_records(data / "ecg", planned(["placed", "spliced"]))
+    loading.check_records(data / "ecg", planned(["placed", "spliced"]) + planned(["shaken"], quick=True))
 
 
 def test_scores_are_those_of_extract(records, out):
@@ -66,6 +70,31 @@ def test_a_tremor_moves_the_limb_electrodes_alone(records):
     assert np.allclose(added[6:], added[6])  # through Wilson's terminal
 
 
+def test_the_new_tasks_have_their_truths_in_the_right_places(records, out):
+    clean, shaken = (loading.mixture(records, ITEMS[TASKS.index(task)]) for task in ("placed", "shaken"))
+    assert np.array_equal(clean[1], shaken[1])
+    assert 0.015 < in_band(shaken[0].signals - clean[0].signals, 500).std() < 0.06
+    item = ITEMS[TASKS.index("paroxysms")]
+    (name, first, last), ((onset, end),) = item.parts[1], item.spans["af"]
+    episode = loading.joined(records, item).signals[:, round(onset * 128) : round(end * 128)]
+    assert np.allclose(np.diff(episode), np.diff(afsep.read(loading.header(records, name)).signals[:, first:last]))
+    beats = pd.read_csv(out / "runs.csv").set_index("task").loc["beats"]
+    assert beats["beats_found"] == beats["beats_right"] == 1
+    assert min(beats["tq_found"], beats["tq_right"]) > 0.7
+
+
+def test_the_development_split_says_what_each_row_is_and_who_learned_from_it(records, tmp_path, capsys):
+    assert benchmark(records, tmp_path, "--split", "development", "--methods", "abs,pca", "--selector", "pm2") == 0
+    printed, latex = capsys.readouterr().out, (tmp_path / "benchmark.tex").read_text("utf-8")
+    assert "<td>pca@pm2</td>" in (tmp_path / "report.html").read_text("utf-8")
+    assert "learned from the development patients" in printed
+    assert "& Selector &  &  & none & pm2 " in latex
+    assert "development patients. The baseline is abs." in latex
+    assert (
+        pd.read_csv(tmp_path / "runs.csv")[["record", "split"]].values.tolist() == [["spliced-100", "development"]] * 2
+    )
+
+
 def test_own_methods_stand_beside_the_stored_scores(records, out, tmp_path, monkeypatch, browser, capsys):
     (tmp_path / "entrants.py").write_text(OWN)
     monkeypatch.chdir(tmp_path)
@@ -81,7 +110,12 @@ def test_own_methods_stand_beside_the_stored_scores(records, out, tmp_path, monk
 
     tab = browser.new_page(viewport={"width": 390, "height": 800})
     tab.goto((tmp_path / "own/report.html").as_uri())
-    for words in ("version 1, quick form", "auto (stored)", "'entrants:broken' failed: KeyError: '<b>'", "PhysioNet"):
+    for words in (
+        "version 2, quick form, test patients",
+        "auto (stored)",
+        "'entrants:broken' failed: KeyError: '<b>'",
+        "PhysioNet",
+    ):
         assert words in tab.inner_text("body")
     assert tab.evaluate("document.documentElement.scrollWidth") == 390
 
@@ -90,14 +124,17 @@ def test_missing_or_changed_records_are_refused(records, tmp_path, capsys):
     assert benchmark(tmp_path, tmp_path / "out") == 1
     assert "run afsep download benchmark" in capsys.readouterr().err
     changed = shutil.copytree(records, tmp_path / "changed")
-    header = loading.header(changed, ITEMS[0].donors[0])
-    header.write_text(header.read_text().replace(" 1000", " 1100"))
+    samples = changed / f"{ITEMS[TASKS.index('catheter')].record}.dat"
+    samples.write_bytes(samples.read_bytes()[:1000].ljust(samples.stat().st_size, b"\0"))
     assert benchmark(changed, tmp_path / "out") == 1
-    assert "is not the mixture of benchmark version" in capsys.readouterr().err
+    assert f"{samples.stem} (its samples are not" in capsys.readouterr().err
     assert not (tmp_path / "out").exists()
 
 
-@pytest.mark.parametrize("words", ["--tasks plaid", "--methods stc+attenuation", "--selector x", "--detector x"])
+WRONG = ["--tasks plaid", "--methods stc+attenuation", "--selector x", "--detector x", "--published", "--split x"]
+
+
+@pytest.mark.parametrize("words", [*WRONG, "--version 1 --tasks shaken", "--version 1 --split development"])
 def test_wrong_calls_touch_nothing(words, tmp_path):
     assert benchmark(tmp_path, tmp_path / "out", *words.split()) == 2
     assert not (tmp_path / "out").exists()

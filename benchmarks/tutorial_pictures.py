@@ -1,6 +1,6 @@
 """Make the manual's pictures and the tutorial's finding from a download of chapman/JS01013.
 
-Example: python benchmarks/pictures.py records
+Example: python benchmarks/tutorial_pictures.py records
 """
 
 import shutil
