@@ -31,9 +31,9 @@ def cohort_page(entries: Sequence[Entry]) -> str:
 
 def _row(entry: Entry) -> dict[str, Any]:
     """A review is named beside the rhythm, so its annotations do not count as other settings."""
-    row = entry.row() | {"doubts": entry.reasons, "given": entry.given}
+    row = entry.row()
     settings = {key: value for key, value in row["settings"].items() if not (entry.reviewed and key == "annotations")}
-    return row | {"settings": settings}
+    return row | {"settings": settings, "doubts": entry.reasons, "given": entry.given}
 
 
 def _usual(settings: Sequence[dict[str, Any]]) -> dict[str, Any]:
