@@ -14,14 +14,18 @@ from afsep.arrays import Floats, Ints
 from afsep.attenuation import Attenuated
 from afsep.constants import RATE
 from afsep.measures.spectra import concentration, dominant_frequency, welch
-from afsep.pipeline.caveats import LISTED_SHARE, Caveat
+from afsep.pipeline.caveats import LISTED_SHARE, TELLING_SHARE, Caveat
 from afsep.pipeline.result import percent
 
 ROUNDS = 2  # of estimating the wave from its coupling, and the coupling from the wave
 MISSED = 0.1  # the power that the kept waves lack in any one direction, as a share of all their power
 FLOOR, WAVE_HZ, FLOOR_HZ = 0.5, 0.15, 0.4  # how much the other directions' power counts; the two spectra's smoothing
+SWAMPING = 20.0  # times the kept waves' power
 NAMED_HZ, ONE_RATE = (1.5, 30.0), 0.5  # where a wave's peak is sought, and the SC from which it has one rate
 NAMED_LEADS, NAMED_SHARE = 4, 0.4  # at most so many leads are named, each with this share of the largest power
+
+UNSURE = Caveat("Some of the kept waves may be interference, which could not be told from the f-waves.", True, True)
+_SWAMPED = Caveat("The interference was far larger than the f-waves, so some of it may remain in them.", True)
 
 
 class Removed(NamedTuple):
@@ -30,13 +34,15 @@ class Removed(NamedTuple):
     powers: Floats  # mV² in each of the record's leads
     hz: float  # of its spectrum's peak
     sc: float
+    swamps: bool  # whether it is so much larger than the kept waves that a small rest of it would matter
 
     @classmethod
-    def of(cls, x: Floats, expansion: Floats) -> "Removed":
-        """`x` is on the `Ecg`'s leads, at `RATE`."""
+    def of(cls, x: Floats, kept: Floats, expansion: Floats) -> "Removed":
+        """`x` and the `kept` waves are on the `Ecg`'s leads, at `RATE`."""
         frequencies, power = welch(x, RATE)
         hz = dominant_frequency(frequencies, power.sum(0), NAMED_HZ)
-        return cls((expansion @ x).var(1), float(hz), float(concentration(frequencies, power.sum(0), hz)))
+        sc, swamps = concentration(frequencies, power.sum(0), hz), x.var(1).sum() > SWAMPING * kept.var(1).sum()
+        return cls((expansion @ x).var(1), float(hz), float(sc), bool(swamps))
 
 
 def trace(parts: Attenuated, dropped: Floats) -> Floats:
@@ -71,11 +77,12 @@ def of_removed(by_piece: Sequence[Removed | None], weights: Ints, leads: Sequenc
         return []
     powers = np.average([np.nan_to_num(each.powers) for each, _ in found], 0, [weight for _, weight in found])
     usual = sorted((each for each, weight in found if weight), key=lambda each: each.hz)
-    hz, sc = usual[len(usual) // 2][1:]
+    hz, sc = usual[len(usual) // 2][1:3]
     rows = [row for row in np.argsort(-powers)[:NAMED_LEADS] if powers[row] >= NAMED_SHARE * powers.max()]
     kind = f"a wave of {hz:.1f} Hz" if sc >= ONE_RATE else f"irregular waves around {hz:.0f} Hz"
     text = (
         f"Interference was removed: {kind}, of up to {1000 * np.sqrt(powers.max()):.0f} µV RMS, "
         f"most of all in {', '.join(leads[row] for row in rows)}. The measures are those of the waves that were kept."
     )
-    return [Caveat(text if share == 1 else f"In {percent(share)} of the time: {text}")]
+    swamped = sum(weight for each, weight in found if each.swamps) >= TELLING_SHARE * weights.sum()
+    return [Caveat(text if share == 1 else f"In {percent(share)} of the time: {text}"), *[_SWAMPED] * swamped]

@@ -17,13 +17,15 @@ from afsep.ecg.filters import resample
 from afsep.measures.indices import INDICES
 from afsep.pipeline.assembly import Piece
 from afsep.pipeline.caveats import ONLY_LIKELIEST, Caveat
-from afsep.pipeline.interference import Removed, trace
+from afsep.pipeline.interference import UNSURE, Removed, trace
 from afsep.pipeline.result import Source
 from afsep.pipeline.walk import Prepared
 from afsep.separation import Method, MethodLike, load_method, separate
 from afsep.separation.base import Options, by_segment
 
-MOST_WAVES, LEAST_LEADS, LEAST_DROPPED = 2, 3, 0.05
+MOST_WAVES, LEAST_LEADS = 2, 3  # that are taken out of one piece; and the independent leads that this needs
+LEAST_DROPPED = 0.05  # of the kept sources' power: less is not worth a second analysis
+MOST_UNSURE = 0.2  # the share of the kept power that the selector may expect to be better dropped, without a doubt
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +106,10 @@ def analyse(prepared: Prepared, method: MethodLike, options: Options, selector: 
         selection = select(decompose(prepared, method, options), selector)
     for before in earlier:
         selection = _with_dropped(selection, before)
-    return replace(selection, removed=Removed.of(np.sum(waves, axis=0), prepared.frame.expansion) if waves else None)
+    if not waves:
+        return selection
+    removed = Removed.of(np.sum(waves, axis=0), prepared.context.parts.estimate, prepared.frame.expansion)
+    return replace(selection, removed=removed)
 
 
 def decompose(prepared: Prepared, given: MethodLike, options: Options) -> Candidates:
@@ -119,11 +124,15 @@ def select(candidates: Candidates, selector: Selector) -> Selection:
     """The selector's choice among these candidates, by the rule of `keeping`."""
     method, features, notes = candidates.method, candidates.features, []
     probabilities = selector.probabilities(features)
-    chosen = keeping(selector, features, probabilities, method.attenuated) >= THRESHOLD
+    keep = keeping(selector, features, probabilities, method.attenuated)
+    chosen = keep >= THRESHOLD
     if not method.attenuated and len(chosen) and not chosen.any():
         # These methods were published with a pick in every segment, and their best source often holds beats too.
         chosen[pd.Series(probabilities).groupby(features["segment"].to_numpy()).idxmax()] = True
         notes.append(ONLY_LIKELIEST)
+    if chosen.any() and deciding(selector, method.attenuated) is not selector:
+        powers = np.exp(features["amplitude"].to_numpy(float)) * chosen
+        notes += [UNSURE] * bool(np.average(1 - keep, weights=powers) > MOST_UNSURE)
     if method.attenuated and isinstance(selector, Model) and selector.harm:
         notes.append(Caveat(f"This selector {selector.harm}. Compare its result with that of `--selector default`."))
     return Selection(candidates, probabilities, chosen.astype(float), tuple(notes))

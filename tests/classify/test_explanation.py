@@ -39,7 +39,7 @@ def test_the_one_feature_that_decides_is_the_first_reason(kind, settings):
     table = pd.DataFrame(np.random.default_rng(0).normal(size=(400, 3)), columns=["sc", "kurtosis", "nmse_tq"])
     model = make_estimator(kind, **settings).fit(table, table["nmse_tq"] < 0, groups=np.arange(400)).model_
     asked = pd.DataFrame({"sc": 1.0, "kurtosis": -1.0, "nmse_tq": [-1.0, 1.0]})
-    firsts = [each.reasons[0] for each in explain(model, asked, model.probabilities(asked))]
+    firsts = [each.reasons[0] for each in explain(model, asked, model.probabilities(asked) >= 0.5)]
     assert [str(reason) for reason in firsts] == [
         f"{side} {LABELS['nmse_tq']}" for side in ("for: low", "against: high")
     ]
@@ -48,7 +48,7 @@ def test_the_one_feature_that_decides_is_the_first_reason(kind, settings):
 
 def test_a_rule_gives_its_criterion():
     table = pd.DataFrame({"sc": [0.9, 0.6, 0.5, 0.3], "df": [1, 6, 6, 1], "v1_power": 1, "segment": [0, 0, 0, 1]})
-    assert list(map(str, explain(RULES["sc"], table, RULES["sc"].probabilities(table)))) == [
+    assert list(map(str, explain(RULES["sc"], table, RULES["sc"].probabilities(table) == 1))) == [
         "SC 0.9; it would need a DF of 3–9 Hz",
         "SC 0.6, the highest in its segment among sources with a DF of 3–9 Hz",
         "SC 0.5, not the highest in its segment",

@@ -39,3 +39,11 @@ def test_it_selects_about_as_well_as_it_did_and_gets_one_warning(commit):
     assert result.found
     (warning,) = [warning for warning in result.warnings if "attenuation" in warning]
     assert "`afsep dataset`" in warning
+
+
+def test_the_last_releases_gains_become_a_choice_and_it_gets_no_warning():
+    auc, nmse_db, result = selection(FOLDER / "default-8214f77.safetensors")
+    assert auc > 0.9983 - 0.02
+    assert nmse_db < -10.83 + 0.5
+    assert {source.gain for source in result.sources} <= {0, 1}
+    assert not any("selector" in warning for warning in result.warnings)
