@@ -12,7 +12,7 @@ from afsep.io import find_records
 from afsep.io.discovery import main_file
 from afsep.io.formats.wfdb_header import read_header
 from afsep.io.text.encoding import decode, head
-from afsep.io.text.names import one_spelling
+from afsep.io.text.names import folded, one_spelling
 from afsep.io.text.rhythms import UNKNOWN, typed_rhythm
 from afsep.io.text.tables import read_table
 
@@ -36,18 +36,20 @@ def catalogue(
 ) -> list[Entry]:
     """The records among `inputs`, described by an index.csv in their folder or above it, else by their WFDB header.
 
-    `rhythm` stands in where neither states one. Rhythms that are not understood are named through `tell`.
+    `rhythm` stands in where neither states one. Unclear rhythms, and records that an index lacks, go to `tell`.
     """
     paths = [Path(os.path.abspath(main_file(path))) for path in find_records(inputs)]
     if not paths:
         raise InputError("no ECG records found there; give ECG files, or folders that hold some")
     indexes = {folder: _index(folder) for folder in {folder for path in paths for folder in path.parents}}
     root = Path(os.path.commonpath([path.parent for path in paths]))
-    entries, unknown = dict[str, Entry](), Counter[str]()
+    entries, unknown, unlisted = dict[str, Entry](), Counter[str](), list[str]()
     for path in paths:
         stem = path.with_suffix("")
         listed = ((up, indexes[up][key]) for up in path.parents for key in (path, stem) if key in indexes[up])
         top, row = next(listed, (root, {}))
+        if not row and any(indexes[up] for up in path.parents):
+            unlisted.append(path.name)
         name = stem.relative_to(top).as_posix()
         if name in entries:
             name = path.relative_to(root).as_posix()
@@ -55,8 +57,10 @@ def catalogue(
         text, patient = row.get("rhythm") or _in_header(path), row.get("patient")
         if (stated := typed_rhythm(text) or rhythm) == UNKNOWN:
             unknown[text.strip()[:40]] += 1
-        tags, side = row.get("tags", ""), row.get("side", "").lower()
+        tags, side = row.get("tags", ""), folded(row.get("side", ""))
         entries[name] = Entry(path, name, database, patient or name, stated, tags, bool(patient), side)
+    if unlisted:  # as when a spreadsheet has turned the record 04015 into 4015
+        tell(f"{len(unlisted)} of {len(paths)} records have no row in their index.csv, such as {unlisted[0]}.")
     if unknown:
         named = ", ".join(f"{text!r} ({count})" for text, count in unknown.most_common(20))
         tell(

@@ -2,7 +2,6 @@
 
 import tempfile
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import asdict
 from functools import partial
 from multiprocessing.pool import ThreadPool
@@ -28,10 +27,11 @@ def open_folder(folder: Path) -> None:
     """Start a download there, or check that the folder holds one. Files of other origin must not be replaced."""
     if not folder.exists() or not any(folder.iterdir()):
         write_table(pd.DataFrame(columns=COLUMNS), folder / INDEX)
-    with suppress(InputError):
-        if list(read_table(folder / INDEX, required=COLUMNS))[: len(COLUMNS)] == COLUMNS:
-            return
-    raise InputError(f"{folder} is neither empty nor an earlier download with its {INDEX}; choose another folder")
+    try:
+        read_table(folder / INDEX, required=COLUMNS)
+    except InputError as error:
+        cause = str(error).partition(";")[0]
+        raise InputError(f"{folder} is neither empty nor an earlier download ({cause}); choose another") from None
 
 
 def download(

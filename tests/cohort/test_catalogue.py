@@ -49,6 +49,15 @@ def test_an_unclear_rhythm_is_named_and_teaches_the_detector_nothing(tmp_path):
     assert ["'AF?' (2)" in notice for notice in notices] == [True]
 
 
+def test_a_record_that_its_index_lacks_is_named(tmp_path):
+    index = indexed(tmp_path, "rhythm", ["AF", "SR"]) / "index.csv"
+    index.write_text("```csv\npath,rhythm\nr0,AF\n1,SR\n```\n")
+    assert read_table(index).to_numpy().tolist() == [["r0", "AF"], ["1", "SR"]]
+    entries = catalogue([index.parent], tell=(notices := []).append)
+    assert [entry.rhythm for entry in entries] == ["af", ""]
+    assert notices == ["1 of 2 records have no row in their index.csv, such as r1.hea."]
+
+
 def test_a_number_is_one_patient_however_a_spreadsheet_writes_it():
     assert set(one_spelling(["007", "7", "7.0", "7,00", "'007", "７", "7.000000e+00", "7E+00"])) == {"007"}
     assert set(one_spelling(["01234", "1,234", "1.234", "1 234", "1234.0", "1.234E+03"])) == {"01234"}

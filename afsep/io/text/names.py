@@ -33,4 +33,4 @@ def is_cut_short(name: str) -> bool:
 def one_spelling(names: Iterable[str]) -> list[str]:
     """Each of `names` as it was first spelled."""
     first: dict[str, str] = {}
-    return [first.setdefault(folded(name), name) for name in names]
+    return [first.setdefault(folded(name), name.replace("\xa0", " ")) for name in names]

@@ -95,6 +95,7 @@ def _rows(file: Path) -> list[tuple[int, list[str]]]:
         raise InputError(f"cannot read {file}: {error.strerror}") from None
     if "\0" in text or text.startswith("%PDF"):
         raise InputError(f"{file.name} is not a text table; save it as CSV")
+    text = re.sub(r"(?m)^```\w*[ \t]*$", "", text) if text.lstrip().startswith("```") else text  # pasted from a page
     if declared := re.match(r'"?sep=(.)"?.*', text):  # Excel's own hint
         delimiter, text = declared[1], text[declared.end() :]
     else:
