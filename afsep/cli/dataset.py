@@ -142,7 +142,7 @@ def _unclear_notes(entries: list["Entry"]) -> list[str]:
     from afsep.io.annotations import read_annotations
     from afsep.training.datasets.records import is_annotated
 
-    notices = []
+    notices: list[str] = []
     for file in (entry.path.with_suffix(".atr") for entry in entries if is_annotated(entry)):
         with suppress(InputError):  # the record is refused for that
             notices += read_annotations(file, 1).remarks

@@ -12,6 +12,7 @@ from afsep.evaluation.benchmark.plan import planned
 from afsep.public.databases import DATABASES, PHYSIONET_CREDIT, named_records
 
 PHYSIONET = "https://physionet.org/files"
+SPLITS = {"benchmark": "test", "development": "development"}  # the names that stand for a split's records
 
 
 def download(
@@ -42,8 +43,10 @@ def download(
     from afsep.public.mirror import Mirror
 
     with flags.wrong_call():
-        if "benchmark" in names:
-            names = [*(set(names) - {"benchmark"}), *(name for item in planned() for name in item.files)]
+        needed = (
+            path for name in names if name in SPLITS for item in planned(split=SPLITS[name]) for path in item.files
+        )
+        names = [*(name for name in names if name not in SPLITS), *needed]
         records, source = named_records(names), Mirror(mirror)
         context.with_resource(guarded(out, complain))
         open_folder(out)

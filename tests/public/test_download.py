@@ -182,8 +182,10 @@ def test_a_download_is_catalogued_as_the_records_that_the_models_learned_from(da
     assert all((entry.side == "test") == (entry.patient in held_out()) for entry in downloaded)
 
 
-def test_the_name_benchmark_stands_for_the_records_of_its_plan(download, out, monkeypatch):
-    items = [item for item in planned() if item.record == "mitdb/101"]
-    monkeypatch.setattr("afsep.cli.download.planned", lambda: items)
-    assert download("benchmark", "chapman/JS00105") == 0
-    assert list(read_table(out / "index.csv")["path"]) == ["chapman/JS00105", "mitdb/101"]
+@pytest.mark.parametrize(("name", "side"), [("benchmark", "test"), ("development", "development")])
+def test_a_splits_name_stands_for_the_records_of_its_plan(download, out, monkeypatch, name, side):
+    asked = []
+    monkeypatch.setattr("afsep.public.download.download", lambda records, *_: not asked.extend(records))
+    assert download(name, "nstdb/bw") == 0
+    assert {record.path for record in asked} == {path for item in planned(split=side) for path in item.files}
+    assert {record.side for record in asked if record.database != "nstdb"} == {side}

@@ -24,11 +24,11 @@ def with_annotated(detected: Ints, annotated: Floats, n_samples: int, fs: float)
     return inside[np.diff(inside, prepend=-fs) > reach], bool(between.any())
 
 
-def agreement(detected: Floats, annotated: Floats, fs: float) -> tuple[float, float]:
+def agreement(detected: Ints, annotated: Floats, fs: float) -> tuple[float, float]:
     """The share of the annotated beats that lie on a detected one, and that of the detected ones that are annotated.
 
     Fast beats must agree more closely, so that marks of another record reach at most a half by chance.
     """
-    interval = min(np.median(np.diff(beats)) for beats in (detected, annotated) if len(beats) > 1)
+    interval = min(float(np.median(np.diff(beats))) for beats in (detected, annotated) if len(beats) > 1)
     near = abs(annotated[:, None] - detected) <= min(SAME_BEAT_SECONDS * fs, interval / 4)
     return float(near.any(1).mean()) if len(annotated) else 1.0, float(near.any(0).mean())
