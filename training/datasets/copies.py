@@ -55,26 +55,20 @@ def copies_of(cases: Sequence[Case], counts: Sequence[int], seed: int, tracks: T
 
 def tachycardias(cases: Sequence[Case], seed: int) -> list[Case]:
     """Each case in sinus rhythm at a fast rate, where its P waves lie on the ends of its T waves and mimic flutter."""
-    return [
-        replace(
-            case,
-            record=f"{case.record}#fast",
-            load=partial(_hurried, case.load, [seed, number]),
-            origin="disturbed",
-            separated=False,
-        )
-        for number, case in enumerate(cases)
-    ]
+    return _changed(cases, "fast", _hurried, seed)
 
 
 def under(disturbance: Disturbance, cases: Sequence[Case], seed: int) -> list[Case]:
     """Each case as it is, but for that one disturbance, whose name becomes its origin."""
-    name = disturbance.__name__
+    return _changed(cases, disturbance.__name__, partial(_under, disturbance), seed)
+
+
+def _changed(cases: Sequence[Case], name: str, change: Callable[..., Recording], seed: int) -> list[Case]:
     return [
         replace(
             case,
             record=f"{case.record}#{name}",
-            load=partial(_under, disturbance, case.load, [seed, number]),
+            load=partial(change, case.load, [seed, number]),
             origin=name,
             separated=False,
         )

@@ -15,6 +15,7 @@ from afsep.training.mixtures.draws import Rng, coloured, drift, harmonics, log_u
 from afsep.training.mixtures.noise import ELECTRODES, LIMBS
 
 RMS_MV = (0.01, 0.16)  # in the worst lead
+SHIVERING_MV = (0.012, 0.07)  # at the median electrode
 ANY_HZ, ATRIAL_HZ, AT_ATRIAL_RATES = (0.8, 45.0), (3.5, 9.5), 0.45  # the last is the share that lies where f-waves do
 
 
@@ -23,11 +24,11 @@ def shivering(rng: Rng, n: int) -> Floats:
     hz, spread = log_uniform(rng, 3.5, 14), log_uniform(rng, 1.05, 2.5)
     sizes = np.exp(rng.normal(0, rng.uniform(0, 0.5), (ELECTRODES, 1)))
     potentials = sizes * coloured(rng, ELECTRODES, n, hz / spread, hz * spread) * noise.envelope(rng, n, 0.3)
-    return _scaled(rng, from_electrodes(potentials) if rng.random() < 0.8 else potentials[:8])
+    return log_uniform(rng, *SHIVERING_MV) * (from_electrodes(potentials) if rng.random() < 0.8 else potentials[:8])
 
 
 # The disturbances that real records are known for, and how often each is taken in place of one of the family.
-KNOWN = {shivering: 0.2, noise.tremor: 0.17, noise.broadband: 0.13, noise.movement: 0.06, noise.periodic: 0.04}
+KNOWN = {shivering: 0.15, noise.tremor: 0.17, noise.broadband: 0.13, noise.movement: 0.06, noise.periodic: 0.04}
 
 
 def any_disturbance(rng: Rng, n: int) -> Floats:

@@ -11,17 +11,17 @@ from afsep.io.annotations import Run
 from afsep.public.held_out import test_patients
 from afsep.training.datasets import copies, pairing, records
 from afsep.training.datasets.cases import Case
-from afsep.training.mixtures.interference import sweep
+from afsep.training.mixtures.interference import shivering, sweep
 from afsep.training.mixtures.noise import Tracks
 
 FEW_LEADS = ("afpdb", "aftdb", "cinc2017", "iafdb", "mitdb")  # the databases whose records have one to three
 ONSETS, ONSETS_SECONDS = "afpdb", 1800.0  # the Holter records around onsets of AF, and the length of those without AF
-MIXTURES, TEST_MIXTURES = 1000, 200
+MIXTURES, TEST_MIXTURES = 800, 200
 # More mixtures, of what real records seldom show: flutter at any ratio, irregular beats with
 # P waves, and beats with no atrial activity at all.
-PIECE_MIXTURES, SCARCE = 900, {"flutter": 0.35, "P waves": 0.25, "nothing": 0.4}
+PIECE_MIXTURES, SCARCE = 750, {"flutter": 0.35, "P waves": 0.25, "nothing": 0.4}
 # Copies of a record of 12 leads, and of one of few. The scarcer a rhythm, the more.
-COPIES = {"none": (3, 0.7), "af": (8, 2.5), "flutter": (20, 2), "": (0, 0)}
+COPIES = {"none": (2.2, 0.6), "af": (6, 2.5), "flutter": (18, 2), "": (0, 0)}
 
 
 def detector_cases(
@@ -35,9 +35,8 @@ def detector_cases(
     resting = [case for case in real if case.database not in FEW_LEADS and case.patient in test_patients()]
     counts = [COPIES[case.atria][case.database in FEW_LEADS] * (case.patient not in test_patients()) for case in real]
     counts = (size**0.5 * np.array(counts) + rng.random(len(real))).astype(int).tolist()
-    sinus = [case for case in real if case.rhythm == "sinus" and case.atria and case.database not in FEW_LEADS]
-    fast = copies.tachycardias([case for case in sinus if case.patient not in test_patients()], seed)
-    cases = [*real, *copies.copies_of(real, counts, seed, tracks), *fast]
+    cases = [*real, *copies.copies_of(real, counts, seed, tracks)]
+    cases += _mimics([c for c in real if c.database not in FEW_LEADS and c.patient not in test_patients()], seed)
     cases += copies.copies_of(resting, [1] * len(resting), seed + 1, tracks) + copies.under(sweep, resting, seed)
     for tested, count in ((False, MIXTURES), (True, TEST_MIXTURES)):
         own = [(entry, donor) for entry, donor in donors if (entry.patient in test_patients()) == tested]
@@ -47,6 +46,13 @@ def detector_cases(
             mixtures = pairing.mixture_cases(own, tracks, round(size * PIECE_MIXTURES), seed, shares=SCARCE)
             cases += [replace(case, record=f"piece-{case.record}") for case in mixtures]
     return cases
+
+
+def _mimics(resting: Sequence[Case], seed: int) -> list[Case]:
+    """The two things that the copies alone do not teach: sinus tachycardia is no flutter, and shivering is no AF."""
+    fast = copies.tachycardias([case for case in resting if case.rhythm == "sinus" and case.atria], seed)
+    shaken = copies.under(shivering, [case for case in resting if case.atria], seed)
+    return [replace(case, origin="disturbed") for case in (*fast, *shaken)]
 
 
 def _runs(entry: Entry) -> list[Run]:
