@@ -4,7 +4,6 @@ A record's own folder is written by a worker process, which test_mishaps.py real
 """
 
 import errno
-import hashlib
 import os
 import shutil
 from pathlib import Path
@@ -49,10 +48,8 @@ def given(tmp_path_factory, small_record):
     source = load_dataset(folder / "sources").sources["source"][0]
     (folder / "labels.csv").write_text(f"source,label,labeller\n{source},noise,Ana\n{source},noise,Bo\n")
     (mirror := folder / "mirror/mitdb/1.0.0").mkdir(parents=True)
-    names = ["101.hea", "101.dat", "101.atr"]
-    for name in names:
+    for name in ("101.hea", "101.dat", "101.atr"):
         (mirror / name).write_text(name)
-    (mirror / "SHA256SUMS.txt").write_text("".join(f"{hashlib.sha256(n.encode()).hexdigest()} {n}\n" for n in names))
     return folder
 
 
@@ -60,6 +57,7 @@ def given(tmp_path_factory, small_record):
 def quick_trials(given, monkeypatch):
     monkeypatch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{given.as_posix()}/mlflow.db")
     monkeypatch.setattr("afsep.public.digests.check_records", lambda *_: None)  # the records are made up
+    monkeypatch.setattr("afsep.public.download.fault", lambda _, stem: not stem.with_suffix(".hea").exists())
     monkeypatch.setattr(objective, "EPOCH_WINDOWS", 100)
     monkeypatch.setattr(loop, "STAGES", (1,))
     monkeypatch.setattr(space, "MOST_MULTIPLY_ADDS", 20_000)
