@@ -13,10 +13,10 @@ from sklearn.metrics import balanced_accuracy_score
 from afsep.classify.finetuning import FineTuned
 from afsep.constants import THRESHOLD
 from afsep.training import load_dataset
+from afsep.training.answers import decided
 from afsep.training.exposure import stored_model
 from afsep.training.fitting import fit
 from afsep.training.plan import Plan
-from afsep.training.scoring.metrics import decided
 
 SEEDS, SLOW_HZ = (0, 1, 2), 5.0
 

@@ -30,7 +30,7 @@ from afsep.training.datasets.building import assemble
 from afsep.training.datasets.cases import segment_rows
 from afsep.training.datasets.labels import exact_labels
 from afsep.training.fitting import fit
-from afsep.training.scoring.metrics import measure, with_interval
+from afsep.training.scoring.metrics import measure, written
 from afsep.training.shipped.detector_cases import FEW_LEADS
 from afsep.training.splits import folds
 
@@ -78,8 +78,8 @@ def scores(sources, by_patient):
         for n in np.unique(fold):
             p[fold == n] = fit(estimator, table[fold != n]).probabilities(table[fold == n])
         figures = measure(sources, p, p >= THRESHOLD)
-        cells[kind] = with_interval(figures, "accuracy")
-    return {"sources": len(sources), "patients": figures["patients"], **cells, "cnn AUC": with_interval(figures, "auc")}
+        cells[kind] = written(figures, "accuracy")
+    return {"sources": len(sources), "patients": figures["patients"], **cells, "cnn AUC": written(figures, "auc")}
 
 
 def make_sources(count):

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.optimize import minimize
-from scipy.special import expit
+from scipy.special import expit, stdtrit
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils import Tags
 from sklearn.utils.multiclass import check_classification_targets
@@ -21,7 +21,7 @@ from afsep.classify.patients import patient_groups
 from afsep.constants import THRESHOLD
 from afsep.errors import InputError
 
-CALIBRATION_FOLDS = 5
+CALIBRATION_FOLDS, CONFIDENCE = 5, 0.975
 
 
 class UngroupedWarning(UserWarning):
@@ -190,6 +190,12 @@ def drawn(y: Mask, weights: Floats | None, most: int, rng: np.random.Generator) 
         return rows[np.searchsorted(ends, (np.arange(count) + rng.random()) / count * ends[-1])]
 
     return np.concatenate([of(np.flatnonzero(side)) for side in (y, ~y) if side.any()])
+
+
+def lower_bound(values: Floats) -> Floats:
+    """Student's lower bound, with `CONFIDENCE`, of the mean of independent values on the first axis."""
+    error = values.std(0, ddof=1) / np.sqrt(len(values))
+    return values.mean(0) - stdtrit(len(values) - 1, CONFIDENCE) * error
 
 
 def platt(scores: Floats, y: Mask, weights: Floats | None = None) -> tuple[float, float]:

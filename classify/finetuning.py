@@ -1,7 +1,7 @@
 """Fine-tuning: a stored model's dense layers go on learning, from their own weights, on new labels.
 
-Its scaling, trees, convolutions and calibration stay. Patients held out in turn say when to stop, which may be at once.
-Its gains go, since they would keep what the new labels reject: it then takes sources whole.
+Its scaling, trees, convolutions and calibration stay. Patients held out in turn say when to stop: where their gain is
+surest, and at once if no gain is sure.
 """
 
 from collections.abc import Iterator
@@ -14,10 +14,10 @@ import torch
 from torch.nn.functional import binary_cross_entropy_with_logits
 
 from afsep.arrays import Floats, Ints, Mask
-from afsep.classify.cnn.network import Layer, convolved, is_sized
+from afsep.classify.cnn.network import Layer, convolved, further_inputs
 from afsep.classify.cnn.torch_network import seeded
-from afsep.classify.cnn.windows import sizes, slice_windows, standardised
-from afsep.classify.estimator import SourceClassifier, balanced
+from afsep.classify.cnn.windows import slice_windows, standardised
+from afsep.classify.estimator import SourceClassifier, balanced, drawn, lower_bound
 from afsep.classify.modelfile import Model
 from afsep.classify.scaling import feature_matrix, normal_scores
 from afsep.errors import InputError
@@ -28,7 +28,7 @@ MOST_SOURCES, WINDOWS = 4000, 8  # drawn at random; of a source, for the CNN
 
 
 class FineTuned(SourceClassifier):
-    """`start` is a model of the kind `default` or `cnn`."""
+    """`start` is a model of the kind `default` or `cnn`. A fit with weights tunes its answer `keep`."""
 
     def __init__(self, start: Model, seed: int = 0) -> None:
         self.start, self.seed = start, seed
@@ -37,29 +37,18 @@ class FineTuned(SourceClassifier):
     def kind(self) -> str:  # type: ignore[override]
         return self.start.kind
 
-    def _calibrated(
-        self, sources: pd.DataFrame, atrial: Mask, fold: Ints, weights: Floats | None
-    ) -> tuple[Model, Floats]:
-        check_start(self.start)
-        rng = np.random.default_rng(self.seed)
-        rows = np.concatenate([rng.permutation(np.flatnonzero(c))[: MOST_SOURCES // 2] for c in (atrial, ~atrial)])
+    def _calibrated(self, sources: pd.DataFrame, y: Mask, fold: Ints, weights: Floats | None) -> tuple[Model, Floats]:
+        start = self.start if weights is None else self.start.keep or self.start
+        check_start(start)
+        rows, held_out = drawn(y, weights, MOST_SOURCES, np.random.default_rng(self.seed)), np.full(len(y), np.nan)
+        costs = balanced(y) if weights is None else weights
+        shares = balanced(y[rows]) * 2 * np.where(y[rows], costs[y].sum(), costs[~y].sum()) / len(y)
         with seeded(self.seed):
-            task, fold = _Task.of(self.start, sources.iloc[rows], atrial[rows]), fold[rows]
-            held_out = sum(
-                np.array([task.loss(layers, fold == n) for layers in task.descent(fold != n)]) * (fold == n).mean()
-                for n in np.unique(fold)
-                if (fold != n).any()
-            )
-            everything, losses = np.ones(len(rows), bool), []
-            for layers in islice(task.descent(everything), int(np.argmin(held_out)) + 1):
-                losses.append(task.loss(layers, everything))
-        learned = {name: layer.detach().numpy() for name, layer in zip(_dense(self.start), layers, strict=True)}
-        if self.kind == "cnn":
-            learned = {name: np.ascontiguousarray(array[0].T) for name, array in learned.items()}
-        about = {"seen": self.start.about.get("seen", ["unknown"]), "loss": losses[1:], "fine_tuned": len(losses) - 1}
-        return replace(self.start, arrays=self.start.arrays | learned, about=about, keep=None), np.full(
-            len(atrial), np.nan
-        )
+            task = _Task.of(start, sources.iloc[rows], y[rows], shares)
+            epochs = task.surest_epochs(fold[rows])
+            for n in np.unique(fold) if epochs and weights is not None else ():
+                held_out[fold == n] = task.tuned(fold[rows] != n, epochs).scores(sources[fold == n])
+            return task.tuned(np.ones(len(rows), bool), epochs), held_out
 
 
 def check_start(model: Model) -> None:
@@ -81,6 +70,7 @@ def _dense(model: Model) -> list[str]:
 class _Task:
     """The calibrated log-odds of a source are `fixed` + `gain` × the dense layers' score of its `inputs`."""
 
+    start: Model
     inputs: torch.Tensor  # (sources, windows, features)
     first: list[torch.Tensor]  # weights (members, inputs, outputs) and biases (members, outputs), in turn
     fixed: torch.Tensor
@@ -89,7 +79,7 @@ class _Task:
     weights: torch.Tensor
 
     @classmethod
-    def of(cls, start: Model, sources: pd.DataFrame, atrial: Mask) -> "_Task":
+    def of(cls, start: Model, sources: pd.DataFrame, y: Mask, weights: Floats) -> "_Task":
         def tensor(x: np.ndarray) -> torch.Tensor:
             return torch.tensor(x, dtype=torch.float32)
 
@@ -101,7 +91,25 @@ class _Task:
         (slope, offset), x, layers = start.calibration, tensor(inputs), list(map(tensor, first))
         gain = slope / 2 if "tree_value" in start.arrays else slope
         fixed = tensor(slope * start.scores(sources) + offset) - gain * _score(layers, x)
-        return cls(x, layers, fixed, gain, tensor(atrial), tensor(balanced(atrial)))
+        return cls(start, x, layers, fixed, gain, tensor(y), tensor(weights))
+
+    def surest_epochs(self, fold: Ints) -> int:
+        """The epochs after which the held-out folds have most surely gained."""
+        if len(numbers := np.unique(fold)) < 2:
+            return 0
+        losses = np.array([[self.loss(layers, fold == n) for layers in self.descent(fold != n)] for n in numbers])
+        return int(np.argmax(lower_bound(losses[:, :1] - losses)))
+
+    def tuned(self, rows: Mask, epochs: int) -> Model:
+        """The start after so many epochs on these rows."""
+        start, losses = self.start, []
+        for layers in islice(self.descent(rows), epochs + 1):
+            losses.append(self.loss(layers, rows))
+        learned = {name: layer.detach().numpy() for name, layer in zip(_dense(start), layers, strict=True)}
+        if start.kind == "cnn":
+            learned = {name: np.ascontiguousarray(array[0].T) for name, array in learned.items()}
+        about = {"seen": start.about.get("seen", ["unknown"]), "loss": losses[1:], "fine_tuned": epochs}
+        return replace(start, arrays={**start.arrays, **learned}, about=about)
 
     def descent(self, rows: Mask) -> Iterator[list[torch.Tensor]]:
         """The layers as they start, and after each epoch on these rows."""
@@ -142,4 +150,4 @@ def _convolved(cnn: Model, sources: pd.DataFrame) -> Floats:
     layers, counts = [Layer(*layer) for layer in settings["layers"]], np.bincount(windows.owners)
     chosen = (np.cumsum(counts) - counts)[:, None] + np.arange(WINDOWS) * counts[:, None] // WINDOWS
     waves = np.array([convolved(cnn.arrays, layers, signs * windows.take(which)) for which in chosen])
-    return np.dstack([waves, sizes(sources, is_sized(cnn))[:, None].repeat(WINDOWS, 1)])
+    return np.dstack([waves, further_inputs(cnn, sources)[:, None].repeat(WINDOWS, 1)])

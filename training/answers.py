@@ -1,7 +1,7 @@
 """A selector's two answers: whether a source is mostly atrial, and whether the f-waves are better with it.
 
-Erasing a real wave is the worst error. So the second answer drops sources only as far as patients who were held out of
-its fit bear that out, and with little data it keeps everything.
+Erasing a real wave is the worst error. So the second answer counts only as far as patients who were held out of its fit
+bear it out. With little data a new model keeps every source, and a fine-tuned one decides as its start did.
 """
 
 from contextlib import suppress
@@ -9,19 +9,19 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 from sklearn.base import clone
 
 from afsep.arrays import Floats, Mask
-from afsep.classify.estimator import SourceClassifier, TooFewError
+from afsep.classify.estimator import SourceClassifier, TooFewError, lower_bound
 from afsep.classify.modelfile import Model
 from afsep.classify.patients import patient_groups
+from afsep.constants import THRESHOLD
 from afsep.evaluation.bootstrap import MIN_PATIENTS
 from afsep.training.datasets.choices import is_attenuated, waveform_gains
 
 MARGINS = (0, 0.25, 0.5, 0.75, 1, 1.5, 2, 2.5, 3, 4, 5)  # log-odds that may be added in favour of keeping
-CONFIDENCE = 0.975  # of the bounds on what dropping saves and on what it erases
 CLEAN_LOSS_DB = 0.1  # the most that clean mixtures may lose on average
+UNSEEN_LOSS_DB = 1.0  # of one imagined mixture more: a few unharmed ones do not show that harm is rare
 KEEP_ALL = (0.0, 5.0)  # a calibration under which no score matters
 
 
@@ -37,41 +37,58 @@ def chosen(sources: pd.DataFrame) -> Mask:
     return (sources["keep"].notna() & (sources["cost"] > 0)).to_numpy() & is_attenuated(sources)
 
 
+def examples(sources: pd.DataFrame, question: str) -> tuple[pd.DataFrame, Mask, Floats | None]:
+    """The rows that teach the answer "atrial" or "keep", with the right answer for each and the cost of a wrong one."""
+    if question == "atrial":
+        return (rows := sources[decided(sources)]), (rows["label"] == "atrial").to_numpy(), None
+    keep, cost = (rows := sources[chosen(sources)]).reindex(columns=["keep", "cost"]).to_numpy(float).T
+    return rows, keep == 1, cost
+
+
+def can_decide(selector: object, sources: pd.DataFrame) -> bool:
+    """False if the data set is older than a feature that the selector's second answer reads."""
+    return not (isinstance(selector, Model) and selector.keep) or set(selector.keep.features) <= set(sources)
+
+
 def fit(estimator: SourceClassifier, sources: pd.DataFrame) -> Model:
     """Scale, fit and calibrate copies of the estimator on these rows of a data set alone, one for each answer.
 
-    If no row has a `keep`, the model has the first answer alone.
+    If no row has a `keep`, a new model has the first answer alone. `about["learned_keep"]` is False after a fallback.
     """
-    labelled, choices = sources[decided(sources)], sources[chosen(sources)]
-    model: Model = clone(estimator).fit(labelled, labelled["label"] == "atrial").model_
-    if choices.empty:
-        return model
-    keep = replace(model, calibration=KEEP_ALL, about={})
-    with suppress(TooFewError):
-        fitted = clone(estimator).fit(choices, choices["keep"] == 1, sample_weight=choices["cost"])
-        keep = _cautious(fitted.model_, choices, fitted.held_out_scores_)
-    return replace(model, keep=keep)
+    model: Model = clone(estimator).fit(*examples(sources, "atrial")[:2]).model_
+    (choices, keep, cost), learned = examples(sources, "keep"), None
+    if len(choices) and can_decide(model, choices):
+        if "fine_tuned" not in model.about:
+            model = replace(model, keep=replace(model, calibration=KEEP_ALL, about={}))
+        with suppress(TooFewError):
+            fitted = clone(estimator).fit(choices, keep, sample_weight=cost)
+            learned = _borne_out(fitted.model_, model, choices, fitted.held_out_scores_)
+    return replace(model, keep=learned or model.keep, about=model.about | {"learned_keep": learned is not None})
 
 
-def _cautious(keep: Model, sources: pd.DataFrame, scores: Floats) -> Model:
-    """With the least margin at which dropping surely pays on the held-out patients, and spares clean mixtures."""
+def _borne_out(keep: Model, fallback: Model, sources: pd.DataFrame, scores: Floats) -> Model | None:
+    """`keep` with the least margin at which it surely costs less than the `fallback`, and spares clean mixtures.
+
+    `scores` are from fits without each source's patients, or NaN.
+    """
     held = np.isfinite(scores) & ~sources["source"].duplicated().to_numpy()  # a plan may repeat people's rows
+    if len(np.unique(groups := patient_groups(sources)[held])) < MIN_PATIENTS:
+        return None
     sources, (slope, offset) = sources[held], keep.calibration
-    groups, savings = patient_groups(sources), sources["cost"] * (1 - 2 * sources["keep"])
+    before = (fallback.keep or fallback).probabilities(sources) >= THRESHOLD
+    worth = sources["cost"] * (2 * sources["keep"] - 1)  # of keeping each source
     for margin in MARGINS:
         kept = slope * scores[held] + offset + margin >= 0
-        if _lower_bound(np.bincount(groups, savings * ~kept)) > 0 and _spares_clean(sources, kept):
+        savings = (worth * (1.0 * kept - before)).groupby(groups).sum().to_numpy()
+        if lower_bound(savings) > 0 and _spares_clean(sources, kept):
             return replace(keep, calibration=(slope, offset + margin))
-    return replace(keep, calibration=KEEP_ALL)
+    return None
 
 
 def _spares_clean(sources: pd.DataFrame, kept: Mask) -> bool:
-    clean = waveform_gains(sources, kept).query("not disturbed")["gain_db"].to_numpy()
-    return not len(clean) or _lower_bound(clean) >= -CLEAN_LOSS_DB
-
-
-def _lower_bound(values: Floats) -> float:
-    """Student's, of the mean."""
-    if len(values) < MIN_PATIENTS:
-        return -np.inf
-    return float(values.mean() - stats.t.ppf(CONFIDENCE, len(values) - 1) * stats.sem(values))
+    """People's labels lead: what they ask to drop counts as no loss, and needs no mixtures to bear it out."""
+    theirs = (sources["origin"] == "person").to_numpy()
+    clean = waveform_gains(sources[~theirs], kept[~theirs]).query("not disturbed")["gain_db"].to_numpy()
+    if len(clean) < MIN_PATIENTS:
+        return bool(theirs.any())
+    return bool(lower_bound(clean if theirs.any() else np.append(clean, -UNSEEN_LOSS_DB)) >= -CLEAN_LOSS_DB)

@@ -1,11 +1,12 @@
 """Which of a data set's patients a stored model may have seen.
 
-A model's file names no patient. So on another data set, everyone in a database of the same name counts as seen, and a
-patient who comes back in a database of another name is missed.
+A model's file names no patient but the public test patients. So on another data set, everyone else in a database of
+the same name counts as seen, and a patient who comes back in a database of another name is missed.
 """
 
 import hashlib
 import os
+from collections.abc import Collection
 from dataclasses import replace
 from importlib.resources import files
 from typing import Any
@@ -17,6 +18,7 @@ from afsep.arrays import Mask
 from afsep.classify.modelfile import KINDS, Model
 from afsep.classify.selectors import load_selector
 from afsep.errors import InputError
+from afsep.public.held_out import test_patients
 from afsep.training.plan import Plan
 from afsep.training.splits import databases, hold_out, of_patients, patients_of
 
@@ -26,7 +28,8 @@ SHIPPED, UNKNOWN = "shipped", "unknown"  # entries of a model's `about["seen"]`,
 def exposure(sources: pd.DataFrame, fitted: pd.DataFrame, plan: Plan) -> dict[str, Any]:
     """What a model records of having learned from `fitted`, which the plan took from `sources`."""
     by_seed = plan.leave_out is None and plan.tested is None
-    return {"databases": list(databases(fitted)), "patients_sha256": by_seed and _digest(sources), "seed": plan.seed}
+    entry = {"databases": list(databases(fitted)), "patients_sha256": by_seed and _digest(sources), "seed": plan.seed}
+    return entry | {"test_patients": sorted(patients_of(fitted) & test_patients())}
 
 
 def stored_model(name: str | os.PathLike[str]) -> Model:
@@ -50,8 +53,17 @@ def may_have_seen(model: object, sources: pd.DataFrame) -> Mask:
         elif entry["patients_sha256"] == _digest(sources):
             seen |= ~hold_out(sources, entry["seed"])
         else:
-            seen |= of_patients(sources, patients_of(sources[_within(sources, entry["databases"])]))
+            spared = test_patients() - set(entry.get("test_patients", test_patients()))
+            seen |= of_patients(sources, patients_of(sources[_within(sources, entry["databases"])]) - spared)
     return seen
+
+
+def seen_among(model: Model, patients: Collection[str]) -> set[str]:
+    """Those of these public patients, named as in test_patients.txt, whom the model may have learned from."""
+    names = pd.Series(sorted(patients), dtype=str)
+    database = names.str.replace("[:/].*", "", regex=True)
+    table = pd.DataFrame({"patient": names, "atrial_patient": "", "record": names, "database": database})
+    return set(names[may_have_seen(model, table)])
 
 
 def _public(sources: pd.DataFrame) -> set[str]:
@@ -65,9 +77,7 @@ def _public(sources: pd.DataFrame) -> set[str]:
         return name.rpartition("/")[2].partition("@")[0] in records
 
     known = _within(sources, named) | sources["record"].map(listed).to_numpy(bool)
-    spared = files("afsep.models") / "test_patients.txt"
-    tested = set(spared.read_text(encoding="utf-8").splitlines()) if spared.is_file() else set()
-    return (patients_of(sources[known]) | set(filter(listed, patients_of(sources)))) - tested
+    return (patients_of(sources[known]) | set(filter(listed, patients_of(sources)))) - test_patients()
 
 
 def _within(sources: pd.DataFrame, names: list[str]) -> Mask:

@@ -12,11 +12,12 @@ from afsep.classify.estimator import SourceClassifier
 from afsep.classify.modelfile import Model, save_model
 from afsep.constants import THRESHOLD
 from afsep.io.atomic import atomic_file
-from afsep.training.answers import fit
+from afsep.training.answers import chosen, decided, fit
 from afsep.training.datasets.store import Dataset
 from afsep.training.exposure import exposure
 from afsep.training.plan import Plan
 from afsep.training.scoring import plots
+from afsep.training.scoring.gains import logged_gains, model_gains
 from afsep.training.scoring.importance import importance
 from afsep.training.scoring.metrics import by_origin, logged_names, telling
 from afsep.training.splits import patients_of
@@ -58,6 +59,7 @@ def train(
             model = replace(model, about=model.about | {"importance": relied_on.to_dict("list")})
         save_model(model := replace(model, about=model.about | (about or {})), draft)
         log_loss(run, model)
+        run.metrics(logged_gains(model.about.get("gain_db", {})))
         if counted.any():
             run.metrics(logged_names(model.about["scores"][origin], model.about["scores"]))
             atrial, curves = (test["label"] == "atrial").to_numpy()[counted], {model.kind: probabilities[counted]}
@@ -78,7 +80,7 @@ def log_loss(run: Run, model: Model) -> None:
 def _assess(estimator: SourceClassifier, dataset: Dataset, plan: Plan) -> tuple[Model, pd.DataFrame, Floats]:
     fitted, test = plan.parts(dataset)
     model = fit(estimator, plan.weighted(fitted))
-    probabilities = model.probabilities(test)
+    probabilities, labelled = model.probabilities(test), fitted[decided(fitted)]
     about = {
         "afsep": __version__,
         "dataset_sha256": dataset.fingerprint(),
@@ -87,10 +89,13 @@ def _assess(estimator: SourceClassifier, dataset: Dataset, plan: Plan) -> tuple[
         "weight": plan.weight,
         "seen": [*model.about.get("seen", ()), exposure(dataset.sources, fitted, plan)],
         "fitted": {
-            "sources": len(fitted),
+            "sources": len(labelled),
+            "choices": int(chosen(fitted).sum()),
             "patients": len(patients_of(fitted)),
-            **{column: fitted[column].value_counts().to_dict() for column in ("method", "origin", "label")},
+            **{column: labelled[column].value_counts().to_dict() for column in ("method", "origin", "label")},
         },
         "scores": by_origin(test, probabilities, probabilities >= THRESHOLD),
     }
+    if gains := model_gains(model, test, probabilities):
+        about["gain_db"] = gains.figures()
     return replace(model, about=model.about | about, front_end=dataset.front_end), test, probabilities

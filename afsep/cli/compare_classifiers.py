@@ -4,7 +4,7 @@ import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
+from typer import Context, Option
 
 from afsep.cli.options import Jobs, Scheduler, Seed, check_workers, wrong_call
 from afsep.cli.terminal import complain, progress_bar, say
@@ -22,6 +22,7 @@ SHOWN_FEATURES = 3
 
 
 def classifiers(
+    context: Context,
     dataset: DatasetFolder,
     out: Annotated[Path, Option(metavar="DIR", help="The folder for report.html, its tables and its figures.")],
     model: Annotated[
@@ -59,7 +60,8 @@ def classifiers(
     require("mlflow", *(["torch"] if everything or start or "cnn" in (model or ()) else []))
     from afsep.classify.features.labels import label
     from afsep.classify.modelfile import KINDS
-    from afsep.io.atomic import atomic_files, prepare
+    from afsep.io.atomic import atomic_files
+    from afsep.io.guard import guarded
     from afsep.training.comparison.classifier_report import FILES, write_report
     from afsep.training.comparison.compare_classifiers import cross_validate
     from afsep.training.comparison.conclusion import caveats, conclusion
@@ -73,9 +75,7 @@ def classifiers(
     with wrong_call():
         fixed = {f"{'shipped' if name in KINDS else 'frozen'}-{titles[name]}": _frozen(name) for name in stored}
         estimators |= {f"fine-tuned-{titles[start]}": fine_tuner(start, seed)} if start else {}
-    prepare(out)
-    if out.is_file():
-        raise InputError(f"{out} is a file; name a folder for the report")
+    context.with_resource(guarded(out, complain))
     if (taken := [name for name in FILES if (out / name).exists()]) and not overwrite:
         raise InputError(f"{out / taken[0]} exists; choose another folder, or add --overwrite")
     data, plan = load_dataset(dataset), Plan(seed, labels=label_kinds(labels), weight=weight)

@@ -11,6 +11,7 @@ from afsep.cli.terminal import complain, say
 
 
 def label(
+    context: typer.Context,
     dataset: Annotated[Path, Argument(metavar="DATASET", help="A folder made by afsep dataset.")],
     out: Annotated[Path | None, Option(metavar="PAGE", help="Write the labelling page to this HTML file.")] = None,
     imports: Annotated[
@@ -42,9 +43,12 @@ def label(
         raise typer.BadParameter("give --out PAGE to write the page, or --import CSV to merge its labels")
     if labeller is not None and not labeller.strip():
         raise typer.BadParameter("--labeller needs a name")
+    from afsep.io.guard import guarded
+
     if out is not None:
         from afsep.report.labelling import MARK
 
+        context.with_resource(guarded(out, complain, file=True))
         flags.check_page(out, MARK, "labelling")
     complete = _import(dataset, imports, labeller) if imports else True
     if out is not None:

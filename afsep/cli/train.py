@@ -1,10 +1,11 @@
 """`afsep train`."""
 
 import math
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, BadParameter, Option
+from typer import Argument, BadParameter, Context, Option
 
 from afsep.cli.options import Seed, split_names, wrong_call
 from afsep.cli.terminal import complain, say
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from afsep.classify.modelfile import Model
     from afsep.training.datasets.store import Dataset
     from afsep.training.plan import Plan
+    from afsep.training.scoring.metrics import Figures, Resampled
 
 DatasetFolder = Annotated[Path, Argument(metavar="DATASET", help="The folder that `afsep dataset` made.")]
 Register = Annotated[str | None, Option(metavar="NAME", help="Register the model in MLflow, as a version of NAME.")]
@@ -37,6 +39,7 @@ WORSE_AUC, CHANCE_AUC = 0.02, 0.6  # a detector is warned of so far under the sh
 
 
 def train(
+    context: Context,
     dataset: DatasetFolder,
     out: Annotated[Path, Option(metavar="MODEL", help="The model file to write, for --selector or --detector.")],
     model: Annotated[
@@ -67,7 +70,7 @@ def train(
             raise BadParameter("a detector learns from the records' rhythms, so it takes neither --labels nor --weight")
         with wrong_call():
             check_model_name(register)
-        check_out(out, model, overwrite)
+        claim(context, out, model, overwrite)
         return train_detector(dataset, out, seed, leave_out, register)
     from afsep.classify.estimator import make_estimator
     from afsep.classify.modelfile import KINDS
@@ -80,7 +83,7 @@ def train(
         estimator = fine_tuner(start, seed) if start else make_estimator(model or "default", seed=seed)
         check_model_name(register)
     rivals = {Path(start).name: stored_model(start)} if start and start not in KINDS else {}
-    check_out(out, estimator.kind, overwrite)
+    claim(context, out, estimator.kind, overwrite)
     data, uris = load_dataset(dataset), list[str]()
     check_front_end(data)
     plan = Plan(seed, leave_out, labels=label_kinds(labels), weight=weight)
@@ -138,10 +141,11 @@ def label_kinds(text: str | None) -> tuple[str, ...]:
     return tuple(name.lower() for name in split_names(text) or ())
 
 
-def check_out(out: Path, model: str, overwrite: bool) -> None:
-    from afsep.io.atomic import prepare
+def claim(context: Context, out: Path, model: str, overwrite: bool) -> None:
+    """Hold the model's file until the command ends."""
+    from afsep.io.guard import guarded
 
-    prepare(out)
+    context.with_resource(guarded(out, complain, file=True))
     if out.is_dir():
         raise InputError(f"{out} is a folder; name the model's file, such as {out / f'{model}.safetensors'}")
     if out.exists() and not overwrite:
@@ -153,7 +157,8 @@ def say_scores(out: Path, model: "Model", data: "Dataset", plan: "Plan", uri: st
     from afsep.classify.features.labels import label
     from afsep.training.datasets.labels import ORIGINS
     from afsep.training.exposure import stored_model
-    from afsep.training.scoring.metrics import METRICS, with_interval
+    from afsep.training.scoring.gains import GAINS, written_gain
+    from afsep.training.scoring.metrics import METRICS, written
     from afsep.training.scoring.verdict import NEW, judge
 
     fitted, how = model.about["fitted"], "fine-tuned" if "fine_tuned" in model.about else "fitted"
@@ -161,14 +166,23 @@ def say_scores(out: Path, model: "Model", data: "Dataset", plan: "Plan", uri: st
     say(f"{out}: {model.kind}, {how} on {fitted['sources']} sources of {fitted['patients']} patients ({kinds} labels)")
     rivals = {f"the shipped {model.kind}": stored_model(model.kind), **rivals}
     verdict = judge(model, rivals, data.sources, plan.parts(data)[1])
+
+    def table(models: dict[str, "Resampled"], titles: dict[str, str], cell: Callable[["Figures", str], str]) -> None:
+        columns = [scores.figures() for scores in models.values()]
+        say((" " * 24 + "".join(f"{name:25} " for name in models)).rstrip())
+        for name, title in titles.items():
+            if not math.isnan(columns[0][name]):
+                say((f"  {title:22}" + "".join(f"{cell(column, name):25} " for column in columns)).rstrip())
+
+    if verdict.gains:
+        clean, disturbed = verdict.gains[NEW].counts.values()
+        say(f"Gain over keeping all sources, on {clean} clean and {disturbed} disturbed mixtures of other patients")
+        table(verdict.gains, GAINS, written_gain)
     for origin, models in verdict.scores.items():
-        columns = {name: scores.figures() for name, scores in models.items()}
-        say(f"Tested on {columns[NEW]['sources']} sources of {columns[NEW]['patients']} other patients")
+        n = models[NEW].counts
+        say(f"Is a source mostly atrial? Tested on {n['sources']} sources of {n['patients']} other patients")
         say(f"  Labels: {origin}, {ORIGINS.get(origin, 'your own')}")
-        say((" " * 24 + "".join(f"{name:22} " for name in columns)).rstrip())
-        for name, title in METRICS.items():
-            if not math.isnan(columns[NEW][name]):
-                say((f"  {title:22}" + "".join(f"{with_interval(c, name):23}" for c in columns.values())).rstrip())
+        table(models, METRICS, written)
     for note in verdict.notes:
         say(note)
     if relied_on := model.about.get("importance"):
@@ -176,7 +190,5 @@ def say_scores(out: Path, model: "Model", data: "Dataset", plan: "Plan", uri: st
         for name, change, lost in list(zip(*relied_on.values(), strict=True))[:SHOWN_FEATURES]:
             say(f"  {change:<22.3f}{'–' if math.isnan(lost) else f'{lost:.4f}':10}{label(name)}")
     say(f"In MLflow: {uri}")
-    if model.about.get("fine_tuned") == 0:
-        complain("warning: the model is unchanged, because learning these labels did not help on other patients")
     for warning in verdict.warnings():
         complain(f"warning: {warning}")

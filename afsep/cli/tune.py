@@ -5,22 +5,23 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
+from typer import Context, Option
 
 from afsep.cli.options import Jobs, Scheduler, Seed, check_workers, wrong_call
 from afsep.cli.terminal import complain, say
-from afsep.cli.train import DatasetFolder, Labels, Register, Weight, check_front_end, check_out, label_kinds, say_scores
+from afsep.cli.train import DatasetFolder, Labels, Register, Weight, check_front_end, claim, label_kinds, say_scores
 
 if TYPE_CHECKING:
     from afsep.training.search.state import State, Trial
 
 
 def tune(
+    context: Context,
     dataset: DatasetFolder,
     out: Annotated[Path, Option(metavar="MODEL", help="The model file to write; the search is kept beside it.")],
     trials: Annotated[int, Option(min=1, metavar="N", help="Networks that a search tries.")] = 100,
     random: Annotated[bool, Option(help="Also run a random search, to compare with; it doubles the time.")] = True,
-    sizes: Annotated[bool, Option(help="Let the final network know each source's size; the thesis's does not.")] = True,
+    sizes: Annotated[bool, Option(help="Also give the final network a few features, unlike the thesis.")] = True,
     labels: Labels = None,
     weight: Weight = 1,
     seed: Seed = 0,
@@ -41,7 +42,7 @@ def tune(
     with wrong_call():
         check_model_name(register)
     require("torch", "botorch", "mlflow")
-    check_out(out, "cnn", overwrite)
+    claim(context, out, "cnn", overwrite)
     from afsep.training.datasets.store import load_dataset
     from afsep.training.plan import Plan
     from afsep.training.search import tuning

@@ -1,6 +1,7 @@
 """The shallow CNN of thesis 5.5, which judges a source by its waveform."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from math import inf
 from numbers import Integral, Real
 
@@ -8,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from afsep.arrays import Floats, Mask
-from afsep.classify.cnn.network import Layer, lengths
-from afsep.classify.cnn.windows import sizes, slice_windows, standardised
+from afsep.classify.cnn.network import Layer, further_inputs, lengths
+from afsep.classify.cnn.windows import slice_windows, standardised
 from afsep.classify.estimator import SourceClassifier, drawn
 from afsep.classify.modelfile import Model
 from afsep.classify.registry import require
+from afsep.classify.scaling import fit_knots
 from afsep.constants import RATE
 from afsep.errors import InputError
 
@@ -30,6 +32,7 @@ class Cnn(SourceClassifier):
         epoch_windows: The most windows that an epoch takes, drawn afresh each time. By default it takes all.
         sized: Unlike the thesis, tell the hidden layer how large the source is, from the columns `amplitude` and
             `segment_amplitude`. A source that lacks them is still judged, by its waveform alone.
+        columns: Further features for the hidden layer, also unlike the thesis. They too may be lacking.
     """
 
     kind = "cnn"
@@ -47,6 +50,7 @@ class Cnn(SourceClassifier):
         learning_rate: float = 1e-3,
         epoch_windows: int | None = None,
         sized: bool = False,
+        columns: Sequence[str] = (),
         seed: int = 0,
     ) -> None:
         self.layers = layers
@@ -59,13 +63,19 @@ class Cnn(SourceClassifier):
         self.learning_rate = learning_rate
         self.epoch_windows = epoch_windows
         self.sized = sized
+        self.columns = columns
         self.seed = seed
 
     def _train(self, sources: pd.DataFrame, y: Mask, weights: Floats | None) -> Model:
-        if weights is not None:
-            rows = drawn(y, weights, 2 * len(y), np.random.default_rng(self.seed))
-            sources, y = sources.iloc[rows], y[rows]
-        return train_signals(self, standardised(sources, self.rate), y, sizes(sources, self.sized))
+        signals, scaling = standardised(sources, self.rate), Model(self.kind, {}, settings=self.get_params())
+        if len(self.columns):
+            x = sources.reindex(columns=list(self.columns)).dropna().to_numpy(float)
+            if not len(x):
+                raise InputError(f"no source has all the columns {', '.join(self.columns)}; make the data set again")
+            scaling = replace(scaling, arrays={"knots": fit_knots(x)})
+        rows = np.arange(len(y)) if weights is None else drawn(y, weights, 2 * len(y), np.random.default_rng(self.seed))
+        model = train_signals(self, [signals[row] for row in rows], y[rows], further_inputs(scaling, sources)[rows])
+        return replace(model, arrays={**model.arrays, **scaling.arrays})
 
     def _check(self) -> None:
         if not len(self.layers) or any(np.shape(layer) != (5,) for layer in self.layers):
@@ -85,7 +95,7 @@ class Cnn(SourceClassifier):
 
 
 def train_signals(cnn: Cnn, signals: list[Floats], atrial: Mask, beside: Floats) -> Model:
-    """The uncalibrated model of standardised sources and their `sizes`. A search standardises only once."""
+    """The uncalibrated model of standardised sources and their `further_inputs`. A search standardises only once."""
     cnn._check()
     require("torch")
     from afsep.classify.cnn.torch_network import Network, descend, seeded

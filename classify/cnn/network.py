@@ -11,6 +11,7 @@ from scipy.special import expit, logit
 from afsep.arrays import Arrays, Floats
 from afsep.classify.cnn.windows import sizes, slice_windows, standardised
 from afsep.classify.modelfile import Model
+from afsep.classify.scaling import normal_scores
 
 CHUNK = 256  # windows at a time, which stay in the processor's cache
 
@@ -42,7 +43,7 @@ def multiply_adds(window: int, layers: Sequence[Layer], hidden: int) -> int:
 
 
 def forward(arrays: Arrays, layers: Sequence[Layer], windows: Floats, beside: Floats) -> Floats:
-    """The log-odds of (windows, samples). `beside` holds the `sizes` of each window's source."""
+    """The log-odds of (windows, samples). `beside` holds the `further_inputs` of each window's source."""
     x = np.hstack([convolved(arrays, layers, windows), beside])
     x = np.maximum(x @ arrays["hidden.weight"].T + arrays["hidden.bias"], 0)
     return (x @ arrays["output.weight"].T + arrays["output.bias"])[:, 0]
@@ -66,8 +67,22 @@ def is_sized(model: Model) -> bool:
     return bool(model.settings.get("sized"))
 
 
+def columns_of(model: Model) -> list[str]:
+    """The features that a CNN reads beside the waveform and its size."""
+    return list(model.settings.get("columns", ()))
+
+
+def further_inputs(model: Model, sources: pd.DataFrame) -> Floats:
+    """What the hidden layer is told beside the waveform. A feature that a source lacks stands at its median."""
+    parts = [sizes(sources) if is_sized(model) else np.zeros((len(sources), 0))]
+    if columns := columns_of(model):
+        x = sources.reindex(columns=columns).to_numpy(float)
+        parts.append(np.where(np.isfinite(x), normal_scores(np.nan_to_num(x), model.arrays["knots"]), 0))
+    return np.hstack(parts, dtype=np.float32)
+
+
 def scores(model: Model, sources: pd.DataFrame) -> Floats:
-    return score_signals(model, standardised(sources, model.settings["rate"]), sizes(sources, is_sized(model)))
+    return score_signals(model, standardised(sources, model.settings["rate"]), further_inputs(model, sources))
 
 
 def score_signals(model: Model, signals: list[Floats], beside: Floats) -> Floats:

@@ -13,7 +13,7 @@ from afsep.classify.cnn.network import Layer, lengths
 from afsep.classify.cnn.windows import Windows, draw_epoch
 
 DROPOUT = 26 / 256  # the thesis gives no rate
-UNSIZED = 0.15  # the share of the windows that are shown without their sizes, so that the network can do without
+UNSIZED = 0.15  # the share of the windows that are shown without further inputs, so that the network can do without
 NORM_FLOOR = 1e-5  # added to a batch's variance
 WHITENING_WINDOWS, WHITENING_FLOOR = 2000, 1e-3  # the floor is a share of the variance
 

@@ -1,6 +1,6 @@
 """Window slicing and oversampling (thesis 5.5.1), on sources of any rate, length and scale."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +13,7 @@ from afsep.ecg.segments import overlapping
 from afsep.errors import InputError
 
 BANDS = ((0, 3), (3, 9), (9, 20), (20, 50))  # Hz: below the f-waves, their fundamental, their harmonics, above
-SIZES, SIZE_LIMIT = 3, 8.0  # the columns that `sizes` gives, and their bound
+SIZE_COLUMNS, SIZE_LIMIT = ("amplitude", "segment_amplitude"), 8.0  # what `sizes` reads, and the bound of what it gives
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,20 +47,22 @@ def standardised(sources: pd.DataFrame, rate: float) -> list[Floats]:
     return signals
 
 
-def sizes(sources: pd.DataFrame, sized: bool = True) -> Floats:
+def sizes(sources: pd.DataFrame) -> Floats:
     """What scaling hides: 1, the source's log power in the leads, and that less the log power of its segment's f-waves.
 
-    All are 0 for a source that came without its record. There are no columns unless `sized`.
+    All are 0 for a source that came without its record.
     """
-    own, around = sources.reindex(columns=["amplitude", "segment_amplitude"]).to_numpy(float).T
+    own, around = sources.reindex(columns=SIZE_COLUMNS).to_numpy(float).T
     table = np.where(np.isfinite(own + around), [np.ones(len(own)), own, own - around], 0).T
-    return table.clip(-SIZE_LIMIT, SIZE_LIMIT).astype(np.float32)[:, : SIZES * sized]
+    return table.clip(-SIZE_LIMIT, SIZE_LIMIT)
 
 
-def lacking_parts(sources: pd.DataFrame, sized: bool) -> Iterator[tuple[str, pd.DataFrame]]:
-    """The size and each of the `BANDS` by name, with the sources that lack it. That shows what a CNN relies on."""
-    if sized:
-        yield "amplitude", sources.assign(amplitude=np.nan)
+def lacking_parts(
+    sources: pd.DataFrame, sized: bool, columns: Sequence[str] = ()
+) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Each further input and each of the `BANDS` by name, with the sources that lack it, to show what a CNN uses."""
+    for name in (*SIZE_COLUMNS[:1] * sized, *columns):
+        yield name, sources.assign(**{name: np.nan})
     signals = standardised(sources, RATE)
     for low, high in BANDS:
         stopped = []

@@ -12,8 +12,8 @@ from afsep.classify.modelfile import load_model
 from afsep.classify.selectors import load_selector
 from afsep.cli import main
 from afsep.simulate import simulate
+from afsep.training.answers import decided
 from afsep.training.datasets.store import load_dataset, save_dataset
-from afsep.training.scoring.metrics import decided
 from afsep.training.splits import hold_out
 
 

@@ -11,12 +11,12 @@ from afsep.classify.published import Lda
 from afsep.classify.rules import RULES
 from afsep.classify.selectors import load_selector
 from afsep.cli import main
+from afsep.training.answers import decided
 from afsep.training.comparison.classifier_report import FILES
 from afsep.training.comparison.compare_classifiers import Comparison, cross_validate
 from afsep.training.comparison.conclusion import caveats, conclusion
 from afsep.training.datasets.store import add_labels, load_dataset
 from afsep.training.fitting import assess
-from afsep.training.scoring.metrics import decided
 from afsep.training.splits import hold_out
 
 OWN = """
@@ -55,17 +55,17 @@ def test_a_steady_lead_names_the_best_although_the_intervals_overlap():
     a, b = (comparison.by_labels["exact"][name].figures() for name in "ab")
     assert a["balanced_accuracy_low"] < b["balanced_accuracy"]
     (said,) = conclusion(comparison)
-    assert "a is the best" in said
+    assert "a is better than every other selector" in said
     assert "b is beaten by a by +0.025 (+0.0" in said
 
 
 def test_a_lead_that_patients_do_not_agree_on_names_no_best():
     (said,) = conclusion(made_up({"a": lambda p: 4 * (p % 2), "b": lambda p: 4 * (1 - p % 2) + (p == 0)}, frozen=["b"]))
-    assert "no selector is shown to be the best. a has" in said
+    assert "no selector is shown to be best. a has" in said
     assert "None is shown to beat b" in said
     (said,) = conclusion(made_up({"a": lambda p: 0, "b": lambda p: 5}, patients=4))
-    assert "prove nothing" in said
-    assert "best" not in said
+    assert "it takes 5 patients or more" in said
+    assert "better than" not in said
 
 
 def test_people_s_labels_lead_and_sinus_sources_lift_nothing():
@@ -73,17 +73,17 @@ def test_people_s_labels_lead_and_sinus_sources_lift_nothing():
     comparison = made_up({"a": lambda p: 4 * (p < 10), "b": lambda p: 2 * (p // 10 == 1)}, origin=origin)
     comparison.sources.loc[origin == "sinus", "label"] = "noise"
     first, second = conclusion(comparison)
-    assert first.startswith("On people's labels (100 sources of 10 patients), a is the best")
-    assert second.startswith("On exact labels (100 sources of 10 patients), b is the best")
+    assert first.startswith("On people's labels (100 sources of 10 patients), a is better than every")
+    assert second.startswith("On exact labels (100 sources of 10 patients), b is better than every")
 
 
 def test_patients_whom_a_frozen_model_may_have_seen_are_not_scored_or_else_it_cannot_win():
     errors = {"a": lambda p: 1, "b": lambda p: 3, "knows": lambda p: 2 * (p >= 30)}
     some = made_up(errors, ["knows"], {"knows": lambda p: p < 30})
-    assert "(100 sources of 10 patients), a is the best" in conclusion(some)[0]
+    assert "(100 sources of 10 patients), a is better than every" in conclusion(some)[0]
     assert list(caveats(some)) == ["knows may have seen 30 of the 40 patients. Those are left out of every figure."]
     most = made_up(errors, ["knows"], {"knows": lambda p: p < 37})
-    assert "(400 sources of 40 patients), a is the best" in conclusion(most)[0]
+    assert "(400 sources of 40 patients), a is better than every" in conclusion(most)[0]
     assert "knows" not in conclusion(most)[0]
     assert most.favoured == ["knows"]
 

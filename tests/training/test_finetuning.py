@@ -45,7 +45,7 @@ def test_what_is_descended_is_the_stored_model_s_own_function(labelled, kind):
     start = stored_model(kind)
     rows = usable(labelled)[:40]
     rows = rows.assign(signal=[x[: start.settings.get("window", 50)] for x in rows["signal"]], fs=100.0)
-    task = finetuning._Task.of(start, rows, np.arange(40) % 2 == 0)
+    task = finetuning._Task.of(start, rows, np.arange(40) % 2 == 0, np.ones(40))
     last = finetuning._dense(start)[-2]
     moved = replace(start, arrays=start.arrays | {last: start.arrays[last] / 2})
     layers = [*task.first[:-2], task.first[-2] / 2, task.first[-1]]
@@ -68,7 +68,7 @@ def test_the_command_learns_from_people_alone_and_logs_the_loss(sources_folder, 
     assert "fine-tuned on" in capsys.readouterr().out
     assert main([*command, str(out), "--overwrite", "--weight", "5", "--seed", "1"]) == 0
     said = capsys.readouterr().out
-    assert "the shipped cnn        mine.safetensors" in said
+    assert "the shipped cnn           mine.safetensors" in said
     assert "may have been seen by mine.safetensors" in said
     assert set(load_model(out).about["fitted"]["origin"]) == {"person", "exact"}
 

@@ -11,10 +11,11 @@ from afsep.classify.estimator import make_estimator
 from afsep.classify.modelfile import KINDS
 from afsep.classify.patients import patient_groups
 from afsep.classify.published import Lda
+from afsep.training.answers import decided
 from afsep.training.comparison.compare_classifiers import cross_validate
 from afsep.training.fitting import assess, fit
 from afsep.training.plan import Plan, usable
-from afsep.training.scoring.metrics import decided, measure
+from afsep.training.scoring.metrics import measure
 from afsep.training.splits import hold_out
 
 QUICK = {"cnn": {"epochs": 1, "epoch_windows": 200, "hidden": 8}, "default": {"hidden": (8,), "trees": 5}}

@@ -14,7 +14,7 @@ from afsep.cohort.catalogue import Entry
 from afsep.public import held_out
 from afsep.training.datasets.store import load_dataset, save_dataset
 from afsep.training.plan import usable
-from afsep.training.scoring.metrics import measure, with_interval
+from afsep.training.scoring.metrics import measure, written
 from afsep.training.shipped import recipe as shipped
 
 MODELS = Path(str(files("afsep.models") / "default.md")).parent
@@ -31,7 +31,7 @@ def test_each_shipped_model_tells_simulated_sources_apart_and_matches_its_card(k
     assert model.about["fitted"]["sources"] >= 20_000
     card = (MODELS / f"{kind}.md").read_text(encoding="utf-8")
     assert model.about["dataset_sha256"] in card
-    assert with_interval(model.about["scores"]["exact"], "auc") in card
+    assert f"| AUC | {model.about['scores']['exact']['auc']:.3f} (" in card
 
 
 def test_the_shipped_models_are_small():
@@ -53,7 +53,7 @@ def test_the_recipe_writes_a_model_and_its_card_without_the_test_patients_and_re
     recipe.classifier("qda")
     about, card = load_model(tmp_path / "qda.safetensors").about, (tmp_path / "qda.md").read_text(encoding="utf-8")
     assert (about["fitted"]["patients"], about["scores"]["exact"]["patients"]) == (20, 10)
-    assert with_interval(about["scores"]["exact"], "accuracy") in card
+    assert written(about["scores"]["exact"], "accuracy") in card
     assert "Kalyakulina" in card
     run = last_run()[0].info.run_id
     recipe.classifier("qda")

@@ -18,10 +18,11 @@ from afsep.training.comparison.conclusion import METRIC, baseline, conclusion
 from afsep.training.datasets.labels import ORIGINS
 from afsep.training.fitting import log_loss
 from afsep.training.scoring import plots
-from afsep.training.scoring.metrics import METRICS, as_difference, logged_names, with_interval
+from afsep.training.scoring.gains import GAINS, logged_gains, written_gain
+from afsep.training.scoring.metrics import METRICS, logged_names, written
 from afsep.training.tracking import Run, track
 
-TABLES = ("metrics", "folds", "differences", "confusion", "predictions", "importance")
+TABLES = ("metrics", "folds", "differences", "confusion", "predictions", "importance", "gains")
 FIGURES = ("differences", "accuracy", "folds", "roc", "calibration")
 FILES = (
     "report.html",
@@ -45,7 +46,9 @@ def write_report(comparison: Comparison, folder: Path, notes: list[str], run: Ru
         columns=["selector", "feature", "probability_change", "auc_lost"],
     )
     tables = (figures.drop(by_fold.index), by_fold, differences, confusion, comparison.predictions(), relied_on)
-    for name, table in zip(TABLES, tables, strict=True):
+    waveform = pd.DataFrame([{"selector": name, **own.figures()} for name, own in comparison.gains.items()])
+    waveform = waveform if comparison.gains else pd.DataFrame(columns=["selector", *GAINS])
+    for name, table in zip(TABLES, (*tables, waveform), strict=True):
         write_table(table, folder / f"{name}.csv")
     base = baseline(comparison)
     gains = [(row["selector"], row) for row in differences.to_dict("records") if row["baseline"] == base]
@@ -66,6 +69,7 @@ def write_report(comparison: Comparison, folder: Path, notes: list[str], run: Ru
         n_folds=comparison.fold.max() + 1,
         notes=notes,
         leading=comparison.leading,
+        has_gains=bool(comparison.gains),
         origins={name: ORIGINS.get(name, "your own") for name in comparison.by_labels},
         main_table=main_table,
         overall=_table(overall),
@@ -112,6 +116,7 @@ def _log_selector(parent: Run, comparison: Comparison, name: str, by_fold: pd.Da
     with track(name, {"model": model.kind, **model.settings} if model else {"model": role}, parent=parent) as run:
         parts = {origin: selectors[name].figures() for origin, selectors in comparison.by_labels.items()}
         run.metrics(logged_names(parts[comparison.leading], parts))
+        run.metrics(logged_gains(comparison.gains[name].figures()) if name in comparison.gains else {})
         for row in by_fold.to_dict("records"):
             run.metrics({f"by_fold/{metric}": row[metric] for metric in METRICS}, int(row["part"]))
         if model:
@@ -128,13 +133,17 @@ def _main_table(comparison: Comparison, base: str, gain: dict[str, Any]) -> pd.D
     rows = [
         (
             name + " †" * (name in comparison.favoured),
-            with_interval(figures := metrics.figures(), METRIC),
-            as_difference(gain[name], METRIC) if name in gain else "",
-            with_interval(figures, "auc"),
+            written(figures := metrics.figures(), METRIC),
+            written(gain[name], METRIC, signed=True) if name in gain else "",
+            written(figures, "auc"),
         )
         for name, metrics in comparison.by_labels[comparison.leading].items()
     ]
-    return pd.DataFrame(rows, columns=["Selector", METRICS[METRIC], f"Difference from {base}", "AUC"])
+    table = pd.DataFrame(rows, columns=["Selector", METRICS[METRIC], f"Difference from {base}", "AUC"])
+    for place, kind in enumerate(GAINS if comparison.gains else (), 1):
+        cells = {name: written_gain(own.figures(), kind) for name, own in comparison.gains.items()}
+        table.insert(place, f"Gain, {kind} (dB)", [cells.get(name, "–") for name in comparison.scores])
+    return table
 
 
 def _confusion_table(confusion: pd.DataFrame) -> pd.DataFrame:
@@ -149,7 +158,7 @@ def _confusion_table(confusion: pd.DataFrame) -> pd.DataFrame:
 
 def _table(figures: pd.DataFrame) -> pd.DataFrame:
     rows = figures.to_dict("records")
-    columns = {title: [with_interval(row, name) for row in rows] for name, title in METRICS.items()}
+    columns = {title: [written(row, name) for row in rows] for name, title in METRICS.items()}
     return pd.DataFrame({"Selector": figures["selector"].to_numpy(), **columns})
 
 

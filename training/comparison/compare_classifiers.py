@@ -1,7 +1,7 @@
 """The rules and the models on the same sources, each source judged by models that never saw its patients."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 
 import numpy as np
@@ -18,9 +18,10 @@ from afsep.errors import InputError
 from afsep.evaluation.bootstrap import MIN_PATIENTS
 from afsep.measures.indices import INDICES
 from afsep.parallel import Failure, parallel_map
-from afsep.training.comparison.entrants import Estimator, fitted_on, probabilities_of, seen_before
+from afsep.training.comparison.entrants import Estimator, answers_of, fitted_on, seen_before
 from afsep.training.datasets.store import LABELS, Dataset
 from afsep.training.plan import Plan
+from afsep.training.scoring.gains import has_truth, resample_gains
 from afsep.training.scoring.importance import importance
 from afsep.training.scoring.metrics import Resampled, origins, resample, segment_numbers, telling
 from afsep.training.splits import databases, folds
@@ -39,6 +40,7 @@ class Comparison:
     models: dict[str, Model]  # afsep's own, of the first fold
     importance: dict[str, pd.DataFrame]  # of those, on that fold's patients
     skipped: dict[str, str]  # what could not be run, and why
+    kept: dict[str, Mask] = field(default_factory=dict)  # by the rule that extraction applies after the attenuation
 
     @cached_property
     def leading(self) -> str:
@@ -71,6 +73,13 @@ class Comparison:
         """Each selector's metrics on each kind of label, the leading kind first."""
         kinds = sorted(origins(self.sources[self.scored]), key=lambda name: name != self.leading)
         return {name: self._resampled(self.scored & (self.sources["origin"] == name).to_numpy()) for name in kinds}
+
+    @cached_property
+    def gains(self) -> dict[str, Resampled]:
+        """What each selector does to the f-waves; empty without mixtures of a method that follows the attenuation."""
+        if not (rows := self.scored & has_truth(self.sources)).any():
+            return {}
+        return {name: resample_gains(self.sources[rows], kept[rows]) for name, kept in self.kept.items()}
 
     def figures(self) -> pd.DataFrame:
         """A row for each selector in each part of the sources: overall, then by label, method, database and fold."""
@@ -117,11 +126,12 @@ class Comparison:
         return pd.DataFrame(rows, columns=["selector", "label", "selected", "not_selected"])
 
     def predictions(self) -> pd.DataFrame:
-        """A row a source: each model's probability, 1 or 0 for each rule, and who may have seen its patients."""
+        """A row a source: each model's probability, 1 or 0 for each rule, who keeps it and who may have seen it."""
         columns = ["source", "record", "database", "patient", "atrial_patient", "method", "label", "origin", "share"]
         verdicts = {name: self.selected[name] * 1 if name in RULES else p.round(5) for name, p in self.scores.items()}
         seen = {f"seen by {name}": mask * 1 for name, mask in self.seen.items()}
-        return self.sources[columns].assign(fold=self.fold + 1, **verdicts, scored=self.scored * 1, **seen)
+        kept = {f"kept by {name}": self.kept[name] * 1 for name in self.gains if name not in RULES}
+        return self.sources[columns].assign(fold=self.fold + 1, **verdicts, scored=self.scored * 1, **seen, **kept)
 
     def _resampled(self, mask: Mask) -> dict[str, Resampled]:
         near = np.isin(self._segments, self._segments[mask])
@@ -163,12 +173,12 @@ def cross_validate(
     learnable = {name: own.learnable(dataset) for name, own in plans.items()}
     work = partial(_judge_fold, entrants, learnable, plan, sources.drop(columns="trace"), fold)
     tasks = [(name, number) for name in entrants for number in range(fold.max() + 1)]
-    judged = {name: np.zeros(len(sources)) for name in entrants}
+    judged = {name: np.zeros((2, len(sources))) for name in entrants}
     for (name, number), result in parallel_map(work, tasks, jobs=jobs, scheduler=scheduler, time_limit=FIT_SECONDS):
         if isinstance(result, Failure):
             skipped[name] = result.message
         else:
-            judged[name][fold == number], first = result
+            judged[name][:, fold == number], first = result
             if first:
                 models[name], relied_on[name] = first
         advance(1 / (fold.max() + 1))
@@ -177,13 +187,14 @@ def cross_validate(
     return Comparison(
         sources,
         fold,
-        scores | {name: judged[name] for name in names},
-        selected | {name: judged[name] >= THRESHOLD for name in names},
+        scores | {name: judged[name][0] for name in names},
+        selected | {name: judged[name][0] >= THRESHOLD for name in names},
         frozen=[name for name in names if name in frozen],
         seen={name: seen for name in names if (seen := seen_before(entrants[name], sources)).any()},
         models={name: models[name] for name in names if name in models},
         importance={name: relied_on[name] for name in names if name in models},
         skipped=skipped,
+        kept=selected | {name: judged[name][1] >= THRESHOLD for name in names if np.isfinite(judged[name][1]).all()},
     )
 
 
@@ -195,14 +206,15 @@ def _judge_fold(
     fold: Ints,
     task: tuple[str, int],
 ) -> tuple[Floats, tuple[Model, pd.DataFrame] | None]:
-    """The fold's probabilities. Of the first fold with labels that count, also the model and what it relies on."""
+    """The fold's `answers_of`. Of the first fold with labels that count, also the model and what it relies on."""
     name, number = task
     entrant, own, counted = entrants[name], fold == number, telling(sources)[1]
     if not isinstance(entrant, Estimator):
-        return probabilities_of(entrant, sources[own]), None
+        return answers_of(entrant, None, sources[own]), None
     if not (rows := learnable[name] & ~own).any():
         raise InputError("too few patients to fit and test on different ones; add patients with labels")
-    model = fitted_on(entrant, plan.weighted(sources[rows]))
+    model, keeper = fitted_on(entrant, plan.weighted(sources[rows]))
+    answers = answers_of(model, keeper, sources[own])
     if number != fold[counted].min() or not isinstance(model, Model):
-        return probabilities_of(model, sources[own]), None
-    return model.probabilities(sources[own]), (model, importance(model, sources[own & counted], plan.seed))
+        return answers, None
+    return answers, (model, importance(model, sources[own & counted], plan.seed))

@@ -6,14 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
+from sklearn.utils.validation import has_fit_parameter
 
-from afsep.arrays import Mask
+from afsep.arrays import Floats, Mask
 from afsep.classify.estimator import SourceClassifier
 from afsep.classify.features import FEATURES
-from afsep.classify.selectors import OwnSelector, Selector
+from afsep.classify.selectors import OwnSelector, Selector, keeping
 from afsep.errors import InputError
 from afsep.plugins import Plugin, PluginError
-from afsep.training.answers import fit
+from afsep.training.answers import can_decide, examples, fit
+from afsep.training.datasets.choices import is_attenuated
 from afsep.training.exposure import may_have_seen
 
 
@@ -28,14 +30,22 @@ class OwnEstimator:
         if isinstance(target, type) or not (hasattr(target, "fit") and hasattr(target, "predict_proba")):
             raise InputError(f"{self.plugin.name} is not an estimator object with fit and predict_proba")
 
-    def fit(self, sources: pd.DataFrame) -> Selector:
-        """A clone learns from the features. If it cannot, it gets the waveforms too, which a plain one would refuse."""
-        table, failures = as_extracted(sources), []
+    def fit(self, sources: pd.DataFrame, y: Mask, costs: Floats | None) -> OwnSelector:
+        """A clone learns from the features. If it cannot, it gets the waveforms too, which a plain one would refuse.
+
+        The `costs` are its `sample_weight`. If it takes none, as a pipeline does not, rows are drawn by their cost.
+        """
+        table, weights, failures = as_extracted(sources), {}, []
+        if costs is not None and has_fit_parameter(self.plugin.target, "sample_weight"):
+            weights = {"sample_weight": costs / costs.mean()}
+        elif costs is not None:
+            rows = np.random.default_rng(0).choice(len(y), len(y), p=costs / costs.sum())
+            table, y = table.iloc[rows], y[rows]
         for columns in ([name for name in table if name in FEATURES], list(table)):
             try:
                 with self.plugin.running("estimator"):
                     fitted: Any = clone(self.plugin.target, safe=False)
-                    fitted.fit(table[columns], (sources["label"] == "atrial").to_numpy())
+                    fitted.fit(table[columns], y, **weights)
                 return OwnSelector(Plugin(self.plugin.name, fitted))
             except PluginError as error:
                 failures.append(str(error))
@@ -45,12 +55,23 @@ class OwnEstimator:
 Estimator = SourceClassifier | OwnEstimator
 
 
-def fitted_on(estimator: Estimator, sources: pd.DataFrame) -> Selector:
-    return OwnEstimator.fit(estimator, sources) if isinstance(estimator, OwnEstimator) else fit(estimator, sources)
+def fitted_on(estimator: Estimator, sources: pd.DataFrame) -> tuple[Selector, Selector | None]:
+    """The selector, and for a user's estimator a second clone that has learned what to keep, if it could."""
+    if not isinstance(estimator, OwnEstimator):
+        return fit(estimator, sources), None
+    choices, keep, costs = examples(sources, "keep")
+    keeper = estimator.fit(choices, keep, costs) if len(set(keep)) == 2 else None
+    return estimator.fit(*examples(sources, "atrial")), keeper
 
 
-def probabilities_of(selector: Selector, sources: pd.DataFrame) -> np.ndarray:
-    return selector.probabilities(as_extracted(sources) if isinstance(selector, OwnSelector) else sources)
+def answers_of(selector: Selector, keeper: Selector | None, sources: pd.DataFrame) -> Floats:
+    """(2, sources): the probability of being mostly atrial, and `keeping`, which is NaN if features are lacking."""
+    table = as_extracted(sources) if isinstance(selector, OwnSelector) else sources
+    first, attenuated = selector.probabilities(table), is_attenuated(sources)
+    if keeper:
+        return np.array([first, np.where(attenuated, keeper.probabilities(table), first)])
+    known = can_decide(selector, table)
+    return np.array([first, keeping(selector, table, first, attenuated) if known else np.nan * first])
 
 
 def as_extracted(sources: pd.DataFrame) -> pd.DataFrame:

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from sklearn.metrics import roc_auc_score
 
-from afsep.classify.cnn.network import is_sized
+from afsep.classify.cnn.network import columns_of, is_sized
 from afsep.classify.cnn.windows import lacking_parts
 from afsep.classify.modelfile import Model
+from afsep.evaluation.scores import auc
 
 MOST_SOURCES = 500  # of each class
 
@@ -17,20 +17,18 @@ def importance(model: Model, sources: pd.DataFrame, seed: int = 0) -> pd.DataFra
     """A row a `feature`, the most relied on first: the mean `probability_change` and the `auc_lost` without it.
 
     A feature is shuffled among the labelled `sources` (Breiman's permutation importance), whose patients the model
-    must not have seen. The CNN has no features, and loses a band of the spectrum instead.
+    must not have seen. The CNN loses a band of the spectrum, or one of its further inputs, instead.
     """
     sources = sources.sample(frac=1, random_state=seed)
     sources = sources.groupby((sources["label"] == "atrial").to_numpy()).head(MOST_SOURCES)
     atrial, whole = sources["label"] == "atrial", model.probabilities(sources)
 
-    def auc(probabilities: np.ndarray) -> float:
-        return float(roc_auc_score(atrial, probabilities)) if atrial.nunique() == 2 else np.nan
-
-    rows, full = [], auc(whole)
+    rows, full = [], auc(whole, atrial)
     features = list(model.features)
-    for name, spoilt in _shuffled(sources[features], seed) if features else lacking_parts(sources, is_sized(model)):
+    parts = lacking_parts(sources, is_sized(model), columns_of(model))
+    for name, spoilt in _shuffled(sources[features], seed) if features else parts:
         probabilities = model.probabilities(spoilt)
-        rows.append((name, np.abs(probabilities - whole).mean(), full - auc(probabilities)))
+        rows.append((name, np.abs(probabilities - whole).mean(), full - auc(probabilities, atrial)))
     table = pd.DataFrame(rows, columns=["feature", "probability_change", "auc_lost"])
     return table.sort_values("probability_change", ascending=False, ignore_index=True).round(4)
 

@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 
 from afsep.arrays import Floats, Ints, Mask
 from afsep.classify.patients import patient_groups
-from afsep.evaluation.bootstrap import MIN_PATIENTS, resample_patients
+from afsep.evaluation.bootstrap import draws, percentiles
+from afsep.evaluation.scores import resampled_auc, with_interval
 from afsep.training.answers import decided
 
 METRICS = {
@@ -39,7 +39,7 @@ def segment_numbers(sources: pd.DataFrame) -> Ints:
 
 @dataclass(frozen=True, eq=False)
 class Resampled:
-    """Each of `METRICS` on the sources as they are, and then on each resample of their groups of patients.
+    """Some figures, such as the `METRICS`, on the sources as they are and on each resample of their patients.
 
     The resamples depend on the sources alone, so one selector's less another's are paired differences.
     """
@@ -55,8 +55,7 @@ class Resampled:
         """The counts, and each metric with its interval (`_low`, `_high`); NaN where a class is absent."""
         result: Figures = dict(self.counts)
         for name, series in self.series.items():
-            known = self.groups >= MIN_PATIENTS and np.isfinite(series[0])
-            low, high = np.nanquantile(series[1:], [(1 - level) / 2, (1 + level) / 2]) if known else (np.nan, np.nan)
+            low, high = percentiles(series[1:], self.groups, level)
             result |= {name: float(series[0]), f"{name}_low": float(low), f"{name}_high": float(high)}
         return result
 
@@ -93,21 +92,16 @@ def resample(sources: pd.DataFrame, scores: Floats, selected: Mask, within: Mask
     group = np.zeros(len(sources), int)
     group[counted] = np.unique(patient_groups(sources)[counted], return_inverse=True)[1]
     n = group.max() + 1
-    draws = _draws(int(n))
+    times, scored = draws(int(n)), positive | negative
 
     def count(mask: Mask) -> Floats:
-        return draws @ np.bincount(group[mask], minlength=n)
+        return times @ np.bincount(group[mask], minlength=n)
 
-    wins = np.zeros((n, n))  # of one group's atrial sources over another's other sources; a tie is half
-    for other in range(n):
-        rivals = np.sort(scores[negative & (group == other)])
-        beaten = np.searchsorted(rivals, scores[positive], "left") + np.searchsorted(rivals, scores[positive], "right")
-        wins[:, other] = np.bincount(group[positive], beaten / 2, minlength=n)
     p, q, hits, rejections = count(positive), count(negative), count(positive & selected), count(negative & ~selected)
     with np.errstate(invalid="ignore"):
         values = {
             "balanced_accuracy": (hits / p + rejections / q) / 2,
-            "auc": ((draws @ wins) * draws).sum(1) / (p * q),
+            "auc": resampled_auc(scores[scored], positive[scored], group[scored], times),
             "accuracy": (hits + rejections) / (p + q),
             "sensitivity": hits / p,
             "specificity": rejections / q,
@@ -117,19 +111,6 @@ def resample(sources: pd.DataFrame, scores: Floats, selected: Mask, within: Mask
     return Resampled(values, {"sources": int(p[0] + q[0]), "atrial": int(p[0]), "patients": len(patients)}, int(n))
 
 
-@lru_cache(maxsize=8)
-def _draws(n: int) -> Floats:
-    """Row 0 is the data as they are; each other row says how often a resample draws each of `n` groups."""
-    return np.vstack([np.ones(n), *(np.bincount(drawn, minlength=n) for drawn in resample_patients(np.arange(n)))])
-
-
-def as_difference(figures: Figures, name: str) -> str:
-    """Such as "+0.012 (-0.003 to +0.027)"."""
-    value, low, high = (figures[name + end] for end in ("", "_low", "_high"))
-    return "–" if np.isnan(value) else f"{value:+.3f}" + ("" if np.isnan(low) else f" ({low:+.3f} to {high:+.3f})")
-
-
-def with_interval(figures: Figures, name: str) -> str:
-    """Such as "0.951 (0.940–0.962)"; a dash for what is undefined."""
-    value, low, high = (figures[name + end] for end in ("", "_low", "_high"))
-    return "–" if np.isnan(value) else f"{value:.3f}" + ("" if np.isnan(low) else f" ({low:.3f}–{high:.3f})")
+def written(figures: Figures, name: str, digits: int = 3, signed: bool = False) -> str:
+    """The figure of this name, with its interval."""
+    return with_interval(figures[name], figures[f"{name}_low"], figures[f"{name}_high"], digits, signed)

@@ -4,20 +4,22 @@ It reads the waveform alone. Given the sources' sizes, a brief training learns l
 """
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from time import process_time
 
 import numpy as np
-from sklearn.metrics import roc_auc_score
 
 from afsep.arrays import Floats, Mask
 from afsep.classify.cnn.estimator import Cnn, train_signals
 from afsep.classify.cnn.network import score_signals
 from afsep.classify.cnn.windows import standardised
-from afsep.classify.estimator import CALIBRATION_FOLDS, deal
+from afsep.classify.estimator import CALIBRATION_FOLDS, TooFewError, deal, drawn
 from afsep.classify.patients import patient_groups
 from afsep.constants import RATE
+from afsep.evaluation.scores import auc
 from afsep.parallel import Failure
+from afsep.training.answers import examples
 from afsep.training.datasets.store import Dataset
 from afsep.training.plan import Plan
 from afsep.training.search.space import parameters
@@ -25,6 +27,11 @@ from afsep.training.search.state import Trial
 
 # At most, and drawn at random, so that a trial's time does not grow with the data set.
 EPOCH_WINDOWS, TRAINING_SOURCES, VALIDATION_SOURCES = 1000, 16_000, 2000
+
+
+def sparse_stride(cnn: Cnn) -> int:
+    """Windows that overlap by more than half would take longer to score than to train on."""
+    return max(cnn.window_stride, cnn.window // 2)
 
 
 @dataclass(frozen=True)
@@ -37,33 +44,40 @@ class Task:
 class Objective:
     """All that the search knows of the data."""
 
-    training: tuple[list[Floats], Mask]  # standardised sources, and which are atrial
+    training: tuple[list[Floats], Mask]  # standardised sources, and the right answer for each
     validation: tuple[list[Floats], Mask]
     epoch_windows: int
     seed: int
+    question: str = "atrial"
 
     @classmethod
-    def of(cls, dataset: Dataset, plan: Plan) -> "Objective":
-        """Without the plan's test patients; a fifth of the others validate."""
+    def of(cls, dataset: Dataset, plan: Plan, question: str | None = None) -> "Objective":
+        """Without the plan's test patients; a fifth of the others validate.
+
+        The `question` is "keep" wherever the data can answer it. Its sources are drawn by their cost.
+        """
+        if question is None:
+            with suppress(TooFewError):
+                return cls.of(dataset, plan, "keep")
+            return cls.of(dataset, plan, "atrial")
         rows, rng = plan.weighted(plan.parts(dataset)[0]), np.random.default_rng(plan.seed)
-        atrial = (rows["label"] == "atrial").to_numpy()
-        held = deal(atrial, patient_groups(rows), CALIBRATION_FOLDS, plan.seed) == 0
+        rows, y, costs = examples(rows, question)
+        held = deal(y, patient_groups(rows), CALIBRATION_FOLDS, plan.seed) == 0
 
-        def drawn(side: Mask, most: int) -> tuple[list[Floats], Mask]:
-            at = np.concatenate([rng.permutation(np.flatnonzero(side & c))[: most // 2] for c in (atrial, ~atrial)])
-            return [x.astype(np.float32) for x in standardised(rows.iloc[at], RATE)], atrial[at]
+        def part(side: Mask, most: int) -> tuple[list[Floats], Mask]:
+            at = np.flatnonzero(side)[drawn(y[side], None if costs is None else costs[side], most, rng)]
+            return [x.astype(np.float32) for x in standardised(rows.iloc[at], RATE)], y[at]
 
-        return cls(drawn(~held, TRAINING_SOURCES), drawn(held, VALIDATION_SOURCES), EPOCH_WINDOWS, plan.seed)
+        return cls(part(~held, TRAINING_SOURCES), part(held, VALIDATION_SOURCES), EPOCH_WINDOWS, plan.seed, question)
 
     def auc(self, point: list[float], epochs: int) -> float:
         """Each length of training starts afresh, since the learning rate falls to zero at its end."""
         cnn = Cnn(**parameters(point), epochs=epochs, epoch_windows=self.epoch_windows, seed=self.seed)
         model = train_signals(cnn, *self.training, np.zeros((len(self.training[0]), 0), np.float32))
-        signals, atrial = self.validation
-        # Windows that overlap by more than half would take longer to validate than to train on.
-        sparse = model.settings | {"window_stride": max(cnn.window_stride, cnn.window // 2)}
+        signals, y = self.validation
+        sparse = model.settings | {"window_stride": sparse_stride(cnn)}
         scores = score_signals(replace(model, settings=sparse), signals, np.zeros((len(signals), 0), np.float32))
-        return float(roc_auc_score(atrial, scores))
+        return auc(scores, y)
 
     def __call__(self, task: Task) -> Trial:
         began, aucs, error = process_time(), dict[int, float](), ""

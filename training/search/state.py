@@ -14,7 +14,8 @@ from afsep.errors import InputError
 from afsep.io.atomic import atomic_file
 from afsep.training.search.space import NAMES, cost
 
-FORMAT, VERSION = "afsep-search", 3  # raised when the space or a trial's budget changes, too
+FORMAT, VERSION = "afsep-search", 4  # raised when the space or a trial's budget changes, too
+QUESTIONS = {"keep": "whether to keep a source, weighted by cost", "atrial": "whether a source is mostly atrial"}
 SEARCHES = ("botorch", "random")
 SHARED = "both"  # the initial design, which is random, counts for both searches
 _EPOCHS_IN_VERSION_1 = 3  # their place in a point
@@ -47,6 +48,7 @@ class State:
     initial: int  # the size of the initial design
     run: str | None = None  # MLflow's
     trials: list[Trial] = field(default_factory=list)
+    question: str = "atrial"  # one of `QUESTIONS`; until version 3 there was no other
 
     def of(self, search: str) -> list[Trial]:
         return [trial for trial in self.trials if trial.search in (search, SHARED)]
@@ -113,6 +115,7 @@ def _is_whole(state: State) -> bool:
     numbers = [[trial.number for trial in state.of(search)] for search in SEARCHES]
     return (
         state.initial >= 1
+        and state.question in QUESTIONS
         and all(found == list(range(1, len(found) + 1)) for found in numbers)
         and all(trial.search in (*SEARCHES, SHARED) for trial in state.trials)
         and all(epochs >= 1 and 0 <= auc <= 1 for trial in state.trials for epochs, auc in trial.aucs.items())

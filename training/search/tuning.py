@@ -21,13 +21,19 @@ from afsep.training import fitting
 from afsep.training.datasets.store import Dataset
 from afsep.training.plan import Plan
 from afsep.training.search.loop import initial_size, search
-from afsep.training.search.objective import Objective
+from afsep.training.search.objective import Objective, sparse_stride
 from afsep.training.search.plot import plot_search
 from afsep.training.search.space import cost, parameters
-from afsep.training.search.state import SEARCHES, State, Trial, ranking, resume_state, save_state
+from afsep.training.search.state import QUESTIONS, SEARCHES, State, Trial, ranking, resume_state, save_state
 from afsep.training.tracking import Run, dataset_input, track
 
-FINAL_EPOCHS, FINAL_WINDOWS = 30, 40_000  # the winner's training; an epoch takes at most two windows of each source
+FINAL_EPOCHS, FINAL_WINDOWS = 15, 30_000  # the winner's training; an epoch takes at most two windows of each source
+# A waveform cannot tell a rumble from f-waves, but its direction, its steadiness and the rest of its record can.
+COLUMNS = (
+    *("turning", "chest_roughness", "jumps", "jump_amplitude", "record_jumps_alike", "coupled_alone", "coupled_kept"),
+    *("trace_periodicity", "trace_at_harmonic", "long_repeats", "one_line", "beat_lock"),
+    *("like_best", "like_rest", "rest_sc", "coherence", "over_trace", "kept", "tq_agreement", "n_leads"),
+)
 TRIAL_SECONDS = 3600.0  # a trial takes under a minute of a core; one that hangs is given up
 
 
@@ -67,16 +73,18 @@ def tune(
 ) -> Tuned:
     """Search to `trials`, from the state beside `out` if there is one, and save BoTorch's best as `out`.
 
-    The `yardstick` is a random search of as many trials. `sized` is for the final fit. `progress` is called after each
-    trial. `folder`, `register` and `logged` are those of `fitting.train`.
+    The `yardstick` is a random search of as many trials. If `sized`, the final network also reads the sizes and the
+    `COLUMNS`. `progress` is called after each trial. `folder`, `register` and `logged` are those of `fitting.train`.
     """
     files, digest, plan = Files.beside(out), dataset.fingerprint(), plan or Plan()
     state = resume_state(files.state, State(_studied(digest, plan), plan.seed, initial_size(trials)))
     if (done := len(state.of("botorch"))) > trials:
         raise InputError(f"{files.state} already holds {done} trials; ask for as many or more, or choose another --out")
-    objective = Objective.of(dataset, plan)
+    # Trials on two questions cannot be ranked together, so a search stays with its own.
+    objective = Objective.of(dataset, plan, state.question if state.trials else None)
+    state.question = objective.question
     params = {"model": "cnn", "dataset_sha256": digest, "seed": plan.seed, "labels": plan.labels}
-    params |= {"weight": plan.weight, "initial_trials": state.initial}
+    params |= {"weight": plan.weight, "initial_trials": state.initial, "question": state.question}
     params |= {"epoch_windows": objective.epoch_windows, "validation_sources": len(objective.validation[0])}
     with (
         threadpool_limits(1),
@@ -96,7 +104,9 @@ def tune(
         save_figure(plot_search(state), files.plot)
         run.file(files.plot)
         windows = int(np.clip(2 * len(plan.weighted(plan.parts(dataset)[0])), objective.epoch_windows, FINAL_WINDOWS))
-        winner = Cnn(**parameters(best.point), epochs=FINAL_EPOCHS, epoch_windows=windows, sized=sized, seed=plan.seed)
+        columns = list(dataset.sources.reindex(columns=COLUMNS * sized).dropna(axis=1, how="all"))
+        winner = Cnn(**parameters(best.point), epochs=FINAL_EPOCHS, epoch_windows=windows, seed=plan.seed)
+        winner.set_params(sized=sized, columns=columns, window_stride=sparse_stride(winner))
         record = [{"trial": t.number, "aucs": t.aucs, **parameters(t.point)} for t in state.of("botorch")]
         about = {"search": _summary(state, best), "trials": record}
         model = fitting.train(dataset, winner, out, plan, run, about=about, register=register, logged=logged)
@@ -128,8 +138,9 @@ def _log_trial(parent: Run, state: State, trial: Trial) -> None:
 def _summary(state: State, winner: Trial) -> str:
     seconds, count = min(map(state.cpu_seconds, SEARCHES)), len(state.of("botorch"))
     text = (
-        f"The model is the best of {count} trials, number {winner.number}, whose validation AUC on the waveform alone "
-        f"was {winner.auc:.3f}. The first {min(state.initial, count)} were random, and BoTorch proposed the others."
+        f"The model is the best of {count} trials, number {winner.number}. From the waveform alone, its validation AUC "
+        f"was {winner.auc:.3f} for {QUESTIONS[state.question]}. "
+        f"The first {min(state.initial, count)} trials were random, and BoTorch proposed the others."
     )
     if len(state.of("random")) <= state.initial:
         return text

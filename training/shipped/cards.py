@@ -9,40 +9,45 @@ from afsep.cohort.catalogue import Entry
 from afsep.public.databases import DATABASES
 from afsep.training.datasets.labels import ORIGINS
 from afsep.training.detector import FIGURES
-from afsep.training.scoring.metrics import METRICS, with_interval
+from afsep.training.scoring.gains import idleness, written_gain
+from afsep.training.scoring.metrics import METRICS, written
 
 _KINDS = {"af": "AF", "flutter": "Flutter", "sinus": "Sinus", "other": "Other or annotated", "noise": "Noise"}
 _WHAT = {
-    "lda": "Linear discriminant analysis on SC, spectral kurtosis and NMSE-TQ.",
-    "qda": "Quadratic discriminant analysis on SC, spectral kurtosis and NMSE-TQ.",
-    "svm": "A support vector machine with a Gaussian kernel on SC, spectral kurtosis and NMSE-TQ.",
-    "cnn": "A shallow convolutional network on windows of the source's waveform, and its size. It needs no torch.",
-    "default": "The mean of five small neural networks on {n} features of the source, its lead weights and its record.",
+    "lda": "This selector is a linear discriminant analysis of SC, spectral kurtosis and NMSE-TQ.",
+    "qda": "This selector is a quadratic discriminant analysis of SC, spectral kurtosis and NMSE-TQ.",
+    "svm": "This selector is a support vector machine with a Gaussian kernel, on SC, spectral kurtosis and NMSE-TQ.",
+    "cnn": "This selector is a shallow convolutional network on windows of a source's waveform. Unlike the published "
+    "network, it also reads the source's size and a few features of its direction, its steadiness and its record.",
+    "default": "This selector is an ensemble of five models, on {n} features of a source, its leads and its record.",
 }
-_THREE_FEATURES = (
-    "Three features cannot tell f-waves from every narrow-band noise or P wave. NMSE-TQ needs a TQ interval in the "
-    "segment, and says little when the f-waves are spread over several sources."
+_ANSWERS = (
+    "It gives two answers. After the attenuation, a source is kept unless the f-waves are probably better without it. "
+    "The `probability` in a result is the other answer: whether the source is mostly atrial."
 )
-_OWN_WEAKNESS = {
-    "cnn": "It sees neither the leads nor the beats, so any oscillation of an f-wave's rate and size looks atrial. "
-    "Wrong gains mislead it, and it does clearly worse on a source that comes without its record.",
-    "default": "It uses amplitudes and the standard leads: wrong gains or wrong lead names mislead it. It is not "
-    "asked whether there is AF: over sinus rhythm it may take a tremor for atrial, and the detector says no.",
-}
+_THREE_FEATURES = (
+    "Its three features cannot tell f-waves from a machine's tone, from other narrow-band noise or from every P wave. "
+    "NMSE-TQ needs a TQ interval in the segment, and says little when the f-waves are spread over several sources."
+)
+_OWN_WEAKNESS = (
+    "It reads amplitudes and the standard leads, so wrong gains or wrong lead names mislead it. In one or two leads "
+    "it can seldom tell interference from f-waves, and keeps both. Only the detector judges whether there is AF."
+)
 _WEAKNESSES = (
     "No cardiologist labelled a source. The f-waves of a mixture come from calm AF records, so real AF with faint or "
     "disturbed f-waves is harder than these scores suggest.",
-    "Mixed sources (40 to 60% atrial) are not scored, except as a segment's top source.",
-    "Flutter waves, nearly periodic f-waves, tremor and periodic artefacts are simulated. The same few recordings of "
-    "noise serve for fitting and testing.",
-    "Atrial tachycardia, children and body-surface maps are not among the records, and paced rhythms hardly.",
-    "Probabilities assume that atrial and other sources are equally common.",
+    "Flutter waves, nearly periodic f-waves, tremor and most interference are simulated. The same families of "
+    "interference, and the same few recordings of noise, serve for fitting and for testing.",
+    "It has seen few sources of methods other than `auto`.",
+    "Atrial tachycardia, children and body-surface maps are not among the records, and paced rhythms are rare.",
 )
 _NETWORK_WEAKNESSES = (
-    "It gives what is likely, so it shrinks f-waves of which it is unsure: under the QRS, in noise, and on one beat.",
-    "One beat says little of whether the atria fibrillate: it leaves more on one sinus beat than on a whole record.",
-    "It knows the standard leads by name, and up to three unnamed ones. With more it stands aside.",
-    "It does not judge whether there is AF. In one or two leads, a tremor passes like the waves that it mimics.",
+    "It gives the likeliest waves, so it shrinks f-waves of which it is unsure: under the QRS, in noise, "
+    "and in a record of one beat.",
+    "One beat says little about the rhythm, so the network leaves more false waves in one sinus beat than in a record.",
+    "It knows the standard leads by name, and up to three unnamed ones. With more unnamed leads it is not used.",
+    "It does not judge whether there is AF. In one or two leads, a tremor passes as if it were f-waves.",
+    "It lets outside interference through, such as a pump's. Removing that is the selector's work.",
     "Its flutter waves were modelled, and it has seen no children's ECGs and hardly any pacing. It needs right gains.",
 )
 _DETECTOR_WEAKNESSES = (
@@ -51,11 +56,11 @@ _DETECTOR_WEAKNESSES = (
     "and 'noisy' records count as neither rhythm, though some hold flutter or AF.",
     "Few Holter patients are in AF. Paced rhythms, atrial tachycardia and children are hardly among the records.",
     "It reads amplitudes and the heart rate, so wrong units or a wrong sampling rate mislead it.",
-    "Its probability assumes that four pieces in ten are in AF or flutter. It is no patient's risk.",
+    "Its probability assumes that four pieces in ten are in AF or flutter. It is not a patient's risk.",
 )
 _SEARCHED = ("hidden", "window", "window_stride", "batch", "learning_rate")
 _PIECES = {"recorded": "As recorded", "disturbed": "Copies", "sweep": "Under an unseen sweep", "mixture": "Mixtures"}
-_INTENDED = "For research; not a medical device. `make models` writes the model and this card."
+_INTENDED = "It is meant for research, and is not a medical device. `make models` writes the model and this card."
 
 
 def card(model: Model, entries: Sequence[Entry]) -> str:
@@ -63,30 +68,52 @@ def card(model: Model, entries: Sequence[Entry]) -> str:
     about, fitted = model.about, model.about["fitted"]
     sections = [
         f"# Model card: `{model.kind}`",
-        _WHAT[model.kind].format(n=len(model.features))
-        + f" It gives the probability that a source is atrial: `--selector {model.kind}`."
-        f" {_INTENDED}",
-        about.get("search", ""),
-        _provenance(model),
+        _WHAT[model.kind].format(n=len((model.keep or model).features)) + f" Use it with `--selector {model.kind}`.",
+        f"{_ANSWERS} {_INTENDED}",
+        *_gains(model),
         "## Data and labels",
-        f"Fitted and calibrated on {fitted['sources']:,} sources of {fitted['patients']} patients. "
+        f"It was fitted and calibrated on {fitted['patients']} patients. It learned what to keep from "
+        f"{fitted['choices']:,} sources, and what is mostly atrial from {fitted['sources']:,}. "
         f"By label: {_counts(fitted['label'])}. By method: {_counts(fitted['method'])}.",
         _table(
             ("Labels", "Fitted", "Where they come from"),
             [(name, f"{fitted['origin'].get(name, 0):,}", ORIGINS[name]) for name in about["scores"]],
         ),
         *_records("The records", entries),
-        "## Scores",
-        "These are on the test patients. In brackets are 95% intervals from resampling patients.",
+        _provenance(model),
+        "## Is a source mostly atrial?",
+        "These scores are of the test patients. They call a source atrial from a probability of 0.5, which assumes "
+        "that both classes are equally common. They do not say what extraction keeps after the attenuation. Without "
+        "the attenuation, extraction uses this cut-off, but takes each segment's likeliest source if no source of the "
+        "piece reaches it. Mixed sources (40 to 60% atrial) count only as a segment's top source.",
         _scores(about["scores"]),
         "## Weaknesses",
-        _items([_OWN_WEAKNESS.get(model.kind, _THREE_FEATURES), *_WEAKNESSES]),
-        *_trials(about.get("trials", ())),
+        _items([_OWN_WEAKNESS if model.kind in ("cnn", "default") else _THREE_FEATURES, *_WEAKNESSES]),
+        *_trials(about.get("search", ""), about.get("trials", ())),
     ]
     return "\n\n".join(filter(None, sections)) + "\n"
 
 
-def _trials(trials: Sequence[Mapping[str, Any]]) -> list[str]:
+def _gains(model: Model) -> list[str]:
+    if not (gains := model.about.get("gain_db")):
+        return []
+    verdict = model.harm or idleness(gains)
+    kinds = {"clean": "Clean", "disturbed": "With outside interference"}
+    return [
+        "## What it does to the f-waves",
+        f"**This selector {verdict}.**" if verdict else "",
+        "The gain is how much closer the sum of the kept sources is to the true f-waves than the sum of all sources. "
+        "It is the mean over the test patients' mixtures, under the rule that extraction applies. Extraction also "
+        "analyses a piece again without the dropped interference; [the results](../docs/results.md) include that step. "
+        "In brackets are 95% intervals from resampling patients.",
+        _table(
+            ("Mixtures", "Number", "Gain (dB)"),
+            [(title, f"{gains[f'{kind}_mixtures']:,}", written_gain(gains, kind)) for kind, title in kinds.items()],
+        ),
+    ]
+
+
+def _trials(summary: str, trials: Sequence[Mapping[str, Any]]) -> list[str]:
     def row(trial: Mapping[str, Any]) -> tuple[str, ...]:
         aucs = ", ".join(f"{auc:.3f}" for auc in trial["aucs"].values()) or "failed"
         layers = "; ".join(" ".join(map(str, layer)) for layer in trial["layers"])
@@ -98,7 +125,7 @@ def _trials(trials: Sequence[Mapping[str, Any]]) -> list[str]:
         "[trial](../docs/tuning.md#the-search) reached. A layer is its channels, kernel, stride, pooling "
         "and pooling stride."
     )
-    return ["## The search's trials", legend, _table(titles, [row(trial) for trial in trials])] if trials else []
+    return ["## The search's trials", summary, legend, _table(titles, map(row, trials))] if trials else []
 
 
 def network_card(about: Mapping[str, Any], entries: Sequence[Entry]) -> str:
@@ -122,7 +149,8 @@ def network_card(about: Mapping[str, Any], entries: Sequence[Entry]) -> str:
         *_records("Their parts' records", entries),
         "## Scores",
         "On 12-lead mixtures of the test patients, with the same disturbances as in training. Each figure is a median, "
-        "with the 90th percentile in brackets.",
+        "with the 90th percentile in brackets. The network learned from none of these patients, but some of them were "
+        "looked at while the attenuation's constants were chosen.",
         _table(("NMSE (dB)", "Cases", "Before the network", "After it"), rows(True)),
         "Where there are no such waves, it should leave nothing:",
         _table(("RMS in V1 (µV)", "Cases", "Before the network", "After it"), rows(False)),
@@ -206,7 +234,7 @@ def _counts(counts: Mapping[str, int]) -> str:
 
 def _scores(scores: Mapping[str, dict[str, float]]) -> str:
     rows = [(name.title(), *(f"{part[name]:,}" for part in scores.values())) for name in ("sources", "patients")]
-    rows += [(title, *(with_interval(part, name) for part in scores.values())) for name, title in METRICS.items()]
+    rows += [(title, *(written(part, name) for part in scores.values())) for name, title in METRICS.items()]
     return _table(("", *(f"{name.title()} labels" for name in scores)), rows)
 
 

@@ -140,6 +140,7 @@ def test_a_search_of_the_first_release_opens_whole_and_goes_on():
 def test_a_search_of_the_second_release_opens_whole_and_goes_on():
     file = Path(__file__).parents[2] / "fixtures" / "search-2.json"
     state, stored = resume_state(file, State("data", 0, 20)), json.loads(file.read_text())
+    assert state.question == "atrial"
     assert json.loads(json.dumps([asdict(trial) for trial in state.trials])) == stored["trials"]
     assert [trial.number for trial in searched(hill, 5, state).of("botorch")] == [1, 2, 3, 4, 5]
 
@@ -152,7 +153,7 @@ def test_another_search_s_state_is_refused(tmp_path):
     with pytest.raises(InputError, match="--seed 0"):
         resume_state(file, replace(state, seed=1))
     stored = json.loads(file.read_text())
-    file.write_text(json.dumps(stored | {"version": 4, "trials": "changed"}))
+    file.write_text(json.dumps(stored | {"version": 5, "trials": "changed"}))
     with pytest.raises(InputError, match="newer afsep"):
         resume_state(file, state)
     first = stored["trials"][0]

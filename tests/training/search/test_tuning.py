@@ -8,9 +8,9 @@ from afsep.classify import registry
 from afsep.classify.modelfile import load_model
 from afsep.classify.selectors import load_selector
 from afsep.cli import main
+from afsep.training.answers import decided
 from afsep.training.datasets.store import save_dataset
 from afsep.training.plan import Plan
-from afsep.training.scoring.metrics import decided
 from afsep.training.search import loop, objective, space, tuning
 from afsep.training.shipped.cards import card
 from afsep.training.shipped.cnn import train_cnn
@@ -82,7 +82,8 @@ def test_the_command_resumes_logs_every_trial_and_registers_the_winner(
     assert main([*command, "--overwrite", "--labels", "exact"]) == 1
     assert "other labels" in capsys.readouterr().err
     assert main([*command, "--overwrite", "--no-sizes"]) == 0
-    assert load_model(out).arrays["hidden.weight"].shape[1] == model.arrays["hidden.weight"].shape[1] - 3
+    further = 3 + len(tuning.COLUMNS)
+    assert load_model(out).arrays["hidden.weight"].shape[1] == model.arrays["hidden.weight"].shape[1] - further
 
 
 def test_the_shipped_search_never_sees_the_test_patients(labelled, tmp_path):
