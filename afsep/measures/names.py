@@ -10,3 +10,4 @@ OVERALL_MEASURES = (
     *("all_leads_df_hz", "all_leads_organisation", "all_leads_spectral_entropy"),
     *("heart_rate_bpm", "rr_cv", "rmssd_ms"),
 )
+WIDEST_DF_HZ = 2.5  # a DF whose interval is wider than this is in doubt

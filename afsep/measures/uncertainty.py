@@ -7,32 +7,29 @@ import numpy as np
 from scipy.special import stdtrit
 
 from afsep.arrays import Floats
-from afsep.measures.spectra import ATRIAL_BAND, interpolated_df
+from afsep.measures.harmonics import main_peak
+from afsep.measures.spectra import ATRIAL_BAND
 
 MIN_BATCHES = 5  # about 6 s; the frames overlap, so fewer hold under three independent spectra
-DF_LEVEL = 0.95  # of each one-sided test
+LEAST_COUNT = 1e-6  # of each batch in each draw, so that one which drew only gaps has a peak too
+DRAWS, HIGHEST_HZ = 100, 15.0  # of the bootstrap; power above that frequency has no say in a DF
 # The extraction's own standard error, which no spread within the record shows: a share of the amplitude, and a floor.
 RELATIVE_ERROR, FLOOR_MV = 0.08, 0.002
 
 
 def df_interval(frequencies: Floats, power: Floats, df: Floats) -> tuple[Floats, Floats]:
-    """From the lowest to the highest frequency whose power a paired t test cannot tell from that at the DF.
+    """Where the main peak lies when the batches are drawn again (a bootstrap), and a bin more on either side.
 
-    So a rival peak widens the interval until it is included. A harmonic that was passed over for `df` is no rival.
+    So a rival peak widens the interval until it is included. If `df` is the fundamental of a harmonic, so is this.
     """
-    n, step = len(power), frequencies[1]
+    n, step, used = len(power), frequencies[1], frequencies < HIGHEST_HZ
     if n < MIN_BATCHES:
         return np.full(len(df), np.nan), np.full(len(df), np.nan)
-    passed_over = interpolated_df(frequencies, power.sum(0)) > 1.5 * df
-    inside = (frequencies >= ATRIAL_BAND[0]) & (frequencies <= ATRIAL_BAND[1])
-    hz, power = frequencies[inside], power[..., inside]
-    peak = abs(hz - df[:, None]).argmin(1)
-    lead = power[:, np.arange(len(df)), peak, None] - power
-    rivals = lead.mean(0) <= stdtrit(n - 1, DF_LEVEL) * lead.std(0, ddof=1) / np.sqrt(n)
-    rivals &= ~(passed_over[:, None] & (hz > 1.5 * df[:, None]))
-    low = np.minimum(np.where(rivals, hz, np.inf).min(1), df) - step / 2
-    high = np.maximum(np.where(rivals, hz, 0).max(1), df) + step / 2
-    return low.clip(*ATRIAL_BAND), high.clip(*ATRIAL_BAND)
+    counts = np.vstack([np.ones(n), np.random.default_rng(0).multinomial(n, np.full(n, 1 / n), DRAWS)])
+    drawn = np.tensordot(counts + LEAST_COUNT, power[..., used], 1)
+    peaks = main_peak(frequencies[used], drawn, drawn.sum(1, keepdims=True))
+    low, high = np.quantile(peaks[1:], [0.025, 0.975], axis=0) / np.round(peaks[0] / df).clip(1)
+    return (np.minimum(low, df) - step).clip(*ATRIAL_BAND), (np.maximum(high, df) + step).clip(*ATRIAL_BAND)
 
 
 def amplitude_interval(power: Floats, known: Floats, amplitude: Floats, gains: Floats) -> tuple[Floats, Floats]:

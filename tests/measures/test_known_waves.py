@@ -92,6 +92,17 @@ def test_another_lead_can_show_the_fundamental_but_a_peak_out_of_tune_is_none():
     assert measured(wave(8, 0.05) + wave(3.7, 0.04)).table["df_hz"]["a"] == pytest.approx(8, abs=0.02)
 
 
+def test_among_like_peaks_the_df_is_the_central_one_whichever_is_highest():
+    for sizes in 0.05 + 0.004 * np.eye(3):
+        x = sum(wave(hz, size) for hz, size in zip((5.1, 6.6, 8.1), sizes, strict=True))
+        assert measured(x).table["df_hz"]["a"] == pytest.approx(6.6, abs=0.05)
+
+
+def test_other_leads_settle_a_tie_but_do_not_outvote_a_clear_peak():
+    table = measured(wave(7.5, 0.5), wave(5.5, 0.022) + wave(7.5, 0.02), wave(5.5, 0.03) + wave(7.5, 0.01)).table
+    np.testing.assert_allclose(table["df_hz"], [7.5, 7.5, 5.5], atol=0.05)
+
+
 def test_a_rival_peak_widens_the_interval_and_time_narrows_it():
     changing = np.append(wave(5, 0.05, seconds=5), wave(7.5, 0.055, seconds=5))
     low, high = measured(wave(7.5, 0.05), changing).table[["df_low_hz", "df_high_hz"]].to_numpy().T
