@@ -31,6 +31,7 @@ PRINTED = {  # each index's name, its unit and its decimals
 
 
 def complexity(
+    context: typer.Context,
     inputs: flags.Inputs,
     out: Annotated[Path | None, Option(metavar="DIR", help=f"Also write {TABLE} and {PAGE} here.")] = None,
     table: Annotated[
@@ -75,11 +76,12 @@ def complexity(
     from afsep.complexity.study import by_patient, by_stage, mixed_leads, paired_differences, read_study
     from afsep.complexity.table import COLUMNS, electrogram_columns, measure_file
     from afsep.io import find_records
-    from afsep.io.atomic import prepare
+    from afsep.io.guard import guarded
     from afsep.pipeline.given import Statement
     from afsep.results.summary import is_doubtful, is_uncertain
     from afsep.separation.base import Options
 
+    flags.check_own_code(timeout, selector, detector)
     with flags.wrong_call():
         Options(gamma=gamma)
         load_selector(selector)
@@ -92,7 +94,9 @@ def complexity(
     flags.check_annotations(annotations, len(records))
     study, notes = read_study(table, records) if table else (None, [])
     if out:
-        prepare(out)
+        if out.exists() and not out.is_dir():
+            raise typer.BadParameter(f"--out must be a folder, and {out} is a file")
+        context.with_resource(guarded(out, complain))
         _check_free(out, table)
     for note in notes:
         complain(note)
@@ -152,7 +156,7 @@ def complexity(
             for name, frame in tables.items():
                 write_table(frame, drafts / name)
             digests = " ".join(digest([drafts / name]) for name in tables)
-            write_complexity_page(drafts / PAGE, results, channels, notes, patients, stages, digests)
+            write_complexity_page(drafts / PAGE, results, channels, notes, patients, stages, differences, digests)
             if differences is None:
                 (out / DIFFERENCES).unlink(missing_ok=True)  # of an earlier study, and as afsep left it
     if as_json:
@@ -171,8 +175,6 @@ def _check_free(out: Path, table: Path | None) -> None:
     from afsep.report.complexity import MARK
     from afsep.results.document import digest
 
-    if out.exists() and not out.is_dir():
-        raise typer.BadParameter(f"--out must be a folder, and {out} is a file")
     page = out / PAGE
     start = head(page, 1 << 16).decode(errors="ignore") if page.is_file() else ""
     ours = MARK in start

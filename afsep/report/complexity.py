@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from afsep.complexity.index import ENOUGH_SECONDS
-from afsep.complexity.study import is_binary, paired_differences, roc_curve
+from afsep.complexity.study import is_binary, roc_curve
 from afsep.report.page import ATRIAL, BLUE, GREY, INK, figure_image, write_page
 from afsep.results.summary import why_doubtful
 
@@ -37,25 +37,26 @@ def write_complexity_page(
     notes: Sequence[str],
     patients: pd.DataFrame | None,
     stages: pd.DataFrame | None,
+    differences: pd.DataFrame | None,
     digest: str,
 ) -> None:
-    """`patients` and `stages` are those of `afsep.complexity.study`, or None without a study. `digest` is the CSV's."""
+    """`patients`, `stages` and `differences` are a study's tables, or None without one. `digest` is the CSV's."""
     rows = records.astype(object).where(records.notna(), None).to_dict("records")
     for row in rows:
         row["doubts"] = why_doubtful(row["confidence"] or 0.0, row["doubts"].split(" | ") if row["doubts"] else [])
-    boxes, outcomes, binary, differences = [], [], False, []
-    if patients is not None and stages is not None:
+    boxes, outcomes, binary, changes = [], [], False, []
+    if patients is not None and stages is not None and differences is not None:
         boxes = [_boxes(patients, index) for index in NAMES if patients[index].count()]
         side_by_side = stages.iloc[np.argsort(pd.factorize(stages["stage"])[0], kind="stable")].to_dict("records")
         if binary := is_binary(patients["outcome"]):
             outcomes = [_roc(patients, row) for row in side_by_side if np.isfinite(row["auc"])]
         else:
             outcomes = [_scatter(patients, row) for row in side_by_side if row["pairs"]]
-        differences = [row for row in paired_differences(patients).to_dict("records") if row["patients"]]
+        changes = [row for row in differences.to_dict("records") if row["patients"]]
         stages = stages.replace({"index": {index: name for index, (name, _) in NAMES.items()}})
     context = {"records": rows, "electrograms": electrograms, "notes": notes, "stages": stages, "digest": digest}
     context |= {"boxes": boxes, "outcomes": outcomes, "binary": binary, "enough_seconds": ENOUGH_SECONDS}
-    context |= {"differences": differences, "names": NAMES, "digits": DIGITS}
+    context |= {"differences": changes, "names": NAMES, "digits": DIGITS}
     write_page(path, "complexity.html", title="AF complexity", mark=MARK, **context)
 
 

@@ -95,3 +95,23 @@ def test_no_beat_reaches_into_a_gap():
     spans = [*whole_beats(ecg)[:, :2], *equal_windows(ecg)]
     assert len(spans) > 8
     assert not any(gaps[start:stop].any() for start, stop in spans)
+
+
+def test_the_users_selector_decides_the_waves_and_a_piece_is_prepared_once(monkeypatch):
+    class Nothing:
+        def predict_proba(self, sources):
+            return np.tile([1.0, 0.0], (len(sources), 1))
+
+    recording, calls = with_tones(1), []
+    monkeypatch.setattr("afsep.ecg.pieces.prepare", lambda *given: calls.append(1) or prepare(*given))
+    index = measure_complexity(recording, selector=Nothing(), rhythm="af")
+    assert (index.df_hz, len(calls)) == (None, 1)
+
+
+def test_without_v1_the_warnings_speak_of_the_lead_of_the_indices():
+    recording = simulate(0, seconds=6).recording
+    signals = recording.signals[[1, 10]] + np.outer([0, 1], 0.1 * np.sin(2 * np.pi * 6 * np.arange(3000) / FS))
+    two = afsep.Recording(signals, FS, ["II", "V5"])
+    index = measure_complexity(two, rhythm="af")
+    assert (afsep.extract(two, rhythm="af").reference_lead, index.reference_lead) == ("V5", "II")
+    assert not any("figures at the top" in warning or "DF in V5" in warning for warning in index.warnings)

@@ -3,7 +3,7 @@ import base64
 import pandas as pd
 import pytest
 
-from afsep.complexity.study import by_patient, by_stage
+from afsep.complexity.study import by_patient, by_stage, paired_differences
 from afsep.complexity.table import COLUMNS
 from afsep.report.complexity import write_complexity_page
 
@@ -21,7 +21,8 @@ def test_the_page_has_the_doubts_and_the_paired_changes_and_prints_whole(show, p
     records = records.assign(patient=list("aabbccdd"), stage=pd.Categorical(["术前", "术后"] * 4, ["术前", "术后"]))
     records = records.assign(outcome=float("nan"), **{f"{name}_df_hz": 5.0 for name in CHANNELS})
     patients = by_patient(records)
-    write_complexity_page(file := tmp_path / "c.html", records, CHANNELS, [], patients, by_stage(patients), "")
+    study = patients, by_stage(patients), paired_differences(patients)
+    write_complexity_page(file := tmp_path / "c.html", records, CHANNELS, [], *study, "")
 
     page = show(file.read_text("utf-8"))
     assert page.locator("#records b").all_inner_texts() == [
