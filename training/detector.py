@@ -20,6 +20,7 @@ from afsep.constants import THRESHOLD
 from afsep.errors import InputError
 from afsep.io.atomic import atomic_file
 from afsep.training.datasets.store import Dataset
+from afsep.training.exposure import exposure
 from afsep.training.fitting import log_loss
 from afsep.training.plan import Plan
 from afsep.training.splits import patients_of
@@ -90,6 +91,7 @@ def train_detector(
         counts = {column: fitted[column].value_counts().to_dict() for column in ("origin", "rhythm")}
         about: dict[str, Any] = {"afsep": __version__, "dataset_sha256": params["dataset_sha256"], "seed": plan.seed}
         about["fitted"] = {"pieces": len(fitted), "patients": len(patients_of(fitted)), **counts}
+        about["seen"] = [exposure(dataset.pieces, fitted, plan)]
         about["scores"] = detector_scores(model, test)
         save_model(model := replace(model, about=model.about | about, front_end=dataset.front_end), draft)
         log_loss(run, model)

@@ -14,7 +14,7 @@ from afsep.attenuation import Network
 from afsep.classify.detector import Verdict, judge
 from afsep.classify.features.p_wave_features import come_and_go
 from afsep.classify.modelfile import Model
-from afsep.constants import FS
+from afsep.constants import FS, THRESHOLD
 from afsep.ecg.beats.annotated import SAME_BEAT_SECONDS
 from afsep.ecg.disturbances import find_disturbances
 from afsep.ecg.pieces import Excerpt, Frame
@@ -78,7 +78,8 @@ def may_change(marks: Sequence[Marks]) -> Mask:
 
     A few seconds of AF hardly raise a piece's confidence, but they take its P waves away.
     """
-    changes = abs(np.diff([mark.verdict.confidence for mark in marks])) > LEAST_CHANGE
+    confidences = np.array([mark.verdict.confidence for mark in marks])
+    changes = (abs(np.diff(confidences)) > LEAST_CHANGE) & (np.minimum(confidences[1:], confidences[:-1]) < THRESHOLD)
     return np.append(changes, False) | np.append(False, changes) | [mark.mixed for mark in marks]
 
 

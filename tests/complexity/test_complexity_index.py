@@ -109,8 +109,8 @@ def test_the_users_selector_decides_the_waves_and_a_piece_is_prepared_once(monke
 
 
 def test_without_v1_the_warnings_speak_of_the_lead_of_the_indices():
-    recording = simulate(0, seconds=6).recording
-    signals = recording.signals[[1, 10]] + np.outer([0, 1], 0.1 * np.sin(2 * np.pi * 6 * np.arange(3000) / FS))
+    mixture = simulate(0, seconds=6, noise_mv=0.003)
+    signals = (mixture.ventricular + mixture.noise)[[1, 10]] + np.outer([0.7, 1.5], mixture.atrial[6])
     two = afsep.Recording(signals, FS, ["II", "V5"])
     index = measure_complexity(two, rhythm="af")
     assert (afsep.extract(two, rhythm="af").reference_lead, index.reference_lead) == ("V5", "II")

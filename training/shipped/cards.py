@@ -54,7 +54,8 @@ _DETECTOR_WEAKNESSES = (
     "It has seen few real flutters, nearly all at 2:1 or at a changing ratio. The other ratios were modelled.",
     "The handheld records name no patient, so one person may be among both the fitted and the tested. Their 'other' "
     "and 'noisy' records count as neither rhythm, though some hold flutter or AF.",
-    "Few Holter patients are in AF. Paced rhythms, atrial tachycardia and children are hardly among the records.",
+    "Few Holter patients are in AF, and the stretches of AF from afpdb are model-labelled. Paced rhythms, atrial "
+    "tachycardia and children are hardly among the records.",
     "It reads amplitudes and the heart rate, so wrong units or a wrong sampling rate mislead it.",
     "Its probability assumes that four pieces in ten are in AF or flutter. It is not a patient's risk.",
 )
