@@ -149,7 +149,8 @@ def load_model(path: str | os.PathLike[str]) -> Model:
 
 def _model(header: dict[str, Any], arrays: Arrays) -> Model:
     def made(fields: dict[str, Any], own: Arrays) -> Model:
-        return Model(arrays=own, **fields | {key: tuple(fields[key]) for key in ("features", "calibration")})
+        fields = fields | {key: tuple(fields[key]) for key in ("features", "calibration")}
+        return Model(arrays=own, **fields)
 
     fields = {key: value for key, value in header.items() if key not in ("version", "keep")}
     whole, keep = made(fields, arrays), None

@@ -96,10 +96,11 @@ def analyse(prepared: Prepared, method: MethodLike, options: Options, selector: 
     Where a model drops interference, that is taken out of the recording, and the piece is analysed again. The
     sources are then those of the last analysis, and those that were dropped before it.
     """
-    selection, waves = select(decompose(prepared, method, options), selector), []
+    selection = select(decompose(prepared, method, options), selector)
     if deciding(selector, selection.candidates.method.attenuated) is selector:
         return selection
-    earlier = []
+    earlier: list[Selection] = []
+    waves: list[Floats] = []
     while len(waves) < MOST_WAVES and (wave := _interference(selection)) is not None:
         ecg, earlier, waves = prepared.ecg, [*earlier, selection], [*waves, wave]
         prepared = replace(prepared, ecg=replace(ecg, signals=ecg.signals - resample(wave, RATE, FS, ecg.n_samples)))
