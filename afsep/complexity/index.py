@@ -16,8 +16,7 @@ from afsep.btd import ConvergenceWarning
 from afsep.classify.selectors import Selector, load_selector
 from afsep.complexity import intervals
 from afsep.complexity.fits import GAMMA, equal_windows, lead_rank, published_fit, whole_beats
-from afsep.constants import FS, RATE, STEP, THRESHOLD
-from afsep.ecg.beats.annotated import SAME_BEAT_SECONDS
+from afsep.constants import FS, RATE, SAME_BEAT_SECONDS, STEP, THRESHOLD
 from afsep.ecg.filters import resample
 from afsep.ecg.pieces import Frame
 from afsep.ecg.prepare import Ecg

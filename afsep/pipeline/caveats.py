@@ -16,6 +16,7 @@ from afsep.ecg.independent import ecg_rows
 from afsep.ecg.prepare import Ecg
 from afsep.ecg.segments import windows
 from afsep.io.units import POSSIBLE_MV
+from afsep.measures.names import WIDEST_DF_HZ
 from afsep.measures.spectra import ATRIAL_BAND
 from afsep.pipeline.result import NOT_FOUND, percent
 from afsep.recording import Record
@@ -185,7 +186,11 @@ def of_finding(measures: pd.DataFrame, lead: str, spectrum: pd.Series, burden: f
     peaks = np.where((power[1:-1] > power[:-2]) & (power[1:-1] >= power[2:]), power[1:-1], 0)
     inside = (frequencies >= ATRIAL_BAND[0]) & (frequencies <= ATRIAL_BAND[1])
     rivals = peaks * (inside & (abs(frequencies - df) > RIVAL_HZ))
-    if not flutter and rivals.max() > RIVAL_SHARE * power[1:-1][inside].max():
+    low, high = measures.reindex(columns=["df_low_hz", "df_high_hz"]).loc[lead]
+    if high - low > WIDEST_DF_HZ:
+        text = f"The DF in {lead} cannot be trusted: it may be anywhere from {low:.1f} to {high:.1f} Hz."
+        caveats.append(Caveat(text, True))
+    elif not flutter and rivals.max() > RIVAL_SHARE * power[1:-1][inside].max():
         rival = frequencies[rivals.argmax()]
         caveats.append(Caveat(f"The DF in {lead} is uncertain: a peak at {rival:.1f} Hz is nearly as high."))
     if not flutter and df < SLOWEST_HZ:

@@ -14,8 +14,7 @@ from afsep.attenuation import Network
 from afsep.classify.detector import Verdict, judge
 from afsep.classify.features.p_wave_features import come_and_go
 from afsep.classify.modelfile import Model
-from afsep.constants import FS, THRESHOLD
-from afsep.ecg.beats.annotated import SAME_BEAT_SECONDS
+from afsep.constants import FS, SAME_BEAT_SECONDS, THRESHOLD
 from afsep.ecg.disturbances import find_disturbances
 from afsep.ecg.pieces import Excerpt, Frame
 from afsep.ecg.segments import overlapping
