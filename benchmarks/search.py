@@ -14,15 +14,17 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from afsep.classify.cnn.windows import standardised
+from afsep.classify.estimator import drawn
 from afsep.constants import RATE
 from afsep.report.figures import save_figure
 from afsep.training import load_dataset
+from afsep.training.answers import examples
 from afsep.training.plan import Plan
 from afsep.training.search import space
 from afsep.training.search.loop import STAGES, initial_size, next_tasks, run
 from afsep.training.search.objective import EPOCH_WINDOWS, Objective
 from afsep.training.search.plot import plot_search
-from afsep.training.search.state import SEARCHES, State, resume_state, save_state
+from afsep.training.search.state import QUESTIONS, SEARCHES, State, resume_state, save_state
 
 SEEDS = (0, 1, 2)
 
@@ -46,15 +48,18 @@ def main() -> None:
     parser.add_argument("dataset", type=Path)
     parser.add_argument("--trials", type=int, default=40, help="of each search with each seed, at least")
     parser.add_argument("--epoch-windows", type=int, default=EPOCH_WINDOWS, help="fewer make the trials shorter")
+    parser.add_argument("--question", choices=QUESTIONS, default="keep")
     parser.add_argument("--out", type=Path, default=Path("build/search"))
     options = parser.parse_args()
     dataset, rows = load_dataset(options.dataset), []
     for seed in SEEDS:
-        plan, file = Plan(seed), options.out / f"seed{seed}.json"
-        objective = replace(Objective.of(dataset, plan), epoch_windows=options.epoch_windows)
-        test = plan.parts(dataset)[1].query("label not in ('', 'mixed')")
-        again = replace(objective, validation=(standardised(test, RATE), test["label"] == "atrial"), seed=seed + 100)
-        state = resume_state(file, State(dataset.fingerprint(), seed, initial_size(options.trials)))
+        plan, file = Plan(seed), options.out / f"{options.question}{seed}.json"
+        objective = replace(Objective.of(dataset, plan, options.question), epoch_windows=options.epoch_windows)
+        test, y, costs = examples(plan.parts(dataset)[1], options.question)
+        at = drawn(y, costs, 2 * len(y), np.random.default_rng(seed))
+        again = replace(objective, validation=(standardised(test.iloc[at], RATE), y[at]), seed=seed + 100)
+        new = State(dataset.fingerprint(), seed, initial_size(options.trials), question=options.question)
+        state = resume_state(file, new)
         objective.auc(space.draw(1, np.random.default_rng(0))[0].tolist(), 1)  # torch's first step loads much of it
         seconds = race(objective, state, options.trials, file)
         save_figure(plot_search(state), file.with_suffix(".png"))

@@ -50,6 +50,8 @@ def label(
 
         context.with_resource(guarded(out, complain, file=True))
         flags.check_page(out, MARK, "labelling")
+    if imports and dataset.is_dir():
+        context.with_resource(guarded(dataset, complain))
     complete = _import(dataset, imports, labeller) if imports else True
     if out is not None:
         _write(dataset, out, count, selector, labeller)
