@@ -109,6 +109,7 @@ class _Task:
         if start.kind == "cnn":
             learned = {name: np.ascontiguousarray(array[0].T) for name, array in learned.items()}
         about = {"seen": start.about.get("seen", ["unknown"]), "loss": losses[1:], "fine_tuned": epochs}
+        about |= {name: start.about[name] for name in ("gain_db",) if name in start.about}  # true while `keep` stays
         return replace(start, arrays={**start.arrays, **learned}, about=about)
 
     def descent(self, rows: Mask) -> Iterator[list[torch.Tensor]]:

@@ -63,7 +63,8 @@ def fit(estimator: SourceClassifier, sources: pd.DataFrame) -> Model:
         with suppress(TooFewError):
             fitted = clone(estimator).fit(choices, keep, sample_weight=cost)
             learned = _borne_out(fitted.model_, model, choices, fitted.held_out_scores_)
-    return replace(model, keep=learned or model.keep, about=model.about | {"learned_keep": learned is not None})
+    about = {name: value for name, value in model.about.items() if name != "gain_db" or (model.keep and not learned)}
+    return replace(model, keep=learned or model.keep, about=about | {"learned_keep": learned is not None})
 
 
 def _borne_out(keep: Model, fallback: Model, sources: pd.DataFrame, scores: Floats) -> Model | None:

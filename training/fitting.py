@@ -17,7 +17,7 @@ from afsep.training.datasets.store import Dataset
 from afsep.training.exposure import exposure
 from afsep.training.plan import Plan
 from afsep.training.scoring import plots
-from afsep.training.scoring.gains import logged_gains, model_gains
+from afsep.training.scoring.gains import has_truth, logged_gains, model_gains
 from afsep.training.scoring.importance import importance
 from afsep.training.scoring.metrics import by_origin, logged_names, telling
 from afsep.training.splits import patients_of
@@ -59,7 +59,7 @@ def train(
             model = replace(model, about=model.about | {"importance": relied_on.to_dict("list")})
         save_model(model := replace(model, about=model.about | (about or {})), draft)
         log_loss(run, model)
-        run.metrics(logged_gains(model.about.get("gain_db", {})))
+        run.metrics(logged_gains(model.about.get("gain_db", {})) if has_truth(test).any() else {})
         if counted.any():
             run.metrics(logged_names(model.about["scores"][origin], model.about["scores"]))
             atrial, curves = (test["label"] == "atrial").to_numpy()[counted], {model.kind: probabilities[counted]}

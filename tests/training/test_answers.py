@@ -109,11 +109,12 @@ def test_fine_tuning_keeps_both_answers_and_follows_people_only_when_they_are_ma
     """People call the second source noise, as its automatic label does, so it is to be dropped."""
     monkeypatch.setattr(finetuning, "EPOCHS", 8)
     monkeypatch.setattr(finetuning, "STEP_SIZE", 0.1)
-    start, rows = fit(small("default"), mixtures(200).sources), mixtures(100).sources
+    start, rows = assess(small("default"), mixtures(200)), mixtures(100).sources
     rows = rows.assign(origin="person", keep=1.0 * (rows["label"] == "atrial"), cost=1.0)
     few, many = (fit(FineTuned(start), rows[:count]) for count in (18, 300))
     assert np.array_equal(few.keep.probabilities(rows), start.keep.probabilities(rows))
     assert kept(start, rows[1::3]).mean() > 0.9 > 0.1 > kept(many, rows[1::3]).mean()
+    assert (few.about["gain_db"], "gain_db" in many.about) == (start.about["gain_db"], False)
     assert kept(many, rows[::3]).mean() > 0.9
     random = rows.assign(label=np.random.default_rng(0).permutation(rows["label"]), keep=np.nan)[:18]
     same = fit(FineTuned(start), random)

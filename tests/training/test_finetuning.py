@@ -8,8 +8,9 @@ from afsep.classify.finetuning import FineTuned
 from afsep.classify.modelfile import load_model
 from afsep.classify.published import Lda
 from afsep.cli import main
+from afsep.public import held_out
 from afsep.training.datasets.store import add_labels
-from afsep.training.exposure import may_have_seen, stored_model
+from afsep.training.exposure import may_have_seen, seen_among, stored_model
 from afsep.training.fitting import assess, fit
 from afsep.training.plan import Plan, usable
 from afsep.training.splits import hold_out
@@ -83,3 +84,12 @@ def test_a_model_knows_which_patients_it_may_have_seen(labelled):
         database=["LUDB", "ward", "ward", "ward"], record=["x", "a/n01@5s", "1", "y"], patient=list("abcd")
     )
     assert may_have_seen(stored_model("lda"), public).tolist() == [True, True, False, False]
+
+
+def test_a_model_knows_which_public_test_patients_it_learned_from(labelled):
+    first, second = sorted(name for name in held_out.test_patients() if name.startswith("ludb:"))[:2]
+    table = labelled.sources.assign(database="ludb")
+    table["patient"] = table["patient"].replace(table["patient"].iloc[0], first)
+    model = assess(Lda(), replace(labelled, sources=table), Plan(tested=frozenset(table["patient"][-40:])))
+    assert seen_among(model, [first, second]) == {first}
+    assert not seen_among(stored_model("lda"), [first, second])

@@ -137,8 +137,9 @@ def test_a_search_of_the_first_release_opens_whole_and_goes_on():
     assert [list(trial.aucs) for trial in searched(hill, 5, state).trials[5:]] == [list(STAGES)] * 2
 
 
-def test_a_search_of_the_second_release_opens_whole_and_goes_on():
-    file = Path(__file__).parents[2] / "fixtures" / "search-2.json"
+@pytest.mark.parametrize("name", ["search-2.json", "search-8214f77.json"])
+def test_a_search_of_a_later_release_opens_whole_and_goes_on(name):
+    file = Path(__file__).parents[2] / "fixtures" / name
     state, stored = resume_state(file, State("data", 0, 20)), json.loads(file.read_text())
     assert state.question == "atrial"
     assert json.loads(json.dumps([asdict(trial) for trial in state.trials])) == stored["trials"]
