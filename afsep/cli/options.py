@@ -132,7 +132,7 @@ def check_workers(jobs: int, scheduler: str | None) -> None:
 
 def check_own_code(timeout: float, *options: str) -> None:
     """Import the user's modules that these options name in a worker first, where one that hangs can be stopped."""
-    names = dict.fromkeys(word.strip() for option in options for word in re.split("[,+=]", option))
+    names = dict.fromkeys(word.strip() for option in options for word in re.split("[,+@]", option))
     for name, outcome in parallel_map(_imports, filter(is_plugin_name, names), time_limit=timeout):
         if isinstance(outcome, Failure) and not outcome.refused:  # an import that fails is named where it is needed
             raise InputError(f"cannot import {name}: {outcome.message}; mend the module, or raise --timeout")

@@ -14,6 +14,7 @@ from jinja2 import Environment, FileSystemBytecodeCache, FileSystemLoader, Stric
 from jinja2.bccache import Bucket
 from markupsafe import Markup
 
+from afsep.results.summary import df_doubtful
 from afsep.version import __version__
 
 if TYPE_CHECKING:
@@ -91,5 +92,5 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.filters.update(number=number, clock=clock, stamp=stamp)
-    environment.globals.update(version=__version__, rhythms=RHYTHMS)
+    environment.globals.update(version=__version__, rhythms=RHYTHMS, df_doubtful=df_doubtful)
     return environment

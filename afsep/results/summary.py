@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from afsep.io.text.cells import as_text
-from afsep.measures.names import FIRST_MEASURES, OVERALL_MEASURES
+from afsep.measures.names import FIRST_MEASURES, OVERALL_MEASURES, WIDEST_DF_HZ
 from afsep.results.document import OF_RHYTHM, VERSION, Document, is_given
 
 LATER_MEASURES = ("df_low_hz", "df_high_hz", "amplitude_low_mv", "amplitude_high_mv", "peak_to_peak_mv")
@@ -21,6 +21,11 @@ def is_uncertain(confidence: float) -> bool:
 def is_doubtful(confidence: float, doubts: Sequence[str]) -> bool:
     """Whether a person should look at a record: the confidence is middling, or a warning is a doubt."""
     return is_uncertain(confidence) or bool(doubts)
+
+
+def df_doubtful(low_hz: float | None, high_hz: float | None) -> bool | None:
+    """Whether a DF's interval is too wide for it to be trusted; None where there is no interval."""
+    return None if low_hz is None or high_hz is None else high_hz - low_hz > WIDEST_DF_HZ
 
 
 def why_doubtful(confidence: float, doubts: Sequence[str]) -> list[str]:
@@ -100,6 +105,7 @@ class Entry:
             **{measure: result.get("overall", {}).get(measure) for measure in OVERALL_MEASURES},
             **{key: result.get(key) for key in ("short_runs", "reviewed")},
             **{f"detected_{key}": result.get("detected", {}).get(key) for key in ("rhythm", "burden")},
+            "df_doubtful": df_doubtful(*map(result.get("measures", {}).get, ("df_low_hz", "df_high_hz"))),
         }
 
 

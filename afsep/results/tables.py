@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from afsep.leads import standard_name
 from afsep.results.document import STORED_MEASURES, Document, plain
-from afsep.results.summary import Entry, as_csv
+from afsep.results.summary import Entry, as_csv, df_doubtful
 
 if TYPE_CHECKING:
     from afsep.pipeline.result import Result
@@ -14,11 +14,12 @@ MEASURES, TREND = "measures.csv", "trend.csv"
 TREND_SECONDS = 60.0  # a longer record gets its trend by the minute as a file
 VERSION = 1  # of both
 _OF_RECORD = ("found", "rhythm", "doubtful")
+_LATER = ("reviewed", "df_doubtful")  # new columns go last, for readers that count
 
 
 def measures_csv(entries: Sequence[Entry]) -> str:
     """A record in which nothing was found has its rows too, with empty measures; one that was not analysed has none."""
-    columns = ("record", "lead", "channel", "headline", *_OF_RECORD, *STORED_MEASURES, "version", "reviewed")
+    columns = ("record", "lead", "channel", "headline", *_OF_RECORD, *STORED_MEASURES, "version", *_LATER)
     return as_csv(columns, (row for entry in entries for row in _lead_rows(entry)))
 
 
@@ -35,7 +36,8 @@ def _lead_rows(entry: Entry) -> Iterator[Document]:
     shared["reviewed"] = entry.reviewed
     for channel, values in entry.result["by_lead"].items():
         names = {"lead": _standard(channel), "channel": channel, "headline": channel == summary["lead"]}
-        yield shared | names | dict(zip(STORED_MEASURES, values, strict=True))
+        measures = dict(zip(STORED_MEASURES, values, strict=True))
+        yield shared | names | measures | {"df_doubtful": df_doubtful(measures["df_low_hz"], measures["df_high_hz"])}
 
 
 def _standard(channel: str) -> str:

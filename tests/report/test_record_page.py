@@ -1,13 +1,18 @@
+import io
 import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import afsep
 from afsep.report.record import record_page
 from afsep.report.strip import strip, typical_strip
 from afsep.report.svg import HEIGHT, WIDTH, Chart, ticks
+from afsep.results.document import brief, describe
+from afsep.results.summary import Entry
+from afsep.results.tables import measures_csv
 from afsep.simulate import simulate
 
 
@@ -27,13 +32,13 @@ def test_the_finding_comes_first_and_every_source_is_listed(extraction, show, wi
 
 
 def test_each_source_shows_whether_it_was_kept_and_why(extraction, show):
-    gains = [1.0, 0.0, 1.0]
+    gains = [1.0, 1.0, 0.0]
     sources = [
         replace(extraction.sources[0], probability=0.9 - n / 10, gain=gain, selected=gain > 0)
         for n, gain in enumerate(gains)
     ]
     page = show(record_page(replace(extraction, sources=sources), "a", extraction.settings))
-    assert page.locator(".kept").all_inner_texts() == ["yes", "no", "yes"]
+    assert page.locator(".kept").all_inner_texts() == ["yes", "yes", "no"]
     page = show(record_page(extraction, "a", extraction.settings))
     positions = page.locator(".sources tbody tr:first-child td:first-child").all_text_contents()
     whys = extraction.explain()
@@ -70,6 +75,18 @@ def test_the_short_table_has_the_intervals_and_the_other_measures_unfold_and_pri
     printed(page)
 
 
+def test_an_unsure_df_is_marked_in_its_lead_on_the_page_and_in_the_tables(extraction, show):
+    measures = extraction.measures.assign(df_hz=6.0, df_low_hz=5.8, df_high_hz=6.2)
+    measures.loc[["II", "V1"], "df_low_hz"] = 3.0
+    unsure = replace(extraction, measures=measures, reference_lead="V1")
+    page = show(record_page(unsure, "a", unsure.settings))
+    assert page.locator(".measures tr:has(mark) td:first-child").all_inner_texts() == ["II", "V1"]
+    assert "6.0 Hz? (3.0–6.2)" in page.inner_text(".finding")
+    entry = Entry("a", "a", result=brief(describe(unsure, {"record": "a", "input": {}, "settings": {}}, [])))
+    assert entry.row()["df_doubtful"] is True
+    assert pd.read_csv(io.StringIO(measures_csv([entry]))).query("df_doubtful")["lead"].tolist() == ["II", "V1"]
+
+
 def test_any_lead_is_enlarged_by_a_click(extraction, show):
     page = show(record_page(extraction, "a", extraction.settings))
     assert page.locator(".tabs h2:visible").all_inner_texts() == ["Lead V1"]
@@ -83,7 +100,7 @@ def test_any_lead_is_enlarged_by_a_click(extraction, show):
 
 def test_a_signal_of_zeros_is_named_and_not_drawn(extraction, show):
     nothing = replace(extraction, atrial=0 * extraction.atrial, episodes=extraction.episodes[:0], burden=0.0)
-    page = show(record_page(nothing, "a", extraction.settings))
+    page = show(record_page(replace(nothing, sources=[]), "a", extraction.settings))
     assert "the extracted signal is zero" in page.inner_text(".tabs")
     assert page.locator(".strip path.rest").count() == 0
     page = show(record_page(replace(extraction, atrial=nothing.atrial), "a", extraction.settings))
