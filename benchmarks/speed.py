@@ -4,6 +4,7 @@ Example: python benchmarks/speed.py --rounds 3 --write
 """
 
 import argparse
+import compileall
 import io
 import json
 import os
@@ -18,15 +19,16 @@ from command import Cost, python
 from manual import ROOT, fill
 from public import DATA
 
-RELEASE = "03f8b88"
+RELEASE = "8214f77"
 AF_RECORDS = (1, 7, 30, 34, 38, 40, 43, 48, 60, 64)
 STRIPS = [DATA / "chapman" / f"JS{number:05}.hea" for number in AF_RECORDS]  # 12 leads, 10 s, 500 Hz
-HOLTER = DATA / "mitdb" / "201.hea"  # 2 leads, 30 min, 360 Hz: sinus rhythm, AF and ectopic beats
+HOLTERS = {"sinus": DATA / "mitdb" / "101.hea", "af": DATA / "mitdb" / "203.hea"}  # 2 leads, 30 min, 360 Hz
 COMMANDS_A_ROUND = 3
 TASKS = {
-    "strip": "10 s of 12 leads",
-    "holter": "{:g} minutes of two leads",
-    "command": "`afsep extract` of 10 s, with its start and report",
+    "command": "A whole `afsep extract` of a 10 s record",
+    "sinus": "{:g} minutes of Holter without AF",
+    "af": "{:g} minutes of Holter in AF",
+    "strip": "`afsep.extract` of a 10 s record, warm",
 }
 
 
@@ -34,7 +36,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--commit", default=RELEASE)
     parser.add_argument("--rounds", type=int, default=3)
-    parser.add_argument("--minutes", type=float, default=30.0, help="of the long record")
+    parser.add_argument("--minutes", type=float, default=30.0, help="of each Holter")
     parser.add_argument("--cpu", action="store_true", help="count CPU time, for a machine that is busy with other work")
     parser.add_argument("--write", action="store_true", help="put the table in docs/results.md")
     parser.add_argument("--measure", nargs=2, help=argparse.SUPPRESS)
@@ -44,6 +46,8 @@ def main() -> None:
 
     os.environ |= dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
     trees = {given.commit: str(checked_out(given.commit)), "now": os.environ.get("PYTHONPATH", "")}
+    for folder in (Path(trees[given.commit]), ROOT / "afsep", ROOT / "classify"):
+        compileall.compile_dir(folder, quiet=1)  # as an installation does
     costs: dict[str, dict[str, list[tuple[float, float]]]] = {task: {name: [] for name in trees} for task in TASKS}
     for path in trees.values():
         os.environ["PYTHONPATH"] = path
@@ -66,8 +70,7 @@ def main() -> None:
     print(how := f"{'CPU' if given.cpu else 'Elapsed'} time; medians of {given.rounds} rounds, with their range.")
     print(*lines, sep="\n")
     if given.write:
-        own = ["|".join(line.split("|")[:4]) + "|" for line in lines]  # the manual speaks of this version alone
-        fill("docs/results.md", "speed", "\n".join([*own, "", how.replace(", with their range", "")]))
+        fill("docs/results.md", "speed", "\n".join([*lines, "", how]))
 
 
 def checked_out(commit: str) -> Path:
@@ -102,8 +105,8 @@ def measure(task: str, file: str, minutes: float, cpu: bool) -> None:
     """Write the median time of `afsep.extract` on the task's records, once they are read and the kernels loaded."""
     import afsep
 
-    if task == "holter":
-        whole = afsep.read(HOLTER)
+    if task in HOLTERS:
+        whole = afsep.read(HOLTERS[task])
         first, *records = (
             afsep.Recording(whole.signals[:, : round(seconds * whole.fs)], whole.fs, whole.leads)
             for seconds in (20, 60 * minutes)
