@@ -115,7 +115,7 @@ def electrode_patterns(leads: Sequence[str]) -> Floats:
 
 
 def _stft(x: Floats) -> np.ndarray:
-    """(frequencies, frames, leads); the first frame is centred on the first sample."""
+    """(frequencies, frames, leads); the first frame is centred on the first sample. SciPy's is slow to import."""
     hop = FRAME // 2
     padded = np.pad(x, ((0, 0), (hop, hop + -x.shape[1] % hop)))
     return fft.rfft(sliding_window_view(padded, FRAME, axis=1)[:, ::hop] * _TAPER).T.copy()

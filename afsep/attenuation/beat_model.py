@@ -147,13 +147,18 @@ def _prior(like: Floats, weights: Floats | None = None, size: float = 1.0) -> Fl
     return covariance.reshape(waves * leads, -1)
 
 
+@lru_cache(maxsize=2)
+def _trend(n: int) -> Floats:
+    return np.polynomial.legendre.legvander(np.linspace(-1, 1, n), 2 + n // TREND_SAMPLES)
+
+
 def _least_squares(x: Floats, parts: list[tuple[Placement, Floats, Floats]]) -> tuple[Floats, list[Floats]]:
     """Fit the templates and a trend together."""
     n = x.shape[1]
-    trend = np.polynomial.legendre.legvander(np.linspace(-1, 1, n), 2 + n // TREND_SAMPLES)
-    placed = [placement.summed(waves).T for placement, waves, _ in parts]
+    trend = _trend(n)
+    placed = [placement.summed(waves) for placement, waves, _ in parts]
     ridge = np.concatenate([*(RIDGE * weights[0] / weights for _, _, weights in parts), np.zeros(trend.shape[1])])
-    design, target = (y[1:] - PRE_EMPHASIS * y[:-1] for y in (np.hstack([*placed, trend]), x.T))
-    solution = np.linalg.solve(design.T @ design + np.diag(ridge), design.T @ target)
+    design, target = (y[:, 1:] - PRE_EMPHASIS * y[:, :-1] for y in (np.vstack([*placed, trend.T]), x))
+    solution = np.linalg.solve(design @ design.T + np.diag(ridge), design @ target.T)
     *fitted, levels = np.split(solution, np.cumsum([len(weights) for _, _, weights in parts]))
     return x - (trend @ levels).T, fitted

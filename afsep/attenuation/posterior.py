@@ -50,8 +50,11 @@ def fit(x: Floats, families: list[Family], precision: Spectra) -> Floats:
 
     The preconditioner solves that for each set of coefficients as if it were alone.
     """
+    coarse = precision[np.linspace(0, len(precision) - 1, len(LAGS) // 2 + 1).round().astype(int)]
+    coarse[[0, -1]] /= 2  # each other frequency stands for its negative too
+    by_part = np.stack([coarse.real, coarse.imag], axis=1).reshape(2 * len(coarse), -1)
     priors = [_inverse(family.prior) for family in families]
-    alone = [_inverse(_hessian(family, precision) + prior) for family, prior in zip(families, priors, strict=True)]
+    alone = [_inverse(_hessian(family, by_part) + prior) for family, prior in zip(families, priors, strict=True)]
     edges = np.cumsum([0, *(family.coefficients.size for family in families)])
     parts = [slice(a, b) for a, b in pairwise(edges)]
 
@@ -80,22 +83,26 @@ def fit(x: Floats, families: list[Family], precision: Spectra) -> Floats:
     return rest
 
 
-def _hessian(family: Family, precision: Spectra) -> Floats:
-    """About Φ' P Φ of one set of coefficients. P is stationary and smooth, so one beat and a coarse grid will do."""
+def _hessian(family: Family, parts: Floats) -> Floats:
+    """About Φ' P Φ of one set of coefficients. P is stationary and smooth, so one beat and a coarse grid will do.
+
+    `parts` has P's real and imaginary part at each frequency of that grid, as a row each.
+    """
     sets, waves, leads = family.coefficients.shape
     spectra = fft.rfft(family.waves[0])
-    coarse = precision[np.linspace(0, len(precision) - 1, spectra.shape[1]).round().astype(int)]
-    weights = np.full(len(coarse), 2 / len(LAGS) * len(family.waves) / sets)
-    weights[[0, -1]] /= 2
-    pairs = np.ascontiguousarray(spectra[:, None] * (spectra.conj() * weights)).reshape(waves**2, -1).view(float)
-    parts = np.stack([coarse.real, coarse.imag], axis=1).reshape(-1, leads**2)
+    weight = 2 / len(LAGS) * len(family.waves) / sets
+    pairs = np.ascontiguousarray(spectra[:, None] * (spectra.conj() * weight)).reshape(waves**2, -1).view(float)
     return (pairs @ parts).reshape(waves, waves, leads, leads).transpose(0, 2, 1, 3).reshape(waves * leads, -1)
 
 
 def _inverse(matrix: Floats) -> Floats:
     """Of a positive definite matrix. A little is added to its diagonal, so that rounding leaves it one."""
-    root = np.linalg.cholesky(matrix + 1e-11 * np.trace(matrix) * np.eye(len(matrix)))
-    inverse_root: Floats = lapack.dtrtri(root.T)[0]
+    loaded = matrix.copy()
+    loaded.flat[:: len(matrix) + 1] += 1e-11 * matrix.trace()
+    root, failed = lapack.dpotrf(loaded.T, overwrite_a=True)  # in place: NumPy's copies take as long as the factoring
+    if failed:
+        raise np.linalg.LinAlgError("the matrix is not positive definite")
+    inverse_root: Floats = lapack.dtrtri(root, overwrite_c=True)[0]
     return inverse_root @ inverse_root.T
 
 

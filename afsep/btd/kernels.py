@@ -1,4 +1,7 @@
-"""The compiled inner loops. Plain loops only: they compile in seconds and need no BLAS binding."""
+"""The compiled inner loops. Plain loops only: they compile in seconds and need no BLAS binding.
+
+Some stand in for LAPACK, since on matrices so small a call through NumPy takes longer than the work.
+"""
 
 import math
 

@@ -1,4 +1,4 @@
-"""Quantiles of short, finite signals, without the cost of NumPy's general routine."""
+"""Quantiles of short, finite signals. NumPy's own routine spends most of its time on cases that these never are."""
 
 import numpy as np
 
@@ -17,3 +17,9 @@ def quantile(x: np.ndarray, share: float) -> Floats:
 
 def median(x: np.ndarray) -> Floats:
     return quantile(x, 0.5)
+
+
+def known_median(x: np.ndarray) -> Floats:
+    """As `np.nanmedian` along the first axis, which is slow, and warns where all values are NaN."""
+    ordered, count = np.sort(x, axis=0), (~np.isnan(x)).sum(0, keepdims=True)
+    return (np.take_along_axis(ordered, (count - 1) // 2, 0)[0] + np.take_along_axis(ordered, count // 2, 0)[0]) / 2

@@ -1,4 +1,4 @@
-"""Sample entropy: of the f-waves as they are, and of their main wave."""
+"""Sample entropy: of the f-waves as they are, and of their main wave. NumPy and SciPy have none."""
 
 import numpy as np
 

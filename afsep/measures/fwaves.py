@@ -1,6 +1,5 @@
 """The measures of the extracted f-waves: of each lead, and of all leads together. docs/measures.md has the sources."""
 
-import statistics
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -9,6 +8,7 @@ import numpy as np
 from afsep.arrays import Floats, Ints, Mask
 from afsep.constants import RATE
 from afsep.ecg.segments import covered
+from afsep.ecg.statistics import known_median
 from afsep.leads import INDEPENDENT_LEADS, standard_name
 from afsep.measures.entropy import MOST_SAMPLES, entropies
 from afsep.measures.harmonics import fundamental, harmonic_decay, spectral_entropy
@@ -44,7 +44,7 @@ def lead_measures(sums: Sums, stretches: Sequence[Stretch], gains: Floats) -> di
     waveforms = np.full((3, len(df)), np.nan)
     for row in np.flatnonzero(df > 0):
         known = [x[row][np.isfinite(x[row])][:MOST_SAMPLES] for x, _ in stretches]
-        waveforms[:2, row] = [_median(each) for each in zip(*(entropies(x, df[row]) for x in known), strict=True)]
+        waveforms[:2, row] = known_median(np.array([entropies(x, df[row]) for x in known]))
         waveforms[2, row] = peak_to_peak([np.where(tq, x[row], np.nan) for x, tq in stretches], df[row])
     df_low, df_high = df_interval(FREQUENCIES, sums.batch_power, df)
     amplitude_low, amplitude_high = amplitude_interval(sums.batch_power, sums.batch_known, amplitude, gains)
@@ -98,8 +98,3 @@ def peak_to_peak(parts: Sequence[Floats], df: float) -> float:
     heights = cycles.max(0) - cycles.min(0)
     whole = heights[np.isfinite(heights)]
     return float(whole.mean()) if len(whole) else np.nan
-
-
-def _median(values: Sequence[float]) -> float:
-    known = [value for value in values if not np.isnan(value)]
-    return statistics.median(known) if known else np.nan

@@ -3,8 +3,7 @@
 import numpy as np
 
 from afsep.arrays import Floats, Ints
-
-SAME_BEAT_SECONDS = 0.12  # annotators mark a QRS anywhere within it, and some mark it once in each lead
+from afsep.constants import SAME_BEAT_SECONDS
 
 
 def with_annotated(detected: Ints, annotated: Floats, n_samples: int, fs: float) -> tuple[Ints, bool]:

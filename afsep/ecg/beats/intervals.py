@@ -5,7 +5,7 @@ from scipy import ndimage
 
 from afsep.arrays import Floats, Ints, Mask
 from afsep.ecg.segments import covered, runs, windows
-from afsep.ecg.statistics import median, quantile
+from afsep.ecg.statistics import known_median, median, quantile
 
 
 def beat_limits(x: Floats, fs: float, beats: Ints, shapes: Ints) -> Ints:
@@ -21,7 +21,7 @@ def beat_limits(x: Floats, fs: float, beats: Ints, shapes: Ints) -> Ints:
         # Look only as far as enough beats reach before the next one starts.
         reach = int(np.clip(quantile(room[members], 0.7), before + 0.2 * fs, before + after))
         free = np.arange(reach) < np.where(room[members] == room[members].max(), reach, room[members])[:, None]
-        template = _median(cuts[members][:, :, :reach], free[:, None])
+        template = known_median(np.where(free[:, None], cuts[members, :, :reach], np.nan))
         onset, end = _qrs_limits(template, before, fs)
         limits[members] = np.array([onset, end, _t_end(template, onset, end, rr, fs)]) - before
     if len(intervals):  # repolarisation follows the last interval a little
@@ -49,12 +49,6 @@ def widen_gaps(gaps: Mask, limits: Ints, fs: float) -> Mask:
         hidden = round(0.4 * fs) if stop - start > 0.05 * fs else 0
         wide[max(cut[:, 0].min(initial=start), 0) : min(cut[:, 2].max(initial=stop + hidden), following)] = True
     return wide
-
-
-def _median(cuts: Floats, free: np.ndarray) -> Floats:
-    ordered = np.sort(np.where(free, cuts, np.inf), axis=0)
-    count = free.sum(0)[None]
-    return (np.take_along_axis(ordered, (count - 1) // 2, 0)[0] + np.take_along_axis(ordered, count // 2, 0)[0]) / 2
 
 
 def _qrs_limits(template: Floats, centre: int, fs: float) -> tuple[int, int]:

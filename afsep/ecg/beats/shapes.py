@@ -23,12 +23,12 @@ def group_beats(x: Floats, fs: float, beats: Ints) -> tuple[Floats, Ints]:
     # A beat cut by either end of the signal is compared on the part that is there.
     inside = windows(np.pad(np.ones((1, x.shape[1] - 2)), ((0, 0), (1, 1))), beats, half + reach, half + reach)
     present = sliding_window_view(inside[:, 0], 2 * half, axis=1)
-    seen = sliding_window_view(cuts * inside, 2 * half, axis=2)
+    seen = cuts * inside
     energy = np.einsum("bst,bst->bs", sliding_window_view((cuts**2).sum(1), 2 * half, axis=1), present)
 
-    def match(template: Floats) -> Floats:
-        cross = np.einsum("bkst,kt->bs", seen, template)
-        return cross / np.sqrt(energy * (present @ (template**2).sum(0)) + 1e-30)
+    def match(template: Floats, rows: Ints) -> Floats:
+        cross = np.einsum("bkst,kt->bs", sliding_window_view(seen[rows], 2 * half, axis=2), template)
+        return cross / np.sqrt(energy[rows] * (present[rows] @ (template**2).sum(0)) + 1e-30)
 
     shapes, positions = np.full(len(beats), -1), beats.astype(float)
     flat = shifted[:, :, reach].reshape(len(beats), -1)
@@ -38,13 +38,13 @@ def group_beats(x: Floats, fs: float, beats: Ints) -> tuple[Floats, Ints]:
         seed = free[np.argmax(support > support.max() - 1e-9)]  # two beats always tie, and rounding must not decide
         template = shifted[seed, :, reach]
         for _ in range(2):
-            fit = match(template)
+            fit = match(template, free)
             sizes = np.sqrt(energy[free, reach] / (present[free, reach] @ (template**2).sum(0) + 1e-30) + 1e-30)
-            alike = (fit[free].max(1) > SAME_SHAPE) & (abs(np.log(sizes)) < np.log(SAME_SIZE))
-            members = np.union1d(free[alike], [seed])
-            lags = fit[members].argmax(1)
+            alike = (fit.max(1) > SAME_SHAPE) & (abs(np.log(sizes)) < np.log(SAME_SIZE))
+            alike |= free == seed
+            members, lags = free[alike], fit[alike].argmax(1)
             template = shifted[members, :, lags].mean(0)
-        positions[members] += [_peak(row) - reach for row in match(template)[members]]
+        positions[members] += [_peak(row) - reach for row in match(template, members)]
         shapes[members] = shapes.max() + 1
     return np.clip(positions, 0, x.shape[1] - 1), by_frequency(shapes)
 
