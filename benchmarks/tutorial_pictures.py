@@ -1,11 +1,13 @@
-"""Make the manual's pictures and the tutorial's finding from a download of chapman/JS01013.
+"""Make the manual's pictures and what the tutorial's commands print, from a download of its two records.
 
 Example: python benchmarks/tutorial_pictures.py records
 """
 
+import io
 import shutil
 import sys
 import tempfile
+from contextlib import redirect_stdout
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +20,8 @@ from afsep.cli import main
 from afsep.report.figures import save_figure
 from afsep.report.page import ATRIAL, GREY, INK
 
-DOCS, RECORD = ROOT / "docs", "chapman/JS01013"
+DOCS, RECORD, HOLTER = ROOT / "docs", "chapman/JS01013.hea", "afpdb/p22c.hea"
+PRINTED = {"finding": [RECORD], "holter": [HOLTER], "short": [HOLTER, "--min-episode", "5"]}  # by the tutorial's blocks
 STAGES = {  # by their places
     (0, 1): "ECG",
     (1, 1): "Cleaning,\nbeats",
@@ -60,14 +63,13 @@ def sources(result: afsep.Extraction) -> Figure:
     rows = [
         (
             source.signal,
-            f"{1000 * abs(source.weights).max() * source.signal.std():.0f} µV, p = {source.probability:.2f}, "
-            f"gain {source.gain:.1f}",
+            f"{1000 * abs(source.weights).max() * source.signal.std():.0f} µV, p = {source.probability:.2f}",
             source.selected,
         )
         for source in shown
     ]
     rows.append(
-        (sum(source.gain * source.weights[v1] * source.signal for source in shown), "Weighted sum, in V1", True)
+        (sum(source.gain * source.weights[v1] * source.signal for source in shown), "Sum of the kept, in V1", True)
     )
     figure = Figure((7.2, 0.9 + 0.36 * len(rows)), layout="constrained")
     axes, places = figure.subplots(), -np.r_[np.arange(len(shown)), len(shown) + 0.5]
@@ -76,7 +78,7 @@ def sources(result: afsep.Extraction) -> Figure:
         axes.plot(time, place + 0.45 * signal / abs(signal).max(), color=ATRIAL if selected else GREY, linewidth=1)
     axes.set_yticks(places, [label for _, label, _ in rows], fontsize=9)
     axes.set(xlabel="Time (s)", xlim=time[[0, -1]])
-    axes.set_title("RMS in the largest lead, probability of being atrial, and share kept. Red is selected.", fontsize=9)
+    axes.set_title("RMS in the largest lead, and probability of being mostly atrial. Red is kept.", fontsize=9)
     axes.spines[["top", "right", "left"]].set_visible(False)
     axes.tick_params(left=False)
     return figure
@@ -92,10 +94,16 @@ def screenshot() -> None:
         tab.screenshot(path=DOCS / "report.png")
 
 
+def printed(record: Path, *options: str) -> str:
+    """What `afsep extract` says of a record, without the last line, which names the report."""
+    with tempfile.TemporaryDirectory() as folder, redirect_stdout(io.StringIO()) as said:
+        assert main(["extract", str(record), *options, "--out", folder]) == 0
+    return "\n".join(line for line in said.getvalue().splitlines() if folder not in line)
+
+
 if __name__ == "__main__":
     save_figure(pipeline(), DOCS / "pipeline.svg")
-    extraction = afsep.extract(Path(sys.argv[1], f"{RECORD}.hea"))
-    save_figure(sources(extraction), DOCS / "sources.png")
-    line = f"{Path(RECORD).name}: {extraction.finding} (confidence {extraction.confidence:.2f})"
-    fill("docs/tutorial.md", "finding", f"```text\n{line}\n```")
+    save_figure(sources(afsep.extract(Path(sys.argv[1], RECORD))), DOCS / "sources.png")
+    for block, (name, *options) in PRINTED.items():
+        fill("docs/tutorial.md", block, f"```text\n{printed(Path(sys.argv[1], name), *options)}\n```")
     screenshot()
