@@ -1,7 +1,8 @@
 """`afsep benchmark`."""
 
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -10,6 +11,9 @@ from afsep.cli.terminal import complain, progress_bar, say
 from afsep.errors import InputError
 from afsep.evaluation.benchmark.plan import SPLITS, TASKS, VERSION, VERSIONS, Item, planned
 from afsep.parallel import TIME_LIMIT
+
+if TYPE_CHECKING:
+    from afsep.evaluation.entrants import Entrant
 
 QUICK = "The quick form takes a part of the records. Report the full form in a paper."
 DEVELOPMENT = "The shipped models learned from the development patients, so their scores here are too good."
@@ -68,6 +72,9 @@ def benchmark(
         context.with_resource(guarded(out, complain, new=True))
     check_records(records, items)
     notes = [QUICK] * quick + [DEVELOPMENT] * (split == "development")
+    for warning in exposure_warnings(chosen, detector, items):
+        complain(f"warning: {warning}")
+        notes.append(warning)
     with progress_bar("Scoring", len(items)) as advance:
         todo = plan_runs(items, chosen)
         runs = run_all(records, todo, detector, advance, jobs=jobs, scheduler=scheduler, time_limit=timeout)
@@ -88,3 +95,22 @@ def _items(tasks: list[str] | None, quick: bool, split: str, version: int) -> li
             f"the {split} split of version {version} has no task {unknown[0]!r}; it has {', '.join(known)}"
         )
     return planned(tasks or known, quick, split)
+
+
+def exposure_warnings(chosen: list["Entrant"], detector: str, items: list[Item]) -> Iterator[str]:
+    """A sentence for each model of the user's that may have learned from the patients who are scored."""
+    from afsep.classify.detector import load_detector
+    from afsep.classify.modelfile import KINDS, Model
+    from afsep.classify.selectors import identify_selector, load_selector
+    from afsep.public.databases import public_records
+
+    models = {entrant.selector: load_selector(entrant.selector) for entrant in chosen}
+    records = {public_records()[name] for item in items for name in item.donors or item.files}
+    patients = {record.patient or record.path for record in records}
+    for name, model in ({detector: load_detector(detector)} | models).items():
+        if isinstance(model, Model) and name not in KINDS:
+            from afsep.training.exposure import seen_among
+
+            if seen := seen_among(model, patients):
+                count = f"{len(seen)} of these {len(patients)} patients"
+                yield f"The model {identify_selector(name)[0]} may have learned from {count}, so it may score too well."

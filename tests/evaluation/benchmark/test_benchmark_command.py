@@ -1,12 +1,15 @@
 """`afsep benchmark` on a few of its items, from the records to the page."""
 
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import afsep
+from afsep.classify.modelfile import save_model
+from afsep.classify.selectors import shipped_model
 from afsep.cli import benchmark as command
 from afsep.cli import main
 from afsep.evaluation.benchmark import loading, page
@@ -93,6 +96,18 @@ def test_the_development_split_says_what_each_row_is_and_who_learned_from_it(rec
     assert (
         pd.read_csv(tmp_path / "runs.csv")[["record", "split"]].values.tolist() == [["spliced-100", "development"]] * 2
     )
+
+
+def test_a_model_that_learned_from_scored_patients_is_warned_of(records, tmp_path, capsys):
+    item, lda = ITEMS[TASKS.index("spliced")], shipped_model("lda")
+    for name, tested in (("peeked", [item.patient]), ("fair", [])):
+        seen = {"databases": [item.patient.replace("/", ":").partition(":")[0]], "patients_sha256": "", "seed": 0}
+        save_model(replace(lda, about=lda.about | {"seen": [seen | {"test_patients": tested}]}), tmp_path / name)
+    methods = f"pca@{tmp_path / 'peeked'},pca@{tmp_path / 'fair'},pca"
+    assert benchmark(records, tmp_path / "out", "--tasks", "spliced", "--methods", methods) == 0
+    (warning,) = capsys.readouterr().err.splitlines()
+    assert "The model peeked may have learned from 1 of these 2 patients" in warning
+    assert "peeked may have learned" in (tmp_path / "out/report.html").read_text("utf-8")
 
 
 def test_own_methods_stand_beside_the_stored_scores(records, out, tmp_path, monkeypatch, browser, capsys):
