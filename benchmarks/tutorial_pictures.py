@@ -95,10 +95,10 @@ def screenshot() -> None:
 
 
 def printed(record: Path, *options: str) -> str:
-    """What `afsep extract` says of a record, without the last line, which names the report."""
+    """What `afsep extract` says of a record: its finding, and the first warning if there is one."""
     with tempfile.TemporaryDirectory() as folder, redirect_stdout(io.StringIO()) as said:
         assert main(["extract", str(record), *options, "--out", folder]) == 0
-    return "\n".join(line for line in said.getvalue().splitlines() if folder not in line)
+    return "\n".join(line for line in said.getvalue().splitlines()[:2] if folder not in line)
 
 
 if __name__ == "__main__":
