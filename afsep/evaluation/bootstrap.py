@@ -31,7 +31,7 @@ def interval(statistic: Callable[[Ints], ArrayLike], patients: ArrayLike, n: int
     """The 95% interval (low, high) of `statistic(rows)`, which may give an array."""
     count = len(np.unique(np.asarray(patients)))
     n = n if count >= MIN_PATIENTS else 1  # there will be no interval, and one resample gives its shape
-    return percentiles([statistic(rows) for rows in resample_patients(patients, n, seed)], count)
+    return percentiles(np.array([statistic(rows) for rows in resample_patients(patients, n, seed)]), count)
 
 
 def percentiles(resampled: ArrayLike, patients: int, level: float = 0.95) -> Floats:

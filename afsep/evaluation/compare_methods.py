@@ -43,7 +43,8 @@ def compare(
     """The first entrant is the baseline. `advance` is called for each record, and `workers` is for `parallel_map`."""
     todo = [(subject, entrants) for subject in subjects]
     outcomes = run_together(partial(_study, setup, stability), todo, advance, **workers)
-    records, rows, traces = _records({subject: own[RECORD] for subject, own in outcomes.items()}), [], {}
+    records, rows = _records({subject: own[RECORD] for subject, own in outcomes.items()}), []
+    traces: dict[tuple[str, str], Floats] = {}
     for subject, own in outcomes.items():
         if isinstance(profile := own[RECORD], Failure):
             continue

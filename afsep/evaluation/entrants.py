@@ -48,7 +48,8 @@ def entrants(
 
     `selector` serves the names that give none. `attenuate` and each of `overrides` go to the methods that take them.
     """
-    shared, found = Options(**overrides).given(), {}
+    shared = Options(**overrides).given()
+    found: dict[str, Entrant] = {}
     load_selector(selector)
     for name in names:
         method, at, own = name.partition("@")
