@@ -85,4 +85,4 @@ def of_removed(by_piece: Sequence[Removed | None], weights: Ints, leads: Sequenc
         f"most of all in {', '.join(leads[row] for row in rows)}. The measures are those of the waves that were kept."
     )
     swamped = sum(weight for each, weight in found if each.swamps) >= TELLING_SHARE * weights.sum()
-    return [Caveat(text if share == 1 else f"In {percent(share)} of the time: {text}"), *[_SWAMPED] * swamped]
+    return [Caveat(text if share == 1 else f"In {percent(share)} of the time: {text}"), *[_SWAMPED] * bool(swamped)]
