@@ -2,7 +2,7 @@
 
 Example: python benchmarks/thesis_classifiers.py
 
-Each mixture gives one raw beat, its longest, with the ventricular activity. docs/classifiers.md has the results, and
+Each mixture gives one raw beat, its longest, with the ventricular activity. docs/classifiers.md
 says what differs from the thesis.
 """
 

@@ -45,7 +45,7 @@ def resample_gains(sources: pd.DataFrame, kept: Mask) -> Resampled:
         "dropped": (of_sources, ~kept, shares),
     }
     with np.errstate(invalid="ignore"):
-        series = {
+        series: dict[str, Floats] = {
             name: times @ np.bincount(group, values * weights) / (times @ np.bincount(group, weights))
             for name, (group, values, weights) in terms.items()
         }
