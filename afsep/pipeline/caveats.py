@@ -32,6 +32,7 @@ SLOWEST_HZ, FAINT_MV = 4.0, 0.008
 LEAST_FLUTTER_MV = 0.03  # in the best lead
 CLEAR_P_WAVES = 0.85  # a correlation from beat to beat
 TWO_TO_ONE_BPM, POSSIBLE = 115, 0.05  # the slowest rate of flutter at 2:1, and a confidence that leaves it possible
+LIKE_SINUS_BPM = (100, 130)  # here the P and T waves of sinus rhythm are evenly spaced, as flutter waves at 2:1 are
 PLAIN_MV, PLAIN_SC = 0.03, 0.4  # waves between the beats that are so large and so narrow are plain
 LEAST_EXPLAINED = 0.3
 TELLING_SHARE = 0.5  # of the time behind a finding: a fault of less leaves enough else to go by
@@ -52,6 +53,7 @@ SAMPLED_SOURCES = Caveat("The record is long: only a sample of its candidate sou
 _IRREGULAR = Caveat("The beats are irregular and no P waves show, as in AF: its f-waves may be too fine to find.", True)
 _REGULAR = Caveat("The beats are regular, which in AF needs pacing or block: check that these waves are atrial.", True)
 _TWO_TO_ONE = Caveat("The beats are fast and regular, and flutter at 2:1 may hide under them.", True)
+_LIKE_SINUS = Caveat("At this heart rate, sinus tachycardia can pass for flutter at 2:1: look for P waves.", True)
 _CANCELLED = Caveat(
     "The flutter waves were mostly cancelled with the beats, as happens at 2:1: their measures may be wrong.", True
 )
@@ -61,7 +63,7 @@ _RATE = Caveat("The heart rate or the QRS width is unusual: check the sampling r
 _UNITS = Caveat("The QRS is not of a size that ECGs have in mV: check the units (--units) before trusting this.", True)
 _TREMOR = Caveat("There is a tremor at the limb electrodes: it can mimic f-waves, or hide them.", True)
 _NOISE = Caveat("There is heavy noise between the beats: it can mimic f-waves, or hide them.", True)
-_OF_DETECTION = {caveat.text for caveat in (_IRREGULAR, _REGULAR, _TWO_TO_ONE)}  # moot once the rhythm is given
+_OF_DETECTION = {c.text for c in (_IRREGULAR, _REGULAR, _TWO_TO_ONE, _LIKE_SINUS)}  # moot once the rhythm is given
 
 
 def of_piece(ecg: Ecg, disturbances: Disturbances, verdict: Verdict) -> list[Caveat]:
@@ -70,6 +72,7 @@ def of_piece(ecg: Ecg, disturbances: Disturbances, verdict: Verdict) -> list[Cav
     A sampling rate that is off by less than half can pass unseen.
     """
     found, unsteady = verdict.confidence >= THRESHOLD, unrest(ecg.positions)
+    flutters = found and verdict.flutter > verdict.af
     settled = not found and verdict.p_waves >= CLEAR_P_WAVES  # P waves rule AF out, whatever the beats are like
     qrs = np.median(ecg.limits[:, 1] - ecg.limits[:, 0]) / FS
     bpm = 60 * FS / np.median(np.diff(ecg.positions)) if len(ecg.beats) > 2 else 60
@@ -83,6 +86,7 @@ def of_piece(ecg: Ecg, disturbances: Disturbances, verdict: Verdict) -> list[Cav
         _IRREGULAR: not found and not settled and unsteady > IRREGULAR,
         _REGULAR: found and verdict.af > verdict.flutter and unsteady < REGULAR,
         _TWO_TO_ONE: not found and unsteady < REGULAR and bpm > TWO_TO_ONE_BPM and verdict.confidence > POSSIBLE,
+        _LIKE_SINUS: flutters and unsteady < REGULAR and LIKE_SINUS_BPM[0] < bpm < LIKE_SINUS_BPM[1],
         _RATE: not USUAL_BPM[0] <= bpm <= USUAL_BPM[1]
         or qrs > (WIDE_QRS_SECONDS if bpm < SLOW_BPM else WIDEST_QRS_SECONDS),
         _UNITS: not POSSIBLE_MV[0] <= size <= POSSIBLE_MV[1],

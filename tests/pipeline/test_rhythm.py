@@ -49,6 +49,13 @@ def test_flutter_of_which_little_was_extracted_is_a_doubt(certain):
         assert any("cancelled with the beats" in doubt for doubt in result.doubts) == doubted
 
 
+@pytest.mark.parametrize(("bpm", "doubted"), [(112, True), (150, False)])
+def test_flutter_at_the_rate_of_a_sinus_tachycardia_is_a_doubt(certain, bpm, doubted):
+    recording = simulate(3, rhythm="flutter", df_hz=bpm / 30, rate_bpm=bpm, seconds=6).recording
+    doubts = afsep.extract(recording, detector=certain["flutter"]).doubts
+    assert any("sinus tachycardia" in doubt for doubt in doubts) == doubted
+
+
 def test_real_flutter_at_four_to_one(data):
     result = afsep.extract(data / "ecg/cpsc2018_extra/Q0096.hea")
     assert result.rhythm == "flutter"
