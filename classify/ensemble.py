@@ -11,7 +11,7 @@ from sklearn.neural_network import MLPClassifier
 
 from afsep.arrays import Floats, Ints, Mask
 from afsep.classify.estimator import SourceClassifier, balanced, is_named, platt
-from afsep.classify.features import FEATURES, PUBLISHED
+from afsep.classify.features import FEATURES, PUBLISHED, interference_features
 from afsep.classify.modelfile import Model
 from afsep.classify.scaling import feature_matrix, fit_knots, normal_scores
 from afsep.classify.trees import fit_trees
@@ -24,7 +24,7 @@ class Ensemble(SourceClassifier):
     """Each of five members leaves out its own fifth of the patients, and those scores calibrate the mean of all five.
 
     A member is a network and a number of boosted `trees`. Networks alone stray on disturbances unlike those they have
-    seen, where trees keep to what they know. `features` defaults to all that the table has; `alpha` is the weight
+    seen, where trees keep to what they know. `features` defaults to those that the table has; `alpha` is the weight
     decay; `prior` is the share of atrial sources that the probabilities assume.
     """
 
@@ -44,8 +44,10 @@ class Ensemble(SourceClassifier):
         self.features, self.hidden, self.alpha, self.epochs, self.seed = features, hidden, alpha, epochs, seed
 
     def _calibrated(self, sources: pd.DataFrame, y: Mask, fold: Ints, weights: Floats | None) -> tuple[Model, Floats]:
-        # An older data set lacks the newer features.
-        known = [name for name in FEATURES if name in PUBLISHED or name in sources] if is_named(sources) else sources
+        # An older data set lacks the newer features. The answer that people's labels teach, which has no weights, does
+        # without those of interference, so that a model can be tested and fine-tuned on such a data set.
+        usable = [name for name in FEATURES if weights is not None or name not in interference_features.NAMES]
+        known = [name for name in usable if name in PUBLISHED or name in sources] if is_named(sources) else sources
         names = tuple(known if self.features is None or not len(self.features) else self.features)
         x = feature_matrix(sources, names)
         knots = fit_knots(x)

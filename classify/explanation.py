@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from afsep.arrays import Arrays, Floats, Ints, Mask
-from afsep.classify.cnn.network import is_sized
+from afsep.classify.cnn.network import columns_of, is_sized
 from afsep.classify.cnn.windows import lacking_parts
 from afsep.classify.features.labels import LABELS, PLAIN, label
 from afsep.classify.modelfile import Model
@@ -58,7 +58,7 @@ def explain(selector: object, sources: pd.DataFrame, kept: Mask) -> list[Explana
         names, values = selector.features, feature_matrix(sources, selector.features)
         levels, table = normal_scores(values, selector.arrays["knots"]), effects(selector, sources)
     else:
-        whole, parts = selector.scores(sources), dict(lacking_parts(sources, is_sized(selector)))
+        whole, parts = selector.scores(sources), dict(lacking_parts(sources, is_sized(selector), columns_of(selector)))
         table = selector.calibration[0] * np.transpose([whole - selector.scores(rest) for rest in parts.values()])
         names, values, levels = tuple(parts), sources.reindex(columns=list(parts)).to_numpy(float), np.nan * table
 

@@ -20,7 +20,7 @@ from afsep.pipeline.result import percent
 ROUNDS = 2  # of estimating the wave from its coupling, and the coupling from the wave
 MISSED = 0.1  # the power that the kept waves lack in any one direction, as a share of all their power
 FLOOR, WAVE_HZ, FLOOR_HZ = 0.5, 0.15, 0.4  # how much the other directions' power counts; the two spectra's smoothing
-SWAMPING = 20.0  # times the kept waves' power
+SWAMPING = 12.0  # times the kept waves' power, in most leads
 NAMED_HZ, ONE_RATE = (1.5, 30.0), 0.5  # where a wave's peak is sought, and the SC from which it has one rate
 NAMED_LEADS, NAMED_SHARE = 4, 0.4  # at most so many leads are named, each with this share of the largest power
 
@@ -41,7 +41,7 @@ class Removed(NamedTuple):
         """`x` and the `kept` waves are on the `Ecg`'s leads, at `RATE`."""
         frequencies, power = welch(x, RATE)
         hz = dominant_frequency(frequencies, power.sum(0), NAMED_HZ)
-        sc, swamps = concentration(frequencies, power.sum(0), hz), x.var(1).sum() > SWAMPING * kept.var(1).sum()
+        sc, swamps = concentration(frequencies, power.sum(0), hz), np.median(x.var(1) - SWAMPING * kept.var(1)) > 0
         return cls((expansion @ x).var(1), float(hz), float(sc), bool(swamps))
 
 
