@@ -88,7 +88,9 @@ def conclude(
     else:
         of_finding = [caveats.NO_FINDING] * (given.episodes is None)
     told = np.flatnonzero(overlaps(waves.limits, wanted))
-    of_method = [waves.caveats[at] for at in told], np.diff(waves.limits[told]).ravel()
+    # Without an episode no waves are measured, so a doubt about them is no reason to look at the record.
+    by_piece = [[caveat for caveat in waves.caveats[at] if len(found) or not caveat.doubt] for at in told]
+    of_method = by_piece, np.diff(waves.limits[told]).ravel()
     every = [
         *of_given,
         *given.caveats,
