@@ -18,6 +18,8 @@ from afsep.classify.trees import fit_trees
 
 BATCH, MIN_STEPS, MOST_STEPS = 256, 400, 5000  # a small data set gets more epochs, and a large one fewer
 MANY_SOURCES = 30_000
+# Log-odds in favour of keeping. On validation patients this halved the loss on clean mixtures, for 0.2 dB of the gain.
+CAUTION = 0.5
 
 
 class Ensemble(SourceClassifier):
@@ -62,7 +64,7 @@ class Ensemble(SourceClassifier):
             held[fold == n] = alone.scores(sources[fold == n])
         arrays = {key: np.stack([member[key] for member in members]) for key in members[0]}
         slope, offset = platt(held, y, weights)
-        calibration = (slope, offset + float(logit(self.prior)))
+        calibration = (slope, offset + float(logit(self.prior)) + CAUTION * (weights is not None))
         about = {"loss": [float(np.mean(epoch)) for epoch in zip(*losses, strict=False)]}
         return Model(self.kind, arrays | {"knots": knots}, names, self.get_params(), calibration, about=about), held
 

@@ -25,7 +25,7 @@ from afsep.separation.base import Options, by_segment
 
 MOST_WAVES, LEAST_LEADS = 2, 3  # that are taken out of one piece; and the independent leads that this needs
 LEAST_DROPPED = 0.2  # of the kept sources' power: less is not worth a second analysis
-MOST_UNSURE = 0.15  # the share of the kept power that the selector may expect to be better dropped, without a doubt
+MOST_UNSURE = 0.1  # the share of the kept power that the selector may expect to be better dropped, without a doubt
 
 
 @dataclass(frozen=True, eq=False)

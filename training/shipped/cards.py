@@ -61,7 +61,7 @@ _DETECTOR_WEAKNESSES = (
 )
 _SEARCHED = ("hidden", "window", "window_stride", "batch", "learning_rate")
 _PIECES = {"recorded": "As recorded", "disturbed": "Copies", "sweep": "Under an unseen sweep", "mixture": "Mixtures"}
-_INTENDED = "It is meant for research, and is not a medical device. `make models` writes the model and this card."
+_INTENDED = "It is meant for research, and is not a medical device. `training/shipped/` holds its recipe."
 
 
 def card(model: Model, entries: Sequence[Entry]) -> str:
@@ -99,7 +99,7 @@ def _gains(model: Model) -> list[str]:
     if not (gains := model.about.get("gain_db")):
         return []
     verdict = model.harm or idleness(gains)
-    kinds = {"clean": "Clean", "disturbed": "With outside interference"}
+    kinds = {"clean": "Clean", "disturbed": "Disturbed, mostly by outside interference"}
     return [
         "## What it does to the f-waves",
         f"**This selector {verdict}.**" if verdict else "",
