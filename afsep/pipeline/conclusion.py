@@ -157,11 +157,13 @@ def with_selection(result: Result, pieces: list[Piece], selected: Mask) -> Resul
     episodes = result.given_episodes or find_runs(looks, result.beats, result.fs, within=found)
     times = limits, episodes.limits, result.analysable, result.beats, result.tq_intervals
     measured, _ = _measure(result.record, atrial, *times, result.gains)
+    short = (result.fs * result.short_runs[["start_s", "stop_s"]].to_numpy()).round().astype(int)
     return replace(
         result,
         atrial=atrial,
         sources=sources,
         episodes=_episode_table(episodes, looks, result.fs, measured.of_episodes(lead)),
+        short_runs=result.short_runs[overlaps(short, episodes.limits) == 0],
         burden=_burden(episodes.limits, result.analysable),
         measures=measured.table,
         overall=measured.overall,
