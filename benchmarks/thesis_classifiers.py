@@ -7,6 +7,7 @@ says what differs from the thesis.
 """
 
 import argparse
+import warnings
 from contextlib import suppress
 from dataclasses import replace
 
@@ -16,6 +17,7 @@ from public import DATA
 from threadpoolctl import threadpool_limits
 
 from afsep.attenuation import attenuate
+from afsep.btd.result import ConvergenceWarning
 from afsep.classify import make_estimator
 from afsep.classify.features import PUBLISHED, Context
 from afsep.classify.rules import RULES
@@ -48,7 +50,7 @@ CLEAR = 0.2  # a clear source is at most this share atrial, or at most this shar
 
 def separated(method, ecg):
     """The beat as one segment. BTD has the thesis's six blocks, and the least of its three ranks."""
-    options = Options(segment=ecg.n_samples / FS + 1, published=method in ("btd", "cagl") or None)
+    options = Options(segment=ecg.n_samples / FS + 1, published=True) if method in ("btd", "cagl") else Options()
     if method != "btd":
         return separate(method, ecg, options)
     solver = tensors.gauss_newton("hankel", 6, 17, replace(options, rank=17), published=BTD_RUN)
@@ -110,5 +112,6 @@ def main():
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", ConvergenceWarning)  # BTD_RUN stops early on purpose
     with threadpool_limits(1):
         main()
