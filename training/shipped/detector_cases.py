@@ -20,6 +20,9 @@ MIXTURES, TEST_MIXTURES = 800, 200
 # More mixtures, of what real records seldom show: flutter at any ratio, irregular beats with
 # P waves, and beats with no atrial activity at all.
 PIECE_MIXTURES, SCARCE = 750, {"flutter": 0.35, "P waves": 0.25, "nothing": 0.4}
+# And more with atrial waves. Without them, the disturbed mixtures that have no atrial activity teach the detector to
+# take any wave for interference, and it misses AF under a tremor or with regular beats.
+WAVE_MIXTURES, WAVES = 1800, {"f-waves": 0.75, "organised": 0.05, "flutter": 0.2}
 # Copies of a record of 12 leads, and of one of few. The scarcer a rhythm, the more.
 COPIES = {"none": (2.2, 0.6), "af": (6, 2.5), "flutter": (18, 2), "": (0, 0)}
 
@@ -46,6 +49,13 @@ def detector_cases(
             mixtures = pairing.mixture_cases(own, tracks, round(size * PIECE_MIXTURES), seed, shares=SCARCE)
             cases += [replace(case, record=f"piece-{case.record}") for case in mixtures]
     return cases
+
+
+def wave_cases(donors: pairing.Donors, tracks: Tracks, size: float, seed: int) -> list[Case]:
+    """The `WAVE_MIXTURES`, of the training patients. They are mixed in the same groups as those of `detector_cases`."""
+    own = [(entry, donor) for entry, donor in donors if entry.patient not in test_patients()]
+    mixtures = pairing.mixture_cases(own, tracks, round(size * (MIXTURES + WAVE_MIXTURES)), seed, shares=WAVES)
+    return [replace(case, record=f"waves-{case.record}") for case in mixtures[round(size * MIXTURES) :]]
 
 
 def _mimics(resting: Sequence[Case], seed: int) -> list[Case]:

@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
+import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from afsep import classify, training
@@ -34,7 +35,7 @@ from afsep.training.fitting import train
 from afsep.training.mixtures.noise import Tracks
 from afsep.training.plan import Plan
 from afsep.training.shipped import cards
-from afsep.training.shipped.detector_cases import FEW_LEADS, detector_cases
+from afsep.training.shipped.detector_cases import FEW_LEADS, detector_cases, wave_cases
 from afsep.training.shipped.selector_cases import MIXTURES, selector_cases
 from afsep.training.steps import step_folder
 from afsep.training.tracking import require
@@ -104,10 +105,11 @@ class Recipe:
         return self._built("sources", cases, METHODS, FEATURES)
 
     @cached_property
-    def pieces_folder(self) -> Path:
+    def piece_folders(self) -> list[Path]:
         """The detector's pieces."""
-        cases = detector_cases(self.entries, self.donors, self.tracks, self.size, SEED)
-        return self._built("pieces", cases, {}, PIECE_FEATURES)
+        given = self.donors, self.tracks, self.size, SEED
+        parts = {"pieces": detector_cases(self.entries, *given), "waves": wave_cases(*given)}
+        return [self._built(name, cases, {}, PIECE_FEATURES) for name, cases in parts.items()]
 
     def _built(self, name: str, cases: Sequence[Case], methods: Mapping[str, float], features: Sequence[str]) -> Path:
         names = [(case.record, case.patient, case.atrial_patient, case.atria) for case in cases]
@@ -138,13 +140,15 @@ class Recipe:
 
     def classifier(self, kind: str) -> None:
         """A selector or the detector. It learns from all patients but the test patients, and is scored on those."""
-        folder = self.pieces_folder if kind == DETECTOR else self.dataset_folder
-        inputs = [folder.parent.name, _fitting_code(kind)]
+        folders = self.piece_folders if kind == DETECTOR else [self.dataset_folder]
+        inputs = [*(folder.parent.name for folder in folders), _fitting_code(kind)]
         file, plan = step_folder(self.work, kind, inputs) / f"{kind}.safetensors", Plan(SEED, tested=test_patients())
         if file.exists():
             print(f"{kind}: as it was")
         elif kind == DETECTOR:
-            train_detector(load_dataset(folder), file, plan)
+            parts = [load_dataset(folder) for folder in folders]
+            pieces = pd.concat([part.pieces for part in parts], ignore_index=True)
+            train_detector(replace(parts[0], pieces=pieces), file, plan)
         elif kind == "cnn":
             from afsep.training.shipped.cnn import train_cnn
 
