@@ -68,7 +68,12 @@ def explain(selector: object, sources: pd.DataFrame, kept: Mask) -> list[Explana
         ranks = agreeing * np.where(np.isin(np.arange(len(names)), list(plain)), PLAIN_WEIGHT, 1)
         shown = sorted(np.argsort(-ranks, kind="stable")[:SHOWN].tolist(), key=lambda at: -agreeing[at])
         return tuple(
-            Reason(names[at], plain.get(at) or _words(names[at], levels[row, at]), values[row, at], table[row, at])
+            Reason(
+                names[at],
+                plain.get(at) or _words(names[at], levels[row, at]),
+                float(values[row, at]),
+                float(table[row, at]),
+            )
             for at in shown
             if agreeing[at] > 0
         )
@@ -84,7 +89,7 @@ def _plain(name: str, level: float, kept: bool) -> str:
 
 def _words(name: str, level: float) -> str:
     if np.isnan(level):
-        return label(name) if name in LABELS else f"the waveform at {name}"
+        return "the source's size" if name == "amplitude" else LABELS.get(name, f"the waveform at {name}")
     return f"{'high' if level > USUAL else 'low' if level < -USUAL else 'middling'} {label(name)}"
 
 

@@ -102,7 +102,7 @@ def test_a_sized_network_tells_faint_tones_from_large_ones_and_does_without_size
     sources, tone, large = table(80, 1)
     p = model.probabilities(sources)
     assert p[tone & large].min() > 0.5 > p[tone & ~large].max()
-    assert "against: the source's size" in str(explain(model, sources[4:5], p[4:5])[0])
+    assert "against: the source's size" in str(explain(model, sources[4:5], p[4:5] >= 0.5)[0])
     bare = model.probabilities(sources[["signal", "fs"]])
     assert roc_auc_score(tone, bare) > 0.99
     np.testing.assert_array_equal(bare, model.probabilities(sources.assign(amplitude=np.nan)))

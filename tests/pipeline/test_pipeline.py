@@ -118,12 +118,12 @@ def test_real_records(data):
     assert not afsep.extract(data / "ecg/ptbxl/00001_hr.hea").found
 
 
-def test_a_doubtful_df_is_warned_of(result):
+def test_a_df_between_two_like_peaks_is_a_doubt(result):
     one, other = (simulate(7, df_hz=df, atrial_mv=0.04) for df in (5.0, 8.0))
     both = afsep.extract(afsep.Recording(one.recording.signals + other.atrial, 500, one.recording.leads))
-    assert any("nearly as high" in warning for warning in both.warnings)
-    assert not any("nearly as high" in doubt for doubt in both.doubts)
-    assert not any("nearly as high" in warning for warning in both.rebuild([0]).warnings)
+    (doubt,) = [doubt for doubt in both.doubts if "The DF in V1 cannot be trusted" in doubt]
+    assert both.measures.loc["V1", ["df_low_hz", "df_high_hz"]].tolist() == pytest.approx([5, 8], abs=0.7)
+    assert doubt not in both.rebuild([0]).warnings
     assert not result.warnings
 
 

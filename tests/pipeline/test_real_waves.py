@@ -51,15 +51,14 @@ def test_the_amplitude_of_a_weak_lead_is_not_that_of_the_shrunken_estimate():
     assert abs(np.median(measured) - 1) < min(0.12, abs(np.median(drawn) - 1))
 
 
-def test_sources_kept_in_part_rebuild_the_atrial_signal_and_a_changed_segment_takes_them_whole():
+def test_sources_are_kept_whole_and_a_users_choice_changes_only_what_it_names():
     result = afsep.extract(simulate(0, noise_mv=0.015).recording)
-    assert any(0 < source.gain < 1 for source in result.sources)
-    assert all(source.selected == (source.gain > 0) for source in result.sources)
+    assert all(source.gain == source.selected for source in result.sources)
     np.testing.assert_array_equal(result.rebuild(s for s in result.sources if s.selected).atrial, result.atrial)
     first = min((source for source in result.sources if source.selected), key=lambda source: source.start)
     edited = result.rebuild(source for source in result.sources if source.selected and source is not first)
     for old, new in zip(result.sources, edited.sources, strict=True):
-        assert new.gain == (old.gain if old.start != first.start else old.selected and old is not first)
+        assert new.gain == (old.selected and old is not first)
 
 
 def test_plain_waves_that_the_output_leaves_out_are_a_doubt():
