@@ -107,9 +107,10 @@ def spikiness(table):
 def test_any_fitted_estimator_selects(dataset):
     sources, features = dataset.sources, list(dataset.features)
     atrial = sources["label"] == "atrial"
+    forest = {"n_estimators": 60, "min_samples_leaf": 3, "class_weight": "balanced", "random_state": 0}
     estimators = [
-        RandomForestClassifier(20, random_state=0).fit(sources[features], sources["label"]),
-        RandomForestClassifier(20, random_state=0).fit(sources[features].to_numpy(), atrial),
+        RandomForestClassifier(**forest).fit(sources[features], sources["label"]),
+        RandomForestClassifier(**forest).fit(sources[features].to_numpy(), atrial),
         make_pipeline(FunctionTransformer(spikiness), LogisticRegression(class_weight="balanced")).fit(sources, atrial),
         make_estimator("lda").fit(sources, atrial),
     ]
