@@ -8,19 +8,25 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import fft, ndimage
 
-from afsep.arrays import Floats, Ints
+from afsep.arrays import Floats, Ints, Mask
 from afsep.attenuation import Attenuated
 from afsep.constants import RATE
 from afsep.measures.spectra import concentration, dominant_frequency, welch
-from afsep.pipeline.caveats import LISTED_SHARE, TELLING_SHARE, Caveat
+from afsep.pipeline.caveats import FEW_LEADS, LISTED_SHARE, TELLING_SHARE, Caveat
 from afsep.pipeline.result import percent
 
 ROUNDS = 2  # of estimating the wave from its coupling, and the coupling from the wave
 MISSED = 0.1  # the power that the kept waves lack in any one direction, as a share of all their power
 FLOOR, WAVE_HZ, FLOOR_HZ = 0.5, 0.15, 0.4  # how much the other directions' power counts; the two spectra's smoothing
 SWAMPING = 12.0  # times the kept waves' power, in most leads
+MOST_UNSURE = 0.1  # the share of the kept power that may be interference, without a doubt
+ONE_LINE, LOCKED = (
+    0.45,
+    0.6,
+)  # the least share of a machine at one frequency; the least beat_lock of flutter
 NAMED_HZ, ONE_RATE = (1.5, 30.0), 0.5  # where a wave's peak is sought, and the SC from which it has one rate
 NAMED_LEADS, NAMED_SHARE = 4, 0.4  # at most so many leads are named, each with this share of the largest power
 
@@ -68,6 +74,16 @@ def trace(parts: Attenuated, dropped: Floats) -> Floats:
     floor = FLOOR * ndimage.gaussian_filter1d(others, FLOOR_HZ * bins)
     gain = 1 - floor / (ndimage.gaussian_filter1d(abs(spectrum) ** 2, WAVE_HZ * bins) + 1e-30)
     return np.outer(coupling, fft.irfft(spectrum * gain.clip(0), len(wave)))
+
+
+def may_remain(sources: pd.DataFrame, keep: Floats, kept: Mask) -> bool:
+    """Whether the `kept` sources may hold interference. `keep` is the selector's probability for each.
+
+    In few leads the selector is unsure of real f-waves too. There the sign is a steady wave that the beats ignore.
+    """
+    steady = (sources["one_line"].to_numpy() > np.log(ONE_LINE)) & (sources["beat_lock"].to_numpy() < LOCKED)
+    suspect = 1 - keep if sources["n_leads"].iloc[0] >= FEW_LEADS else steady
+    return bool(np.average(suspect, weights=np.exp(sources["amplitude"].to_numpy()) * kept) > MOST_UNSURE)
 
 
 def of_removed(by_piece: Sequence[Removed | None], weights: Ints, leads: Sequence[str]) -> list[Caveat]:

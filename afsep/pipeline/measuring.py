@@ -60,7 +60,7 @@ def measure(
     groups = [intersection(limits, episode).tolist() for episode in episodes[:, None]]
     sums, each = summed(atrial, fs, groups or [limits.tolist()])
     columns = dict.fromkeys(LEAD_MEASURES, np.full(len(leads), np.nan))
-    if groups:
+    if any(groups):  # a run may lie wholly in a piece that the method refused
         stretches = sample(atrial, fs, [part for parts in groups for part in parts], tq_intervals)
         columns = lead_measures(sums, stretches, gains)
         analysable = intersection(analysable, episodes)

@@ -17,7 +17,7 @@ from afsep.ecg.filters import resample
 from afsep.measures.indices import INDICES
 from afsep.pipeline.assembly import Piece
 from afsep.pipeline.caveats import ONLY_LIKELIEST, Caveat
-from afsep.pipeline.interference import UNSURE, Removed, trace
+from afsep.pipeline.interference import UNSURE, Removed, may_remain, trace
 from afsep.pipeline.result import Source
 from afsep.pipeline.walk import Prepared
 from afsep.separation import Method, MethodLike, load_method, separate
@@ -25,7 +25,6 @@ from afsep.separation.base import Options, by_segment
 
 MOST_WAVES, LEAST_LEADS = 2, 3  # that are taken out of one piece; and the independent leads that this needs
 LEAST_DROPPED = 0.2  # of the kept sources' power: less is not worth a second analysis
-MOST_UNSURE = 0.1  # the share of the kept power that the selector may expect to be better dropped, without a doubt
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,8 +131,7 @@ def select(candidates: Candidates, selector: Selector) -> Selection:
         chosen[pd.Series(probabilities).groupby(features["segment"].to_numpy()).idxmax()] = True
         notes.append(ONLY_LIKELIEST)
     if chosen.any() and deciding(selector, method.attenuated) is not selector:
-        powers = np.exp(features["amplitude"].to_numpy(float)) * chosen
-        notes += [UNSURE] * bool(np.average(1 - keep, weights=powers) > MOST_UNSURE)
+        notes += [UNSURE] * may_remain(features, keep, chosen)
     if method.attenuated and isinstance(selector, Model) and selector.harm:
         notes.append(Caveat(f"This selector {selector.harm}. Compare its result with that of `--selector default`."))
     return Selection(candidates, probabilities, chosen.astype(float), tuple(notes))

@@ -192,3 +192,11 @@ def test_without_a_sound_v1_the_headline_goes_to_the_clearest_waves(microvolts, 
     table = pd.DataFrame({"amplitude_mv": pd.Series(microvolts) / 1000})
     table["sc"] = np.where(table.index == "rough", 0.2, 0.6)
     assert headline_lead(table, usual, disturbed) == expected
+
+
+def test_an_episode_that_no_piece_reaches_has_no_measures():
+    limits, none = np.array([[0, 2000]]), np.zeros((0, 2), int)
+    times = {"limits": limits, "analysable": limits, "beats": np.arange(100, 4000, 400), "tq_intervals": none}
+    measured = measure(np.ones((1, 4000)), 500, ["V1"], episodes=np.array([[2500, 3500]]), **times)
+    assert measured.table.isna().all(axis=None)
+    assert np.isnan(measured.of_episodes("V1")["df_hz"]).tolist() == [True]
