@@ -8,6 +8,7 @@ Stored runs of another afsep, or of other models, are dropped. `make scores` and
 import argparse
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from manual import fill, markdown
 
@@ -16,6 +17,7 @@ from afsep.evaluation.benchmark.figures import figures
 from afsep.evaluation.benchmark.page import STORED, on_items, read_runs, with_cells
 from afsep.evaluation.benchmark.plan import TASKS, planned
 from afsep.evaluation.benchmark.runs import provenance
+from afsep.evaluation.bootstrap import interval
 from afsep.evaluation.entrants import ALL_METHODS, RIVALS
 from afsep.evaluation.scores import with_interval
 
@@ -97,12 +99,16 @@ def all_scores(scores: pd.DataFrame) -> str:
 
 
 def by_mixture(runs: pd.DataFrame, title: str, names: dict[str, str], values: pd.Series, signed: bool = True) -> str:
-    """A row for each of the methods in `names`, with the median of its runs' `values` on each kind of mixture."""
+    """A row for each of the methods in `names`, with its runs' `values` on each kind of mixture.
+
+    Scores are medians. Gains are `signed`, and are means: a selector leaves most mixtures as they are.
+    """
     table = pd.DataFrame("–", index=list(names), columns=list(MIXTURES))
     chosen = runs[runs["method"].isin(names) & runs["task"].isin(MIXTURES)]
     for place, own in chosen.groupby(["method", "task"]):
-        figure = ranking.medians(values[own.index].to_numpy()[:, None], own["patient"])[0]
-        table.loc[place] = with_interval(*figure, 1 + signed, signed)
+        x, middle = values[own.index].to_numpy(), np.mean if signed else np.median
+        ends = interval(lambda rows, x=x, middle=middle: middle(x[rows]), own["patient"])
+        table.loc[place] = with_interval(middle(x), *ends, 1 + signed, signed)
     return markdown(table.rename(index=names, columns=MIXTURES).rename_axis(title).reset_index())
 
 
@@ -114,7 +120,7 @@ def selectors(runs: pd.DataFrame) -> str:
 
 def selection_gains(runs: pd.DataFrame) -> str:
     gains = of_auto(runs, "all_nmse_db") - ranking.penalised(runs, "nmse_db")
-    return by_mixture(runs, "A selector's gain over all sources (dB)", SELECTORS, gains)
+    return by_mixture(runs, "A selector's mean gain over all sources (dB)", SELECTORS, gains)
 
 
 def btd(runs: pd.DataFrame) -> str:
@@ -123,7 +129,7 @@ def btd(runs: pd.DataFrame) -> str:
     runs, names = pd.concat([runs, bare], ignore_index=True), {name: f"`{name}`" for name in RIVALS}
     selected, best = (ranking.penalised(runs, name) - of_auto(runs, name) for name in ("nmse_db", "best_nmse_db"))
     tables = [
-        by_mixture(runs, "Gain of `auto` (dB), over", names | {"bare": "The attenuation alone"}, selected),
+        by_mixture(runs, "Mean gain of `auto` (dB), over", names | {"bare": "The attenuation alone"}, selected),
         by_mixture(runs, "With the best choice of sources, over", names, best),
     ]
     return "\n\n".join(tables)

@@ -79,10 +79,11 @@ def trace(parts: Attenuated, dropped: Floats) -> Floats:
 def may_remain(sources: pd.DataFrame, keep: Floats, kept: Mask) -> bool:
     """Whether the `kept` sources may hold interference. `keep` is the selector's probability for each.
 
-    In few leads the selector is unsure of real f-waves too. There the sign is a steady wave that the beats ignore.
+    One sign is a steady wave that the beats ignore. The other is that the selector is unsure, but in few leads it is
+    unsure of real f-waves too.
     """
     steady = (sources["one_line"].to_numpy() > np.log(ONE_LINE)) & (sources["beat_lock"].to_numpy() < LOCKED)
-    suspect = 1 - keep if sources["n_leads"].iloc[0] >= FEW_LEADS else steady
+    suspect = np.maximum(steady, (1 - keep) * (sources["n_leads"].to_numpy() >= FEW_LEADS))
     return bool(np.average(suspect, weights=np.exp(sources["amplitude"].to_numpy()) * kept) > MOST_UNSURE)
 
 
