@@ -27,6 +27,7 @@ ONE_LINE, LOCKED = (
     0.45,
     0.6,
 )  # the least share of a machine at one frequency; the least beat_lock of flutter
+STEADY_SECONDS = 8.0  # in a shorter piece, f-waves too can keep one rate
 NAMED_HZ, ONE_RATE = (1.5, 30.0), 0.5  # where a wave's peak is sought, and the SC from which it has one rate
 NAMED_LEADS, NAMED_SHARE = 4, 0.4  # at most so many leads are named, each with this share of the largest power
 
@@ -76,13 +77,14 @@ def trace(parts: Attenuated, dropped: Floats) -> Floats:
     return np.outer(coupling, fft.irfft(spectrum * gain.clip(0), len(wave)))
 
 
-def may_remain(sources: pd.DataFrame, keep: Floats, kept: Mask) -> bool:
-    """Whether the `kept` sources may hold interference. `keep` is the selector's probability for each.
+def may_remain(sources: pd.DataFrame, keep: Floats, kept: Mask, seconds: float) -> bool:
+    """Whether the `kept` sources of a piece of `seconds` may hold interference. `keep` is the selector's answer.
 
     One sign is a steady wave that the beats ignore. The other is that the selector is unsure, but in few leads it is
     unsure of real f-waves too.
     """
     steady = (sources["one_line"].to_numpy() > np.log(ONE_LINE)) & (sources["beat_lock"].to_numpy() < LOCKED)
+    steady &= seconds >= STEADY_SECONDS
     suspect = np.maximum(steady, (1 - keep) * (sources["n_leads"].to_numpy() >= FEW_LEADS))
     return bool(np.average(suspect, weights=np.exp(sources["amplitude"].to_numpy()) * kept) > MOST_UNSURE)
 

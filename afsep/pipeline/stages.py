@@ -131,7 +131,7 @@ def select(candidates: Candidates, selector: Selector) -> Selection:
         chosen[pd.Series(probabilities).groupby(features["segment"].to_numpy()).idxmax()] = True
         notes.append(ONLY_LIKELIEST)
     if chosen.any() and deciding(selector, method.attenuated) is not selector:
-        notes += [UNSURE] * may_remain(features, keep, chosen)
+        notes += [UNSURE] * may_remain(features, keep, chosen, candidates.prepared.ecg.n_samples / FS)
     if method.attenuated and isinstance(selector, Model) and selector.harm:
         notes.append(Caveat(f"This selector {selector.harm}. Compare its result with that of `--selector default`."))
     return Selection(candidates, probabilities, chosen.astype(float), tuple(notes))
