@@ -23,10 +23,8 @@ MISSED = 0.1  # the power that the kept waves lack in any one direction, as a sh
 FLOOR, WAVE_HZ, FLOOR_HZ = 0.5, 0.15, 0.4  # how much the other directions' power counts; the two spectra's smoothing
 SWAMPING = 12.0  # times the kept waves' power, in most leads
 MOST_UNSURE = 0.1  # the share of the kept power that may be interference, without a doubt
-ONE_LINE, LOCKED = (
-    0.45,
-    0.6,
-)  # the least share of a machine at one frequency; the least beat_lock of flutter
+ONE_LINE = 0.45  # a machine has more than this share of its power at one frequency
+LOCKED = 0.6  # the least `beat_lock` of flutter
 STEADY_SECONDS = 8.0  # in a shorter piece, f-waves too can keep one rate
 NAMED_HZ, ONE_RATE = (1.5, 30.0), 0.5  # where a wave's peak is sought, and the SC from which it has one rate
 NAMED_LEADS, NAMED_SHARE = 4, 0.4  # at most so many leads are named, each with this share of the largest power

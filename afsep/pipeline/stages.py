@@ -139,14 +139,14 @@ def select(candidates: Candidates, selector: Selector) -> Selection:
 
 def _interference(selection: Selection) -> Floats | None:
     """The outside wave behind the dropped sources, at `RATE`; None if there is none that is worth another analysis."""
-    if selection.gains.all():
-        return None
     prepared = selection.candidates.prepared
+    if selection.gains.all() or len(prepared.ecg.leads) < LEAST_LEADS:
+        return None
     joined = selection.candidates.piece.joined(1 - selection.gains)
     dropped = resample(np.nan_to_num(joined), FS, RATE, len(prepared.context.tq))
     parts = prepared.context.parts
     kept = ((parts.estimate - dropped) ** 2).sum()
-    if len(dropped) < LEAST_LEADS or (dropped**2).sum() < LEAST_DROPPED * kept:
+    if (dropped**2).sum() < LEAST_DROPPED * kept:
         return None
     return trace(parts, dropped)
 

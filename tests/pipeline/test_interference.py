@@ -85,6 +85,6 @@ def test_a_selector_that_does_harm_says_so_when_it_is_used(changes, words, tmp_p
 
 def test_in_one_lead_a_steady_wave_is_kept_and_doubted(data):
     lead = afsep.read(data / "ecg/chapman/JS01013.hea").signals[6:7]
-    tone = 0.12 * np.sin(2 * np.pi * 5.2 * np.arange(lead.shape[1]) / 500)
+    tone = 0.08 * np.sin(2 * np.pi * 5.2 * np.arange(lead.shape[1]) / 500)
     clean, shaken = (afsep.extract(afsep.Recording(x, 500, ["V1"]), rhythm="af") for x in (lead, lead + tone))
     assert [any("may be interference" in doubt for doubt in each.doubts) for each in (clean, shaken)] == [False, True]
